@@ -35,7 +35,8 @@ class MediaHost:
             heard = process.events_received
             process.send([Probe()])
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(process.ended.wait(), _PROBE_S)
+                async with asyncio.timeout(_PROBE_S):
+                    await process.ended.wait()
             unanswered = unanswered + 1 if process.events_received == heard else 0
             if unanswered >= _PROBES_UNANSWERED:
                 process.kill()

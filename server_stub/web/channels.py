@@ -4,6 +4,7 @@ A WebSocket is the usual one. Safari refuses it on a certificate that the user a
 so there the page reads one endless response, and posts what it has to say.
 """
 
+import abc
 import asyncio
 import secrets
 import time
@@ -22,7 +23,7 @@ _SILENCE_S = 16.0
 _MAX_WAITING_POSTS = 200
 
 
-class Channel:
+class Channel(abc.ABC):
     def __init__(self, request: web.Request) -> None:
         self._transport = request.transport
         self.address: str = request.get_extra_info("sockname", ("",))[0]
@@ -47,12 +48,12 @@ class Channel:
                 await asyncio.sleep(2 / _FRAMES_PER_S)
             yield frame
 
+    @abc.abstractmethod
     async def receive(self) -> str | bytes | None:
         """None once the page has gone."""
-        raise NotImplementedError
 
-    async def send_frame(self, message: bytes, opcode: WSMsgType) -> None:
-        raise NotImplementedError
+    @abc.abstractmethod
+    async def send_frame(self, message: bytes, opcode: WSMsgType) -> None: ...
 
 
 class SocketChannel(Channel):
@@ -98,7 +99,8 @@ class StreamChannel(Channel):
         # Nothing tells a handler that its connection has closed, so it looks.
         while self._transport and not self._transport.is_closing() and time.monotonic() < give_up_s:
             try:
-                return await asyncio.wait_for(self._posted.get(), 1.0)
+                async with asyncio.timeout(1.0):
+                    return await self._posted.get()
             except TimeoutError:
                 continue
         return None

@@ -99,7 +99,8 @@ class PhoneRoutes:
         await channel.response.prepare(request)
         try:
             # Browsers cannot put credentials in a WebSocket's headers, and URLs end up in logs.
-            hello = await asyncio.wait_for(channel.receive(), _HELLO_TIMEOUT_S)
+            async with asyncio.timeout(_HELLO_TIMEOUT_S):
+                hello = await channel.receive()
         except TimeoutError:
             hello = None
         if hello is not None:

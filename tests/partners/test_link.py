@@ -7,8 +7,11 @@ from mcclient.protocol import transport
 from mcclient.protocol.media import PathKeys
 from mcclient.protocol.messages import partner as flows
 from server_stub.media.interface import OpenPath
+from server_stub.partner.card_file import own_card
+from server_stub.partner.dialling import Dialler
 from server_stub.partner.link import Link
 from server_stub.signalling.pump import Pump
+from tests.rig.system import PATIENCE_S, System, eventually
 from tests.server_stub.groups.world import World
 
 
@@ -27,3 +30,16 @@ async def test_a_new_link_takes_every_offer_however_large(monkeypatch):
     await link.queue.drain(5)
     assert (socket.send_frame.await_count, closed.called) == (50, False)
     pump.close()
+
+
+async def test_a_dialler_that_is_woken_and_closed_at_once_dials_no_more(tmp_path):
+    """Both ends changing their terms does this. A dialler left over would block the shutdown."""
+    city, county = System(tmp_path / "city"), System(tmp_path / "county", "county.example")
+    failed = Mock()
+    dialler = Dialler(city.folder, own_card(county.folder), Mock(), Mock(), failed)
+    await eventually(lambda: failed.called)
+    assert "cannot be reached" in dialler.problem
+    failed.reset_mock()
+    dialler.try_now()
+    done, _ = await asyncio.wait([dialler.close()], timeout=PATIENCE_S)
+    assert done and not failed.called

@@ -149,7 +149,10 @@ class System:
 
     def _reap(self):
         with self.process:
-            return self.process.wait(PATIENCE_S)
+            try:
+                return self.process.wait(PATIENCE_S)
+            finally:
+                self.process.kill()  # Leaving the block would wait for a hung server for ever.
 
 
 async def pair(city, county, **terms):
