@@ -1,29 +1,45 @@
 """Finds the few trackers that a change to one unit can matter to, so that the rest cost nothing."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from mcclient.criteria import Matcher, Unit
 
 if TYPE_CHECKING:
     from server_stub.groups.tracker import Tracker
 
+_Area: TypeAlias = tuple[float, float, float, float, "Tracker"]
+"""South, west, north, east, and whose it is."""
+
 _EVERYWHERE = (-90.0, -180.0, 90.0, 180.0)
+_CELL_DEG = 1 / 64
+"""About 1.7 km. A power of two, so that a cell's edges are exact."""
+_MOST_CELLS = 50_000
 
 
 class Lookout:
-    """Holds only what it can work out again: each change just makes it forget."""
+    """Holds only what it can work out again, so it may forget anything."""
 
     def __init__(self, trackers: dict[str, "Tracker"]) -> None:
         self._trackers = trackers
-        self._still: list[tuple[float, float, float, float, Tracker]] | None = None
+        self._still: list[_Area] | None = None
+        self._cells: dict[tuple[float, float], list[_Area]] = {}
         self._moving: list[tuple[Matcher, Tracker]] = []
         self._knowing: dict[str, tuple[Tracker, ...]] = {}
 
     def areas_changed(self) -> None:
         """A tracker has opened, closed or been given another matcher."""
         self._still, self._moving = None, []
+        self._cells.clear()
 
-    def standing_changed(self, user: str) -> None:
+    def standing_changed(self, tracker: "Tracker", user: str) -> None:
+        if (knowing := self._knowing.get(user)) is not None:
+            knows = self._trackers.get(tracker.id) is tracker and tracker.membership.knows(user)
+            if knows and tracker not in knowing:
+                self._knowing[user] = (*knowing, tracker)
+            elif not knows and tracker in knowing:
+                self._knowing[user] = tuple(t for t in knowing if t is not tracker)
+
+    def forget(self, user: str) -> None:
         self._knowing.pop(user, None)
 
     def concerned(self, unit: Unit) -> list["Tracker"]:
@@ -34,11 +50,10 @@ class Lookout:
         if (knowing := self._knowing.get(user)) is None:
             knowing = tuple(t for t in self._trackers.values() if t.membership.knows(user))
             self._knowing[user] = knowing
-        still = self._sort_areas() if self._still is None else self._still
         lat, lon = fix.lat, fix.lon
         found = [
             t
-            for south, west, north, east, t in still
+            for south, west, north, east, t in self._areas_near(lat, lon)
             if south <= lat <= north and west <= lon <= east
         ]
         for matcher, tracker in self._moving:
@@ -48,7 +63,21 @@ class Lookout:
                 found.append(tracker)
         return [*knowing, *(t for t in found if t not in knowing)] if knowing else found
 
-    def _sort_areas(self) -> list[tuple[float, float, float, float, "Tracker"]]:
+    def _areas_near(self, lat: float, lon: float) -> list[_Area]:
+        cell = lat // _CELL_DEG, lon // _CELL_DEG
+        if (areas := self._cells.get(cell)) is None:
+            if len(self._cells) >= _MOST_CELLS:
+                self._cells.clear()
+            south, west = cell[0] * _CELL_DEG, cell[1] * _CELL_DEG
+            north, east = south + _CELL_DEG, west + _CELL_DEG
+            areas = self._cells[cell] = [
+                area
+                for area in (self._sort_areas() if self._still is None else self._still)
+                if area[0] <= north and area[1] <= east and area[2] >= south and area[3] >= west
+            ]
+        return areas
+
+    def _sort_areas(self) -> list[_Area]:
         self._still = []
         for tracker in self._trackers.values():
             matcher = tracker.membership.matcher

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from mcclient.criteria import Matcher, Population, Unit
 from mcclient.protocol.messages.services import Cause
-from server_stub.groups.lookout import Lookout
 from server_stub.settings import MembershipSettings
 
 
@@ -29,13 +28,15 @@ class Membership:
         population: Population,
         eligible: Callable[[str], bool],
         is_own: Callable[[str], bool],
-        lookout: Lookout,
+        *,
+        on_matcher: Callable[[], None],
+        on_standing: Callable[[str], None],
     ) -> None:
         self._settings = settings
         self._population = population
         self._eligible = eligible
         self._is_own = is_own
-        self._lookout = lookout
+        self._on_matcher, self._on_standing = on_matcher, on_standing
         self.policy: Matcher | None = None
         """Limits those listed by hand. The matcher comes with the policy built in."""
         self._matcher: Matcher | None = None
@@ -58,10 +59,10 @@ class Membership:
     @matcher.setter
     def matcher(self, matcher: Matcher | None) -> None:
         self._matcher = matcher
-        self._lookout.areas_changed()
+        self._on_matcher()
 
     def knows(self, user: str) -> bool:
-        """Whether a change to this user matters wherever they are. `settle` follows any new yes."""
+        """Whether a change to this user matters wherever they are. `settle` follows any change."""
         return user in self.matched or user in self.added or user in self.pinned
 
     def take_changes(self) -> Changes:
@@ -70,7 +71,7 @@ class Membership:
 
     def settle(self, user: str, exit_: Exit) -> None:
         """The one place that decides. `exit_` is the reason to give if the user is now out."""
-        self._lookout.standing_changed(user)
+        self._on_standing(user)
         reason = self.pinned.get(user)
         if reason is None and user not in self.removed:
             reason = self.reported.get(user)

@@ -97,7 +97,7 @@ class Presence:
         if person := context.directory.people.get(user):
             context.directory.remove(person)
         self.feed.touch(user)
-        context.lookout.standing_changed(user)
+        context.lookout.forget(user)
         for tracker in tuple(context.trackers.values()):
             tracker.forget(user)
 

@@ -1,6 +1,7 @@
 """Keeps a membership up to date as people move and time passes."""
 
 import abc
+import functools
 
 from mcclient.criteria import Criteria, Fix, Matcher, Unit
 from server_stub.groups.context import Context
@@ -25,7 +26,8 @@ class Tracker(abc.ABC):
             context.directory.population,
             context.directory.may_participate,
             context.directory.is_own,
-            context.lookout,
+            on_matcher=context.lookout.areas_changed,
+            on_standing=functools.partial(context.lookout.standing_changed, self),
         )
         self._compile_policy()
 
@@ -111,7 +113,7 @@ class Tracker(abc.ABC):
         membership, lookout = self.membership, self.context.lookout
         lookout.areas_changed()
         for user in (*membership.matched, *membership.added, *membership.pinned):
-            lookout.standing_changed(user)
+            lookout.standing_changed(self, user)
 
     def _expire(self) -> None:
         if not self.ended:
