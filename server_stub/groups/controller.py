@@ -120,8 +120,9 @@ class Controller:
         self.context.timers.start(self, period_s, self._sweep)
         for tracker in tuple(self.context.trackers.values()):
             tracker.refresh()
+        stale_users = self.context.directory.stale_users(self.context.now_s)
         for group in self.context.groups.values():
-            group.flag_stale_members()
+            group.flag_stale_members(stale_users)
 
 
 def refusal_of(user: str, request: Request, refusal: Refusal) -> Response:

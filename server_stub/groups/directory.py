@@ -144,6 +144,12 @@ class Directory:
         limit_s = self._settings.membership.stale_after_s
         return fix is not None and not fix.fixed and now_s - fix.time_s > limit_s
 
+    def stale_users(self, now_s: float) -> set[str]:
+        """`is_stale`, for everyone at once."""
+        ages_s = now_s - self.population.time_s
+        rows = (ages_s > self._settings.membership.stale_after_s).nonzero()[0]
+        return set(map(self.population.ids.__getitem__, rows.tolist()))
+
     def activate_alias(self, person: Person, alias: str) -> None:
         """The alias activated last is the one shown."""
         alias = alias.strip()

@@ -1,5 +1,7 @@
 """An ad hoc group: one membership, and the services that share it."""
 
+from collections.abc import Collection
+
 from mcclient.criteria import Criteria, Label, Matcher, Unit, describe, to_json
 from mcclient.protocol.messages.base import CriteriaJson
 from mcclient.protocol.messages.services import Cause, Kind
@@ -244,11 +246,12 @@ class Group(Tracker):
                 self.last_seen[user] = unit.fix
                 self.save_soon()
 
-    def flag_stale_members(self) -> None:
+    def flag_stale_members(self, stale_users: Collection[str]) -> None:
         if self.criteria:
+            stale = stale_users if self._has_location else ()
             for service in self.services.values():
                 members = service.roster.members.values()
-                for user in [each.id for each in members if each.stale != self.is_stale(each.id)]:
+                for user in [each.id for each in members if each.stale != (each.id in stale)]:
                     service.update(user)
 
     def publish(self) -> None:
