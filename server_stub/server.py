@@ -108,16 +108,14 @@ class Server:
         self._closing.callback(self._pump.close)
         assert runner.server
         self._keep_running(self._door.serve(runner.server))
-        self._keep_running(_every(_COMMANDS_POLL_S, self._follow_commands))
-        self._keep_running(_every(_SWEEP_S, self._door.sweep))
+        self._every(_COMMANDS_POLL_S, self._follow_commands)
+        self._every(_SWEEP_S, self._door.sweep)
         users, collector = self._users, Collector()
-        self._keep_running(_every(YOUNG_INTERVAL_S, collector.collect_young))
-        self._keep_running(
-            _every(_SWEEP_S, lambda: collector.review(len(users.links), users.closed))
-        )
-        self._keep_running(_every(_TIDY_S, self._door.forget_closed))
-        self._keep_running(_every(_SWEEP_S, self._users.check_pulses))
-        self._keep_running(_every(_RETENTION_S, self._expire))
+        self._every(YOUNG_INTERVAL_S, collector.collect_young)
+        self._every(_SWEEP_S, lambda: collector.review(len(users.links), users.closed))
+        self._every(_TIDY_S, self._door.forget_closed)
+        self._every(_SWEEP_S, users.check_pulses)
+        self._every(_RETENTION_S, self._expire)
         return engine
 
     async def _start_engine(self) -> MediaHost:
@@ -136,6 +134,21 @@ class Server:
 
     def _keep_running(self, work: Coroutine[Any, Any, None]) -> None:
         self._closing.callback(asyncio.create_task(work).cancel)
+
+    def _every(self, interval_s: float, chore: Callable[[], None]) -> None:
+        async def repeat() -> None:
+            while True:
+                try:
+                    chore()
+                except sqlite3.Error as error:
+                    log.warning("Upkeep was put off. %s", explain(error))
+                except Exception:
+                    log.exception("Upkeep failed")
+                await asyncio.sleep(interval_s)
+                if wait_s := self._pump.rush.left_s(time.monotonic()):
+                    await asyncio.sleep(wait_s)
+
+        self._keep_running(repeat())
 
     def _take_media_event(self, event: media.Event) -> None:
         match event:
@@ -184,17 +197,6 @@ async def _serve(folder: ServerFolder, trace: Path | None, exit_with_stdin: bool
             # Every media key went with it, and signing in again is what makes new ones.
             log.error("The media engine ended or hung. The server is starting afresh.")
     log.info("Stopped.")
-
-
-async def _every(interval_s: float, chore: Callable[[], None]) -> None:
-    while True:
-        try:
-            chore()
-        except sqlite3.Error as error:
-            log.warning("Upkeep was put off. %s", explain(error))
-        except Exception:
-            log.exception("Upkeep failed")
-        await asyncio.sleep(interval_s)
 
 
 def _check_policy(context: Context) -> None:

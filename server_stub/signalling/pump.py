@@ -13,6 +13,7 @@ from mcclient.protocol.transport import FrameQueue
 from server_stub.groups.context import Context
 from server_stub.groups.effects import Effects
 from server_stub.media.interface import Command
+from server_stub.signalling.rush import Rush
 from server_stub.signalling.trace import SignallingTrace
 from server_stub.store.journal import Journal
 from server_stub.store.recordings import Recordings
@@ -42,6 +43,7 @@ class Pump:
         self.send_media: Callable[[Sequence[Command]], None] = lambda commands: None
         self.send_abroad: Callable[[list[str], bytes], None] = lambda users, frame: None
         """Gets the recipients who have no outlet here."""
+        self.rush = Rush()
         self.messages_received = 0
         self.messages_sent = 0
         self._is_due = False
@@ -81,6 +83,7 @@ class Pump:
         if self._is_closed:
             return
         effects = self._context.take_effects()
+        self.rush.note_sent(len(effects.deliveries), self._context.timers.now_s)
         self._store(effects)
         if effects.media:
             self.send_media(effects.media)

@@ -13,6 +13,7 @@ from mcclient.protocol.refusal import Refusal
 from server_stub.account import Account
 from server_stub.groups.allowance import Allowance
 from server_stub.signalling.outlet import Outlet
+from server_stub.signalling.rush import Rush
 
 PING_AFTER_S = 8.0
 DEAD_AFTER_S = 16.0
@@ -36,9 +37,11 @@ class UserLink:
         account: Account,
         token_hash: bytes,
         requests_per_s: float,
+        rush: Rush,
     ) -> None:
         self._transport = request.transport
         self._socket = socket
+        self._rush = rush
         self.account = account
         self.token_hash = token_hash
         self.queue = Outlet(socket, self._transport, self.abort)
@@ -57,7 +60,7 @@ class UserLink:
                 return
             if frame.type is WSMsgType.TEXT:
                 if now_s - self.queue.used_s > _REASSURE_AFTER_S:
-                    self.queue.put(b"", WSMsgType.PONG)
+                    self._reassure(now_s)
                 yield frame.data
                 self._texts += 1
                 if self._texts % _FRAMES_PER_TURN == 0:
@@ -97,3 +100,10 @@ class UserLink:
         self.is_over = True
         if self._transport:
             self._transport.abort()
+
+    def _reassure(self, now_s: float) -> None:
+        if wait_s := self._rush.left_s(now_s):
+            self.queue.used_s = now_s
+            asyncio.get_running_loop().call_later(wait_s, self.queue.put, b"", WSMsgType.PONG)
+        else:
+            self.queue.put(b"", WSMsgType.PONG)

@@ -62,9 +62,8 @@ class Users:
         )
         await socket.prepare(request)
         digest = token_hash(credentials_of(request)[1])
-        link = UserLink(
-            request, socket, self._gate.authenticate(request), digest, limits.requests_per_s
-        )
+        account = self._gate.authenticate(request)
+        link = UserLink(request, socket, account, digest, limits.requests_per_s, self._pump.rush)
         try:
             await self._converse(request, link)
         except Refused as refused:
