@@ -39,6 +39,7 @@ class Crowd:
         self._speech = clips()[0].packets
         self._reports = 0
         self._talking = set()
+        self._reading_resumes_s = 0.0
 
     def open(self, port, certificate):
         self._port, self._shared_udp = port, open_udp(port)
@@ -127,6 +128,11 @@ class Crowd:
             "p99_ms": 1000 * percentile(delays_s, 99),
         }
 
+    def put_off_reading(self, seconds):
+        """Voice waits in the sockets, stamped by the kernel, and leaves the CPU to the server."""
+        self._read_all()
+        self._reading_resumes_s = time.monotonic() + seconds
+
     def hearing_since(self, users):
         """For each, when it had both voice and the talker's name after its latest invitation."""
         self._read_all()
@@ -194,7 +200,7 @@ class Crowd:
                     reports, early = divmod(second + place // _SLICES, REPORT_S)
                     if client.at and not early:
                         self._move(client, turns=(reports + place) % _STEPS_BEFORE_TURNING == 0)
-                    if client.plan.listens:
+                    if now_s >= self._reading_resumes_s and client.plan.listens:
                         self._read(client)
 
     def _move(self, client, *, turns):

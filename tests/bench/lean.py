@@ -30,6 +30,7 @@ _SO_TIMESTAMPNS = 35
 _TIMESPEC = struct.Struct("@ll")
 _STAMP_BYTES = socket.CMSG_SPACE(_TIMESPEC.size)
 _MOST_PACKETS_WAITING = 10_000
+_ANSWER = floor_sdp(100)
 _READ = (
     session.Welcome,
     session.SignInComplete,
@@ -213,7 +214,7 @@ class Lean(asyncio.Protocol):
                 self.invited_s = time.time()
                 self.dismissed_s = self.first_voice_s = self.told_talker_s = math.inf
                 self.calls[group] = message.service.call.sdp
-                self.send(calls.CallAnswer(user=user, group_id=group, sdp_answer=floor_sdp(100)))
+                self.send(calls.CallAnswer(user=user, group_id=group, sdp_answer=_ANSWER))
             case calls.CallLeaveRequest(group_id=group):
                 self.dismissed_s = time.time()
                 self.calls.pop(group, None)

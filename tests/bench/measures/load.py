@@ -168,6 +168,7 @@ async def _swap(here, depots, count):
         for turn in range(1, count + 1):
             leavers, newcomers = depots[1 - turn % 2], depots[turn % 2]
             wanted = {*newcomers, stayer.id, call.initiator}
+            await here.crowd.put_off_reading(1)
             began_s = time.time()
             await call.modify_criteria(areas[turn % 2])
             await eventually(lambda wanted=wanted: call.participants == wanted)
