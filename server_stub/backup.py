@@ -11,6 +11,9 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
+from typing import IO, Annotated
+
+import msgspec
 
 from mcclient.protocol.private_file import open_private
 from server_stub.folder import (
@@ -27,8 +30,17 @@ from server_stub.store.groups import GroupStore
 
 BACKUP_FORMAT = 1
 _MANIFEST = "backup.json"
+_COMPRESSIONS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 # What zipfile raises for a cut, altered or encrypted archive.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, KeyError, ValueError)
+
+
+class _Manifest(msgspec.Struct):
+    format: int
+    system: str
+    time_s: float
+    files: dict[str, Annotated[float, msgspec.Meta(ge=-(2**40), le=2**40)]]
+    """When each was last written. No checksum covers a ZIP's own list of names and times."""
 
 
 def make_backup(folder: ServerFolder, target: Path) -> None:
@@ -37,13 +49,18 @@ def make_backup(folder: ServerFolder, target: Path) -> None:
         raise SetupError(f"{target} is inside the server's folder. Keep backups elsewhere.")
     if target.exists():
         _check_replaceable(target, folder.settings.system)
-    manifest = {"format": BACKUP_FORMAT, "system": folder.settings.system, "time_s": time.time()}
+    manifest = _Manifest(BACKUP_FORMAT, folder.settings.system, time.time(), {})
     with (
         open_private(target) as file,
         tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as scratch,
         zipfile.ZipFile(file, "w", strict_timestamps=False) as archive,
     ):
-        archive.writestr(_MANIFEST, json.dumps(manifest))
+
+        def add(path: Path, name: str, compression: int = zipfile.ZIP_STORED) -> None:
+            written_s = path.stat().st_mtime
+            archive.write(path, name, compression, 1)
+            manifest.files[name] = written_s
+
         # The database goes first, so that every file which it calls complete is so in the copy.
         snapshot = Path(scratch) / DATABASE
         with (
@@ -52,20 +69,21 @@ def make_backup(folder: ServerFolder, target: Path) -> None:
         ):
             source.backup(copy)
             _check_database(copy, folder.path / DATABASE)
-        archive.write(snapshot, DATABASE, zipfile.ZIP_DEFLATED, 1)
+        add(snapshot, DATABASE, zipfile.ZIP_DEFLATED)
         for name in (SETTINGS, CERTIFICATE, KEY):
-            archive.write(folder.path / name, name)
+            add(folder.path / name, name)
         for path in dict.fromkeys(_other_files(folder)):
             name = path.relative_to(folder.path).as_posix()
             # Retention may delete a file while the backup runs.
             with contextlib.suppress(FileNotFoundError):
                 if name not in (CERTIFICATE, KEY):
-                    archive.write(path, name)
+                    add(path, name)
+        archive.writestr(_MANIFEST, json.dumps(msgspec.structs.asdict(manifest)))
 
 
 def restore_backup(source: Path, path: Path) -> ServerFolder:
     """Into a new or empty folder, which is left as it was unless everything checks out."""
-    with _open_backup(source) as (archive, _), new_folder(path):
+    with _open_backup(source) as (archive, manifest), new_folder(path):
         entries = [e for e in archive.infolist() if e.filename != _MANIFEST and not e.is_dir()]
         size = sum(entry.file_size for entry in entries)
         if size > shutil.disk_usage(path).free:
@@ -76,10 +94,17 @@ def restore_backup(source: Path, path: Path) -> ServerFolder:
             name = PureWindowsPath(entry.filename)
             if name.anchor or ".." in name.parts:
                 raise SetupError(f"{source} holds {entry.filename}, which is outside its folder")
-            (path / entry.filename).parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with archive.open(entry) as packed, open_private(path / entry.filename) as file:
+            target = path / entry.filename
+            target.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            with _open_entry(archive, entry.filename) as packed, open_private(target) as file:
                 shutil.copyfileobj(packed, file)
-        folder = ServerFolder(path)
+            # A recording's retention runs from its file's time.
+            if written_s := manifest.files.get(entry.filename):
+                os.utime(target, (written_s, written_s))
+        try:
+            folder = ServerFolder(path)
+        except SetupError as error:
+            raise SetupError(f"{source} cannot be restored: {error}") from error
         with contextlib.closing(folder.connect()) as connection:
             _check_database(connection, source)
             GroupStore(connection).skip_lost_numbers(time.time())
@@ -113,29 +138,38 @@ def _check_database(connection: sqlite3.Connection, origin: Path) -> None:
 
 def _check_replaceable(target: Path, system: str) -> None:
     try:
-        with _open_backup(target) as (_, owner):
-            if owner == system:
+        with _open_backup(target) as (_, manifest):
+            if manifest.system == system:
                 return
-            problem = f"{target} is a backup of {owner}."
+            problem = f"{target} is a backup of {manifest.system}."
     except SetupError as error:
         problem = str(error)
     raise SetupError(f"{problem} It was left alone: choose another name.")
 
 
 @contextlib.contextmanager
-def _open_backup(path: Path) -> Iterator[tuple[zipfile.ZipFile, object]]:
-    """The archive, and the name of the system in it."""
+def _open_backup(path: Path) -> Iterator[tuple[zipfile.ZipFile, _Manifest]]:
     try:
         with zipfile.ZipFile(path) as archive:
-            with archive.open(_MANIFEST) as file:
-                manifest = json.loads(file.read(4096))
-            if not isinstance(manifest, dict) or not isinstance(manifest["format"], int):
-                raise ValueError("no format")
-            if manifest["format"] > BACKUP_FORMAT:
+            with _open_entry(archive, _MANIFEST) as file:
+                document = json.loads(file.read(4096 * len(archive.infolist())))
+            version = document.get("format") if isinstance(document, dict) else None
+            if isinstance(version, int) and version > BACKUP_FORMAT:
                 raise SetupError(
-                    f"{path} was written by a newer version (format {manifest['format']}; "
+                    f"{path} was written by a newer version (format {version}; "
                     f"this one reads {BACKUP_FORMAT}). Upgrade to use it."
                 )
-            yield archive, manifest["system"]
+            manifest = msgspec.convert(document, _Manifest)
+            if manifest.files.keys() - archive.namelist():
+                raise ValueError("files are missing")
+            yield archive, manifest
     except _DAMAGE as error:
         raise SetupError(f"{path} is not a server's backup, or it is damaged.") from error
+
+
+def _open_entry(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
+    """zipfile would raise these faults as `OSError`, as if the disk were to blame."""
+    entry = archive.getinfo(name)
+    if entry.header_offset < 0 or entry.compress_type not in _COMPRESSIONS:
+        raise ValueError("a bad entry")
+    return archive.open(entry)

@@ -1,13 +1,16 @@
 import contextlib
 import json
 import os
+import random
+import shutil
 import zipfile
 from pathlib import Path
 
 import pytest
 
 from server_stub.account import Account
-from server_stub.folder import ServerFolder
+from server_stub.backup import restore_backup
+from server_stub.folder import ServerFolder, SetupError
 from server_stub.store.accounts import Accounts
 from tests.rig.admin import mcserver, refusal, signs_in
 
@@ -68,6 +71,7 @@ def test_restoring_never_overwrites_a_server(city):
     ("changes", "cause"),
     [
         ({"backup.json": json.dumps({"format": 2})}, "newer version"),
+        ({"server.toml": "format = 2"}, "newer version"),
         ({"backup.json": "[]"}, "damaged"),
         ({"../escaped": "x"}, "outside its folder"),
         ({"files\\..\\..\\escaped": "x"}, "outside its folder"),
@@ -90,3 +94,38 @@ def test_a_cut_or_altered_backup_is_noticed(city):
         Path("backup.zip").write_bytes(damaged)
         assert "damaged" in refusal("restore", "backup.zip", "again")
         assert not Path("again").exists()
+
+
+def test_a_recording_keeps_its_age_and_so_expires_on_time(city):
+    (city / "recordings/old.opus").write_bytes(b"speech")
+    os.utime(city / "recordings/old.opus", (1_700_000_001,) * 2)
+    mcserver("backup", city, "backup.zip")
+    mcserver("restore", "backup.zip", "again")
+    assert Path("again/recordings/old.opus").stat().st_mtime == 1_700_000_001
+
+
+def test_a_backup_damaged_anywhere_is_restored_whole_or_refused_plainly(city):
+    def contents(folder):
+        files = (path for path in folder.rglob("*") if path.is_file())
+        return {path.relative_to(folder): path.read_bytes() for path in files}
+
+    for name in ("files/plan", "files/photo", "recordings/1.opus"):
+        (city / name).write_bytes(name.encode())
+    mcserver("backup", city, "backup.zip")
+    backup, again = Path("backup.zip"), Path("again")
+    original, whole = backup.read_bytes(), contents(restore_backup(backup, Path("whole")).path)
+    # No checksum covers the archive's index, so most of the damage goes there.
+    index, chance = original.index(b"PK\1\2"), random.Random(1)
+    for _ in range(150):
+        start = chance.randrange(chance.choice([0, index, index, index]), len(original))
+        put = chance.choice([b"", b"\0", b"\x0c", b"\x0e", b"/", b"\xff", chance.randbytes(4)])
+        damaged = original[:start] + put + original[start + (len(put) or chance.choice([1, 999])) :]
+        backup.write_bytes(damaged)
+        try:
+            restore_backup(backup, again)
+        except SetupError as error:
+            assert str(error).startswith("backup.zip") and not again.exists()
+        else:
+            assert contents(again) == whole
+            shutil.rmtree(again)
+        assert backup.read_bytes() == damaged
