@@ -41,6 +41,8 @@ def open_database(path: Path) -> sqlite3.Connection:
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = NORMAL")
             connection.execute("PRAGMA foreign_keys = ON")
+            # Or, on some builds of SQLite, expired text stays in free pages and goes into backups.
+            connection.execute("PRAGMA secure_delete = ON")
         except sqlite3.Error as error:
             raise SetupError(f"{path}: {explain(error)}") from error
         on_failure.pop_all()

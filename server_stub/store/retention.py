@@ -3,11 +3,13 @@
 import sqlite3
 from pathlib import Path
 
+from mcclient.protocol.messages.session import EntryKind
 from server_stub.settings import Retention
 from server_stub.store.database import transaction
 from server_stub.store.files import FileStore
 
 _DAY_S = 86_400
+_EXPIRED = "sent a message, now expired"
 
 
 def expire_records(
@@ -28,6 +30,11 @@ def expire_records(
         for (file_id,) in old_files.fetchall():
             files.delete(file_id)
         connection.execute(f"DELETE FROM messages WHERE group_id IN ({over})", times)
+        # The timeline quotes messages, and may be kept for longer than they are.
+        connection.execute(
+            f"UPDATE timeline SET text = :text WHERE kind = :kind AND group_id IN ({over})",
+            {**times, "text": _EXPIRED, "kind": EntryKind.MESSAGE},
+        )
         connection.execute("DELETE FROM groups WHERE ended_s < :ended", times)
         # Entries are in order of time, so this need not read those that stay.
         connection.execute(
@@ -35,6 +42,8 @@ def expire_records(
             "(SELECT id FROM timeline WHERE time_s >= :logged ORDER BY id LIMIT 1), 1e18)",
             times,
         )
+    # The write-ahead log still has the old pages. If a reader holds it, the next round empties it.
+    connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
 
 def expire_recordings(folder: Path, retention: Retention, now_s: float) -> None:

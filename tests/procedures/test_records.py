@@ -137,6 +137,34 @@ async def test_messages_recordings_and_timelines_are_each_kept_for_their_time(to
     assert (await current.download(tmp_path)).read_text() == "North stairs"
 
 
+async def test_no_trace_of_a_message_outlasts_its_retention(system, tmp_path):
+    dispatch, ann = await system.connect("dispatch", dispatcher=True), await system.connect("ann")
+    ended, running = [await dispatch.start_data_session(participants=[ann.id]) for _ in range(2)]
+    (tmp_path / "informant.txt").write_text("North stairs")
+    await ended.send_text("Door code 4711. " * 1000)
+    await ended.send_pin(12.34567, 76.54321, "safe house")
+    await ended.send_file(tmp_path / "informant.txt", "burn this")
+    await running.send_text("still needed")
+    await ended.release()
+    secrets = {"Door code", "12.34567", "safe house", "informant", "North stairs", "burn this"}
+    folder = system.folder
+
+    async def after(days):
+        """What the timeline says of messages, and which secrets are anywhere in the folder."""
+        await dispatch.timeline()
+        with contextlib.closing(folder.connect()) as database:
+            files = FileStore(database, folder.files_path)
+            expire_records(database, files, Retention(), time.time() + days * DAY_S)
+        stored = b"".join(path.read_bytes() for path in folder.path.rglob("*") if path.is_file())
+        entries = [e for e in await dispatch.timeline() if e.kind == "message"]
+        assert {entry.user for entry in entries} == {dispatch.id}
+        return [e.text for e in entries], {each for each in secrets if each.encode() in stored}
+
+    quoted, found = await after(29)
+    assert (quoted[2], found) == ("sent the file informant.txt burn this", secrets)
+    assert await after(31) == ([*["sent a message, now expired"] * 3, "wrote: still needed"], set())
+
+
 def test_the_oldest_recordings_make_room_for_new_ones(tmp_path):
     for age_s, name in enumerate(("newest", "newer", "oldest")):
         (tmp_path / f"{name}.opus").write_bytes(bytes(400_000))
