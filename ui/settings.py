@@ -2,6 +2,8 @@
 
 import itertools
 import json
+import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -15,6 +17,8 @@ from mcclient.protocol.textfile import FileError, decode_text, read_bytes
 
 FORMAT = 1
 _SAVE_AFTER_MS = 500
+_MAX_DEPTH = 64
+_NOT_TEXT = re.compile(r"[\0\ud800-\udfff]")
 
 T = TypeVar("T")
 
@@ -34,16 +38,18 @@ class Settings(QObject):
         self._unsaved: dict[str, Any] = {}
         self._timer = QTimer(self, singleShot=True, interval=_SAVE_AFTER_MS)
         self._timer.timeout.connect(self.save)
-        self._values = self._read()
+        self._values = self._read(if_damaged={})
 
     @classmethod
     def load(cls) -> Self:
         return cls(platformdirs.user_config_path("mcclient", appauthor=False) / "settings.json")
 
     def get(self, key: str, default: T) -> T:
-        """A stored value of another type than `default` counts as missing."""
+        """A stored value of another type than `default`, or a garbled one, counts as missing."""
         value: Any = self._values.get(key, default)
-        if type(value) is int and type(default) is float and abs(value) < 2**53:
+        if any(map(_is_garbled, _leaves(value))):
+            return default
+        if type(value) is int and type(default) is float:
             value = float(value)
         found: T = value if default is None or type(value) is type(default) else default
         return found
@@ -71,7 +77,7 @@ class Settings(QObject):
         self._timer.stop()
         if not self._unsaved:
             return
-        values = self._read() | self._unsaved
+        values = self._read(if_damaged=self._values) | self._unsaved
         if self.path is None:
             return
         text = json.dumps({"format": FORMAT, "settings": values}, indent=2, sort_keys=True)
@@ -85,7 +91,7 @@ class Settings(QObject):
         else:
             self._unsaved.clear()
 
-    def _read(self) -> dict[str, Any]:
+    def _read(self, if_damaged: dict[str, Any]) -> dict[str, Any]:
         path = self.path
         try:
             if path is None or not path.exists():
@@ -96,11 +102,12 @@ class Settings(QObject):
             return {}
         try:
             document = json.loads(decode_text(content, path.name))
+            list(_leaves(document))  # What can only just be read could not be written back.
         except (ValueError, RecursionError) as error:
             self._set_aside(
                 path, explain_json(error) if isinstance(error, json.JSONDecodeError) else str(error)
             )
-            return {}
+            return if_damaged
         match document:
             case {"format": int(version)} if version > FORMAT:
                 self._leave_alone(self.tr("{} is from a newer version of this app.").format(path))
@@ -109,7 +116,7 @@ class Settings(QObject):
             case {"format": int(), "settings": dict(values)}:
                 return values
         self._set_aside(path, self.tr('it needs "format": 1 and "settings"'))
-        return {}
+        return if_damaged
 
     def _leave_alone(self, why: str) -> None:
         self.path = None
@@ -130,3 +137,20 @@ class Settings(QObject):
         if problem != self.problem:
             self.problem = problem
             self.troubled.emit(problem)
+
+
+def _leaves(value: object, depth: int = 0) -> Iterator[object]:
+    if depth > _MAX_DEPTH:
+        raise ValueError("its values are nested too deeply")
+    if isinstance(value, dict | list):
+        for part in [*value, *value.values()] if isinstance(value, dict) else value:
+            yield from _leaves(part, depth + 1)
+    else:
+        yield value
+
+
+def _is_garbled(leaf: object) -> bool:
+    """JSON can hold text that no path or message can, and numbers that Qt cannot."""
+    if isinstance(leaf, str):
+        return bool(_NOT_TEXT.search(leaf))
+    return isinstance(leaf, int) and abs(leaf) >= 2**53

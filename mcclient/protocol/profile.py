@@ -64,14 +64,14 @@ def load_profile(path: str | os.PathLike[str]) -> Profile:
         raise ProfileError(str(error)) from None
     except JsonError as error:
         raise ProfileError(f"{path} is not a profile: {error}") from None
-    if not {"user", "token"} & document.keys():
-        raise ProfileError(f"{path} is not a profile: `mcserver users add` writes those")
     version = document.get("format")
     if isinstance(version, int) and version > PROFILE_FORMAT:
         raise ProfileError(
             f"{path} was written by a newer version (format {version}; this one reads "
             f"{PROFILE_FORMAT}). Upgrade to use it."
         )
+    if not {"user", "token"} & document.keys():
+        raise ProfileError(f"{path} is not a profile: `mcserver users add` writes those")
     for name in ("host", "user", "token"):
         if isinstance(document.get(name), str):
             document[name] = document[name].strip()

@@ -1,4 +1,5 @@
 import json
+import random
 
 import pytest
 from PySide6.QtWidgets import QSplitter, QWidget
@@ -62,6 +63,40 @@ def test_a_damaged_file_is_kept_and_reported(path, content):
         assert kept.read_bytes() == content
         assert str(kept) in settings.problem
     assert Settings(path).get("theme", "") == "light"
+
+
+def test_damage_while_the_app_runs_loses_no_setting(path):
+    settings = Settings(stored(path, {"talk_latch": True}))
+    path.write_text("{")
+    settings.set("theme", "light")
+    settings.save()
+    assert json.loads(path.read_text())["settings"] == {"talk_latch": True, "theme": "light"}
+
+
+def test_whatever_the_damage_settings_are_usable_and_the_file_is_not_lost(tmp_path):
+    usual = {"theme": "light", "floor_priority": 50, "zoom": 1.5, "target": ["Ann", None]}
+    original, chance = json.dumps({"format": 1, "settings": usual}).encode(), random.Random(1)
+    marks = [b"", b'"', b"\xff", b"\\u0000", b"\\ud800", b"9" * 400, b"9" * 5000, b"e999", b"NaN"]
+    marks += [b"[" * depth + b"]" * depth for depth in (1, 900)]
+    for number in range(300):
+        start = chance.randrange(len(original))
+        end = start + chance.choice([0, 0, 1, 2, 999])
+        damaged = original[:start] + chance.choice(marks) + original[end:]
+        (folder := tmp_path / str(number)).mkdir()
+        (path := folder / "settings.json").write_bytes(damaged)
+        settings = Settings(path)
+        for key, default in usual.items():
+            assert type(value := settings.get(key, default)) is type(default)
+            assert b"\0" not in str(value).encode()
+        assert abs(settings.get("floor_priority", 0)) < 2**63
+        settings.set("new", True)
+        settings.save()
+        if settings.problem:
+            assert damaged in [each.read_bytes() for each in folder.iterdir()]
+        else:
+            kept = json.loads(damaged.decode("cp1252"))["settings"] | {"new": True}
+            saved = json.loads(path.read_bytes())["settings"]
+            assert json.dumps(saved) == json.dumps(kept, sort_keys=True)
 
 
 def test_a_newer_file_is_used_and_never_written(path):

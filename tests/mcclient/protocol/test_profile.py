@@ -55,6 +55,12 @@ def test_a_fault_is_named(path, change, cause):
         load_profile(path)
 
 
+def test_a_newer_profile_is_known_by_its_version_alone(path):
+    path.write_text('{"format": 2, "identities": []}')
+    with pytest.raises(ProfileError, match="newer version"):
+        load_profile(path)
+
+
 def test_a_missing_file_or_folder_is_named(tmp_path):
     with pytest.raises(ProfileError, match="no such file"):
         load_profile(tmp_path / "none")
