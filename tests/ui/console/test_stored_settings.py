@@ -1,0 +1,48 @@
+"""The settings file of the first release still sets up both windows."""
+
+import shutil
+from importlib import resources
+from pathlib import Path
+
+import pytest
+
+from mcclient.audio.interface import DeviceId
+from tests.rig import qt
+from tests.stored.version_1 import DESK, ENGINE, SAMPLES
+from ui.field.target import Target
+from ui.settings import Settings
+from ui.widgets.message_view import download_folder
+from ui.widgets.station import DEVICE_KEYS
+
+
+@pytest.fixture
+def settings(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(resources.files("assets") / "map" / "chicago.mbtiles", "streets.mbtiles")
+    settings = Settings(Path(shutil.copy(SAMPLES / "settings.json", tmp_path)))
+    assert not settings.problem
+    return settings
+
+
+async def test_the_console_is_as_it_was_left(shared, sit, settings):
+    seat = await sit(shared, settings=settings)
+    assert seat.window.timeline.isVisible() and abs(seat.window.unit_list.width() - 329) <= 1
+    assert (*seat.map.camera.centre, seat.map.camera.zoom) == pytest.approx((51.5, -0.12, 11))
+    assert Path(seat.map.base_map.address).name == "streets.mbtiles"
+    assert download_folder(seat.window.station) == Path("incidents")
+
+
+async def test_the_field_view_has_its_keys_devices_and_choices(shared, open_field, settings):
+    shared.id = lambda _: ENGINE
+    window = await open_field(shared, settings=settings, own=False)
+    station, panel = window.station, window.me_page
+    await qt.laid_out()
+    assert [each.text() for each in panel.keys.values()] == ["F9", "Mouse button 4"]
+    on = {name for name, box in panel.switches.items() if box.isChecked()}
+    assert on >= {"talk_latch", "manual_answer", "low_delay", "field.microphone_ready"}
+    assert not on & {"notify", "talk_system_wide"}
+    assert panel.themes["light"].isChecked() and panel.floor_priority.currentData() == 50
+    devices = [DeviceId(name, "ALSA") for name in ("Headset", "Cab", "Earpiece")]
+    assert [station.device(key) for key in DEVICE_KEYS] == devices
+    assert (window.locator.source, Target(station).chosen) == ("patrol.gpx", ("Test Desk", DESK))
+    assert Path(window.map.view.base_map.address).name == "streets.mbtiles"
