@@ -75,13 +75,16 @@ class Connection:
         self._task = asyncio.create_task(self._keep_connected())
 
     async def close(self) -> None:
-        if self._queue:
-            self._queue.put(codec.encode(Goodbye()))
-            await self._queue.drain(1.0)
-        if self._task:
-            self._task.cancel()
-            await asyncio.wait([self._task])
-        await self.http.close()
+        """It ends the retries even if it is cancelled, or the client would sign in again."""
+        async with self.http:
+            try:
+                if self._queue:
+                    self._queue.put(codec.encode(Goodbye()))
+                    await self._queue.drain(1.0)
+            finally:
+                if self._task:
+                    self._task.cancel()
+                    await asyncio.wait([self._task])
 
     def restart(self) -> None:
         """Drop the connection, so that signing in makes a new media path."""

@@ -74,8 +74,11 @@ class TalkListener:
 
     async def _answer(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with contextlib.closing(writer), contextlib.suppress(OSError, ValueError):
-            secret, action = (await asyncio.wait_for(reader.readline(), _PATIENCE_S)).split()
-            if secrets.compare_digest(secret, self._secret.encode()):
+            async with asyncio.timeout(_PATIENCE_S):
+                secret, action = (await reader.readline()).split()
+            # A connection outlives `close`, and nothing could stop what it started then.
+            is_open = self._server is not None and self._server.is_serving()
+            if is_open and secrets.compare_digest(secret, self._secret.encode()):
                 refusal = None
                 try:
                     self._act(Action(action.decode()))

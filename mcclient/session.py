@@ -140,11 +140,13 @@ class Session:
                 raise
 
     async def close(self) -> None:
-        await self.connection.close()
-        for task in self._tasks:
-            task.cancel()
-        self._finish("signed out", _CLOSED)
-        await self.voice.close()
+        try:
+            await self.connection.close()
+        finally:
+            for task in self._tasks:
+                task.cancel()
+            self._finish("signed out", _CLOSED)
+            await self.voice.close()
 
     # What the connection calls.
 

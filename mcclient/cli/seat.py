@@ -79,7 +79,8 @@ class Seat:
 
     async def within(self, limit_s: float, condition: Callable[[], object]) -> bool:
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(self.me.until(condition), limit_s)
+            async with asyncio.timeout(limit_s):
+                await self.me.until(condition)
         return bool(condition())
 
     async def catch_up(self) -> None:

@@ -1,7 +1,6 @@
 """The application's handle on a media engine in its own process, which it restarts if it dies."""
 
 import asyncio
-import contextlib
 import logging
 from collections.abc import Callable
 from pathlib import Path
@@ -67,11 +66,12 @@ class RemoteEngine:
 
     async def close(self) -> None:
         self._supervisor.cancel()
-        with contextlib.suppress(asyncio.CancelledError):
-            await self._supervisor
-        await self._process.close()
-        for burst in list(self._bursts):
-            self._end_burst(burst, "left", "The client was closed.")
+        try:
+            await asyncio.wait([self._supervisor])
+        finally:
+            await self._process.close()
+            for burst in list(self._bursts):
+                self._end_burst(burst, "left", "The client was closed.")
 
     async def _spawn(self, trace: Path | None) -> None:
         process = EngineProcess(Event | AudioEvent | StatsChanged, self._receive)
