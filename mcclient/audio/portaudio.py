@@ -44,7 +44,7 @@ class Format:
 Exchange = Callable[[Pcm, bool, float], None]
 """Reads or fills frames by channels, on the device's thread.
 
-It is told whether the card ran over or dry, and the seconds since its last turn.
+It is told whether the card ran over or dry and, for output only, the seconds since its last turn.
 """
 
 
@@ -101,12 +101,16 @@ class PortAudio:
     def open(self, device: Device, form: Format, exchange: Exchange) -> Stream:
         last_s = math.inf
 
-        def callback(buffer: Any, _frames: int, _time: Any, status: Any) -> None:
+        def frames_of(buffer: Any) -> Pcm:
+            return np.frombuffer(buffer, np.int16).reshape(-1, form.channels)
+
+        def read(buffer: Any, _frames: int, _time: Any, status: Any) -> None:
+            exchange(frames_of(buffer), status.input_overflow, 0.0)
+
+        def fill(buffer: Any, _frames: int, _time: Any, status: Any) -> None:
             nonlocal last_s
             before_s, last_s = last_s, time.perf_counter()
-            frames = np.frombuffer(buffer, np.int16).reshape(-1, form.channels)
-            glitch = status.input_overflow or status.output_underflow
-            exchange(frames, glitch, max(0.0, last_s - before_s))
+            exchange(frames_of(buffer), status.output_underflow, max(0.0, last_s - before_s))
 
         kind = self._library.RawInputStream if device.is_input else self._library.RawOutputStream
         stream = None
@@ -118,7 +122,7 @@ class PortAudio:
                 channels=form.channels,
                 dtype="int16",
                 latency=form.latency_s,
-                callback=callback,
+                callback=read if device.is_input else fill,
             )
             stream.start()
         except self._library.PortAudioError as error:
