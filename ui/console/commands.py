@@ -1,8 +1,8 @@
 """What the dispatcher asks of the server. Each raises `Refused`."""
 
 import asyncio
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Collection, Coroutine, Iterable
+from typing import Any, TypeVar, cast
 
 from mcclient import Burst, Call, Group, Kind, Refused, Service
 from mcclient.criteria import CriteriaError
@@ -12,29 +12,24 @@ from ui.console.desk import Desk
 from ui.console.draft import CallOptions, Draft
 from ui.wording import translate
 
+_T = TypeVar("_T")
+
 
 class Commands:
     def __init__(self, desk: Desk, suggest_name: Callable[[], str]) -> None:
         self._desk, self._me = desk, desk.me
         self._suggest_name = suggest_name
-        self._calling: asyncio.Future[Call] | None = None
+        self._starting: dict[tuple[Kind, Draft | frozenset[str]], asyncio.Task[Any]] = {}
         self.ending = False
         """This dispatcher is ending something, and needs no telling that it has ended."""
 
     # New groups
 
-    async def call(self, burst: Burst | None = None, users: Iterable[str] | None = None) -> Call:
+    async def call(self, burst: Burst | None = None, users: Collection[str] | None = None) -> Call:
         """Call these users, or else the new draft's criteria, or else the selection."""
-        if self._calling:
-            # A double click, or the talk key just after a click on Call: both mean the same call.
-            return await asyncio.shield(self._calling)
-        self._calling = calling = asyncio.ensure_future(self._call(burst, users))
-        try:
-            return await calling
-        finally:
-            self._calling = None
+        return await self._once(Kind.CALL, users, lambda: self._call(burst, users))
 
-    async def _call(self, burst: Burst | None, users: Iterable[str] | None) -> Call:
+    async def _call(self, burst: Burst | None, users: Collection[str] | None) -> Call:
         options = self._options(users)
         draft, whom = self._whom(users)
         listed = whom.get("participants", ())
@@ -49,7 +44,10 @@ class Commands:
         self._desk.started(call.group, draft)
         return call
 
-    async def message(self, users: Iterable[str] | None = None) -> None:
+    async def message(self, users: Collection[str] | None = None) -> None:
+        await self._once(Kind.DATA, users, lambda: self._message(users))
+
+    async def _message(self, users: Collection[str] | None) -> None:
         draft, whom = self._whom(users)
         session = await self._me.start_data_session(
             **whom, encrypted=self._options(users).encrypted
@@ -142,6 +140,23 @@ class Commands:
             text = translate("Console", "Not changed for {}.")
             raise Refused("partly_done", text.format("; ".join(whys)))
 
+    async def _once(
+        self,
+        kind: Kind,
+        users: Collection[str] | None,
+        start: Callable[[], Coroutine[Any, Any, _T]],
+    ) -> _T:
+        """A double click, or the talk key just after a click on Call, means the same group."""
+        key = kind, self._target(users)
+        if key in self._starting:
+            return cast(_T, await asyncio.shield(self._starting[key]))
+        starting = asyncio.create_task(start())
+        self._starting[key] = starting
+        try:
+            return await starting
+        finally:
+            del self._starting[key]
+
     async def _service(self, group: Group, kind: Kind | None = None) -> Any:
         """Only a participant can change a group, so taking one over joins it."""
         me = self._me
@@ -163,24 +178,28 @@ class Commands:
             return service
         raise Refused("no_such_group", translate("Console", "That has just ended."))
 
-    def _options(self, users: Iterable[str] | None) -> CallOptions:
+    def _options(self, users: Collection[str] | None) -> CallOptions:
         """Options chosen for an area, or hidden behind a group, are not meant for a quick call."""
         desk = self._desk
         is_aside = users is not None and (desk.group or desk.fresh.criteria)
         return CallOptions() if is_aside else desk.options
 
-    def _whom(self, users: Iterable[str] | None) -> tuple[Draft | None, dict[str, Any]]:
+    def _whom(self, users: Collection[str] | None) -> tuple[Draft | None, dict[str, Any]]:
         desk, options = self._desk, self._options(users)
         whom: dict[str, Any] = {
             "name": options.name,
             "group_id": options.group_id or None,
             "preconfigured": options.preconfigured,
         }
-        if users is None and desk.fresh.criteria:
+        if isinstance(target := self._target(users), Draft):
             name = options.name or self._suggest_name()
-            return desk.fresh, whom | {"criteria": self._checked(desk.fresh), "name": name}
-        listed = desk.callees if users is None else set(users) - {self._me.id}
-        return None, whom | {"participants": sorted(listed, key=desk.directory.order_of)}
+            return target, whom | {"criteria": self._checked(target), "name": name}
+        return None, whom | {"participants": sorted(target, key=desk.directory.order_of)}
+
+    def _target(self, users: Collection[str] | None) -> Draft | frozenset[str]:
+        if users is not None:
+            return frozenset(users) - {self._me.id}
+        return self._desk.fresh if self._desk.fresh.criteria else self._desk.callees
 
     def _checked(self, draft: Draft) -> Criteria:
         if (criteria := draft.criteria) is None:

@@ -1,6 +1,7 @@
 """Sheets that pick from all of the system's users, signed in or not."""
 
 import asyncio
+from collections.abc import Callable
 
 from shiboken6 import isValid
 
@@ -16,10 +17,13 @@ from ui.widgets.parts import column, framed, label
 
 
 class ContactSheet(PickerSheet):
-    def __init__(self, context: Context, title: str, lead: str) -> None:
+    def __init__(
+        self, context: Context, title: str, lead: str, choose: Callable[[str], None]
+    ) -> None:
+        """`choose` gets the ID of the user who is picked."""
         search = text_field(self.tr("Find a user"), self.tr("Name"))
         super().__init__(title, search, RowList(self.tr("Users"), self._row_of, 30), rows_shown=7)
-        self._context = context
+        self._context, self._choose = context, choose
         self._contacts: dict[str, Contact] = {}
         self._finding: asyncio.Task[None] | None = None
         self._picker = framed(column(label(lead, "muted", wrap=True), self.search, self.rows))
@@ -27,15 +31,12 @@ class ContactSheet(PickerSheet):
         self.setFocusProxy(self.search)
         self.search.textChanged.connect(self._search)
         self.search.returnPressed.connect(self._choose_current)
-        self.rows.chosen.connect(self.choose)
+        self.rows.chosen.connect(choose)
         self._search()
-
-    def choose(self, user: str) -> None:
-        raise NotImplementedError
 
     def _choose_current(self) -> None:
         if self.rows.current and self._finding and self._finding.done():
-            self.choose(self.rows.current)
+            self._choose(self.rows.current)
 
     def _search(self) -> None:
         if self._finding:
@@ -66,9 +67,9 @@ class InviteSheet(ContactSheet):
         self._group = group = context.desk.group
         title = self.tr("Add someone") if group else self.tr("Call someone")
         lead = self.tr("Whoever is not signed in is invited when they sign in.")
-        super().__init__(context, title, lead)
+        super().__init__(context, title, lead, self._invite)
 
-    def choose(self, user: str) -> None:
+    def _invite(self, user: str) -> None:
         commands, group = self._context.commands, self._group
         work = commands.change_people(group, [user]) if group else commands.call(users=[user])
         self.attempt(self._context.station, work, self.dismissed.emit)
@@ -76,6 +77,6 @@ class InviteSheet(ContactSheet):
     def _choose_current(self) -> None:
         """A partner's user is not in our directory, and is named by their ID."""
         if "@" in (typed := self.search.text().strip()) and not self.rows.keys:
-            self.choose(typed)
+            self._invite(typed)
         else:
             super()._choose_current()

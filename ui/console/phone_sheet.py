@@ -45,7 +45,9 @@ class QrCode(QWidget):
 
 class PhoneSheet(ContactSheet):
     def __init__(self, context: Context) -> None:
-        super().__init__(context, self.tr("Add a phone"), self.tr("Whose phone is it?"))
+        super().__init__(
+            context, self.tr("Add a phone"), self.tr("Whose phone is it?"), self._enrol
+        )
         self.address, self._user, self._expires_s = "", "", 0.0
         self._name = ""
         self.code = QrCode()
@@ -59,14 +61,14 @@ class PhoneSheet(ContactSheet):
         )
         theme.restyle(self._loopback, tone="warning")
         self.copy_button = button(self.tr("Copy address"), self._copy, "content-copy")
-        self.renew_button = button(self.tr("New code"), lambda: self.choose(self._user), "refresh")
+        self.renew_button = button(self.tr("New code"), lambda: self._enrol(self._user), "refresh")
         buttons = row(self.copy_button, self.renew_button)
         self._result = framed(column(self.code, self.advice, self._loopback, buttons))
         self._result.hide()
         self.body.addWidget(self._result)
         context.refreshed.connect(self._show)
 
-    def choose(self, user: str) -> None:
+    def _enrol(self, user: str) -> None:
         name = self._contacts[user].name if user in self._contacts else self._name
 
         async def ask() -> None:

@@ -1,5 +1,6 @@
 """What the console has in place of a dialog."""
 
+import asyncio
 from collections.abc import Callable, Coroutine
 from typing import Any
 
@@ -28,7 +29,7 @@ class Sheet(QFrame):
         self.title = ElidedLabel(title, "title")
         self.close_button = icon_button("close", self.tr("Close"), self.dismissed.emit)
         self.note = Note()
-        self._is_busy = False
+        self._attempt: asyncio.Task[None] | None = None
         self.head = QHBoxLayout()
         self.head.setSpacing(2)
         self.head.addWidget(self.title, 1)
@@ -49,25 +50,30 @@ class Sheet(QFrame):
         work: Coroutine[Any, Any, object],
         then: Callable[[], object] | None = None,
     ) -> None:
-        """One request at a time. If the sheet has closed meanwhile, a banner gets the refusal."""
+        """As `request`, but not while the last attempt is unanswered: a double click acts once."""
+        if self._attempt and not self._attempt.done():
+            work.close()
+        else:
+            self._attempt = self.request(station, work, then)
+
+    def request(
+        self,
+        station: Station,
+        work: Coroutine[Any, Any, object],
+        then: Callable[[], object] | None = None,
+    ) -> asyncio.Task[None]:
+        """A refusal shows on the sheet or, if that has closed meanwhile, in a banner."""
 
         async def carry_out() -> None:
-            try:
-                await work
-            finally:
-                self._is_busy = False
+            await work
             if then and isValid(self):
                 then()
 
         def refused(text: str) -> None:
             (self.note.say if isValid(self) and self.isVisible() else station.tell)(text)
 
-        if self._is_busy:
-            work.close()
-            return
-        self._is_busy = True
         self.note.hide()
-        station.run(carry_out(), refused)
+        return station.run(carry_out(), refused)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() == Qt.Key.Key_Escape:

@@ -22,10 +22,11 @@ async def test_every_option_reaches_the_call(make_system, sit):
     seat = await sit(system, keys=keys, aliases=("Fire control",))
     await seat.sees(unit)
     await seat.press("My status and aliases")
+    await seat.still()
     seat.type("on duty")
-    await qt.until(lambda: seat.me.unit.status == "on duty")
-    await seat.press("Fire control", seat.sheet)
-    await qt.until(lambda: seat.me.unit.aliases)
+    box = seat.sheet.boxes["Fire control"]
+    qt.click(box, (12, box.height() / 2))  # Before the status is answered, as on a slow link.
+    await qt.until(lambda: seat.me.unit.status == "on duty" and seat.me.unit.aliases)
     seat.key(Key.Key_Escape)
 
     await seat.draw(400)

@@ -1,5 +1,6 @@
 """Picking units, overriding the criteria by hand, and seeing why someone is in or out."""
 
+import asyncio
 import time
 
 from PySide6.QtCore import Qt
@@ -162,3 +163,17 @@ async def test_the_preview_names_those_whom_both_servers_then_bring_in(make_syst
         call = await qt.until(lambda: seat.desk.call)
         await qt.until(lambda: call.participants == {seat.me.id, *wanted})  # noqa: B023
         await call.release()
+
+
+async def test_a_second_click_shares_a_start_only_if_it_is_for_the_same_people(shared, sit):
+    first, second = await crew(shared, engine1=100, medic2=200)
+    seat = await sit(shared)
+    commands = seat.window.context.commands
+    # All are asked for before the server can answer one, as on a slow link.
+    one, again, other, *_ = await asyncio.gather(
+        *(commands.call(users=[each.id]) for each in (first, first, second)),
+        *(commands.message([first.id]) for _ in range(2)),
+    )
+    assert one is again and other is not one
+    await qt.until(lambda: other.group_id in second.calls)
+    assert len(seat.me.calls) == 2 and len(seat.me.data_sessions) == 1
