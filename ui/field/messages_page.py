@@ -43,8 +43,11 @@ class MessagesPage(QWidget):
             self._show(unread[0])
 
     def _take(self, event: events.Event) -> None:
+        composer = self.panel.composer
         match event:
-            case events.SelectionChanged(Call() as call) if not self.panel.composer.toPlainText():
+            case events.SelectionChanged(Call() as call):
+                if composer.isEnabled() and composer.toPlainText():
+                    return
                 self.panel.set_service(call)
             case events.Joined() | events.Left() | events.GroupChanged():
                 pass
@@ -66,8 +69,9 @@ class MessagesPage(QWidget):
 
     def _refresh(self) -> None:
         me, panel = self._me, self.panel
-        # An address that was sent must outlast the call that it was sent in.
-        past = [s for s in self._services if s.state is ServiceState.LEFT and s.messages]
+        # An address that was sent, or half written, must outlast the call that it was for.
+        left = [s for s in self._services if s.state is ServiceState.LEFT]
+        past = [s for s in left if s.messages or panel.has_unsent(s)]
         by_group: dict[str, MessagingService] = {}
         for service in (*me.calls.values(), *me.data_sessions.values(), *past[:_MOST_PAST]):
             by_group.setdefault(service.group_id, service)

@@ -179,10 +179,16 @@ class MessagesPanel(QWidget):
         read, me = self._read.get(service.group, 0), self._station.me.id
         return sum(each.number > read and each.sender != me for each in service.messages)
 
+    def has_unsent(self, service: MessagingService) -> bool:
+        """Whether something was written to its group that the server does not have."""
+        group = service.group
+        is_shown = self.service is not None and self.service.group is group
+        draft = self.composer.toPlainText() if is_shown else self._drafts.get(group)
+        return bool(draft) or any(each.group is group for each in self.outgoing)
+
     def send_pin(self, lat: float, lon: float) -> None:
         """What has been written so far goes with it."""
-        if service := self.service:
-            text = self._take_text()
+        if (service := self.service) and (text := self._take_text()) is not None:
             self._post(
                 service, text or self.tr("A map pin"), lambda _: service.send_pin(lat, lon, text)
             )
@@ -269,17 +275,18 @@ class MessagesPanel(QWidget):
                 service.mark_read()
             self.unread_changed.emit()
 
-    def _take_text(self) -> str:
+    def _take_text(self) -> str | None:
+        """None if it is too long to send. It then stays in the box, to be shortened."""
         text = self.composer.toPlainText().strip()
+        if len(text) > MAX_TEXT_CHARS:
+            problem = self.tr("A message holds at most {} characters. Send a file instead.")
+            self._station.tell(problem.format(MAX_TEXT_CHARS))
+            return None
         self.composer.clear()
         return text
 
     def _send_text(self) -> None:
-        service = self.service
-        if len(self.composer.toPlainText().strip()) > MAX_TEXT_CHARS:
-            text = self.tr("A message holds at most {} characters. Send a file instead.")
-            self._station.tell(text.format(MAX_TEXT_CHARS))
-        elif service and (text := self._take_text()):
+        if (service := self.service) and (text := self._take_text()):
             self._post(service, text, lambda _: service.send_text(text))
 
     def _choose(self) -> None:

@@ -5,6 +5,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QImage, QInputMethodEvent
 from PySide6.QtWidgets import QApplication, QLabel, QPushButton, QTextEdit
 
+from mcclient.protocol.messages.data import MAX_TEXT_CHARS
 from tests.rig import qt
 from tests.rig.system import LOOP
 
@@ -104,3 +105,22 @@ async def test_pins_pictures_and_files(chat, tmp_path):
     qt.click(panel.views[3].save_button)
     await qt.until(lambda: panel.views[3].saved)
     assert (tmp_path / "saved" / "plan.pdf").read_bytes() == plan.read_bytes()
+
+
+async def test_what_was_written_outlasts_a_refusal_and_the_end_of_its_call(chat):
+    window, panel, call = chat
+    me, page, told = window.station.me, window.messages, qt.record(window.station.told)
+    panel.composer.setPlainText(too_long := "w" * (MAX_TEXT_CHARS + 1))
+    panel.send_pin(*LOOP)
+    assert panel.composer.toPlainText() == too_long and "at most" in told[-1][0]
+
+    panel.composer.setPlainText("Use the north")
+    await call.release()
+    await qt.until(lambda: not me.calls)
+    assert panel.composer.toPlainText() == "Use the north" and not panel.composer.isEnabled()
+
+    following = await me.start_call(participants=[call.initiator])
+    assert panel.service is following and not panel.composer.toPlainText()
+    page.groups.activated.emit(page.groups.findText("<i>Fire</i> (closed)"))
+    assert panel.composer.toPlainText() == "Use the north"
+    await following.release()
