@@ -146,6 +146,7 @@ class Show(QObject):
             if lent.alias:
                 await me.activate_alias(lent.alias)
             window = self.fields[me.id] = FieldWindow(me, self._app.settings)
+            afterwards.callback(window.deleteLater)
             afterwards.callback(self.fields.pop, me.id)
             window.station.talk.use_sample_clips(True)
             self._earshot.add(window.station)

@@ -25,6 +25,11 @@ def addresses(processes):
     return {link.laddr.ip for each in processes for link in each.net_connections("inet")}
 
 
+def has_passing_banner(view):
+    """A slow start leaves these. As one goes, every button moves up, away from an aimed click."""
+    return any(text.startswith(("Voice is", "No link to", "The link to")) for text in view["words"])
+
+
 def own_files(folder):
     return list(folder.rglob("*mcclient*"))
 
@@ -36,6 +41,7 @@ def test_one_incident_from_the_first_drag_to_being_killed(xvfb, tmp_path):
         view = demo.until(lambda v: v["on_map"] == 230 and "sample clip" in " ".join(v["words"]))
         assert view["tour"] == "DRAW" and view["systems"] == ["city.example", "county.example"]
         demo.focus()
+        demo.until(lambda v: not has_passing_banner(v))
 
         demo.drag("incident", 105)
         demo.until(lambda v: v["tour"] == "TALK")
