@@ -65,15 +65,12 @@ class Speech(click.ParamType[bytes]):
     def convert(self, value: Any, param: Any, ctx: Any) -> bytes:
         import av
 
+        from mcclient.protocol.sound_file import open_sound
+
         pcm = bytearray()
         resampler = av.AudioResampler("s16", "mono", RATE)
-        # A playlist must not make FFmpeg open other files or addresses.
-        options = {"protocol_whitelist": "none"}
         try:
-            with (
-                Path(value).expanduser().open("rb") as file,
-                av.open(file, "r", options=options, metadata_errors="replace") as container,
-            ):
+            with Path(value).expanduser().open("rb") as file, open_sound(file) as container:
                 for frame in container.decode(audio=0) if container.streams.audio else ():
                     pcm += b"".join(
                         part.to_ndarray().tobytes() for part in resampler.resample(frame)

@@ -7,6 +7,7 @@ from fractions import Fraction
 import av
 
 from mcclient.protocol.opus_packet import RATE, packet_samples
+from mcclient.protocol.sound_file import open_sound
 
 _SILENCE = b"\xf8\xff\xfe"
 
@@ -33,7 +34,7 @@ def write_ogg(packets: Iterable[bytes]) -> bytes:
 def read_ogg(data: bytes) -> list[bytes]:
     """Raises ValueError for anything but Ogg Opus."""
     try:
-        with av.open(io.BytesIO(data), "r", format="ogg", metadata_errors="replace") as container:
+        with open_sound(io.BytesIO(data), "ogg") as container:
             for stream in container.streams.audio:
                 if stream.codec_context.codec.name in ("opus", "libopus"):
                     return [bytes(packet) for packet in container.demux(stream) if packet.size]

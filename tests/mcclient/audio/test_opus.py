@@ -1,3 +1,4 @@
+import io
 import subprocess
 import sys
 
@@ -9,6 +10,7 @@ from mcclient.audio import opus
 from mcclient.audio.clips import clips
 from mcclient.protocol.ogg import read_ogg, write_ogg
 from mcclient.protocol.opus_packet import has_redundancy, packet_samples
+from mcclient.protocol.sound_file import open_sound
 from tests.rig.playout import speech, strength, strongest, tone
 
 HIDE_SYSTEM_OPUS = "import ctypes.util; ctypes.util.find_library = lambda name: None\n"
@@ -83,6 +85,20 @@ def test_packets_survive_ogg_unchanged_and_a_player_can_play_them(tmp_path):
         played = np.concatenate([frame.to_ndarray()[0] for frame in file.decode(audio=0)])
     assert len(played) / opus.RATE == pytest.approx(1.08, abs=0.01)
     assert strength(played[:48_000], 700) == pytest.approx(0.1, rel=0.2)
+
+
+def test_a_title_that_is_not_utf_8_does_not_hide_the_sound():
+    file = io.BytesIO()
+    with av.open(file, "w", format="wav") as container:
+        container.metadata["title"] = "Stra_e"
+        stream = container.add_stream("pcm_s16le", rate=opus.RATE, layout="mono")
+        frame = av.AudioFrame.from_ndarray(tone(700, 0.1)[None], "s16", "mono")
+        frame.rate = opus.RATE
+        container.mux(stream.encode(frame))
+    assert b"Stra_e" in file.getvalue()
+    as_windows_saves_it = file.getvalue().replace(b"Stra_e", "Straße".encode("cp1252"))
+    with open_sound(io.BytesIO(as_windows_saves_it)) as container:
+        assert sum(frame.samples for frame in container.decode(audio=0)) == 4800
 
 
 def test_an_empty_recording_is_still_a_file():
