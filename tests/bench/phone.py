@@ -54,7 +54,7 @@ def _in_namespace(name, **arguments):
 @contextlib.asynccontextmanager
 async def _server():
     with tempfile.TemporaryDirectory() as folder:
-        system = System(Path(folder), settings=browser.SETTINGS)
+        system = System(Path(folder), settings=browser.SETTINGS, afresh=True)
         system.start()
         try:
             yield system

@@ -113,7 +113,7 @@ class Site:
 @contextlib.asynccontextmanager
 async def server(settings=""):
     with tempfile.TemporaryDirectory() as folder:
-        system = System(Path(folder), settings=settings)
+        system = System(Path(folder), settings=settings, afresh=True)
         system.start()
         try:
             yield system

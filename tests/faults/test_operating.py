@@ -127,7 +127,7 @@ async def test_health_metrics_and_the_audit_log(system):
 
 async def test_browsers_get_the_operators_certificate_and_profiles_still_work(tmp_path):
     settings = 'emergency_label = "Help"\n[tls]\ncertificate = "chain.pem"\nkey = "own.pem"'
-    system = System(tmp_path, settings=settings)
+    system = System(tmp_path, settings=settings, afresh=True)
     assert "does not exist" in await complaint_of_a_server_on(system.folder.path)
     certificate, key = identity.make_certificate("authority.example", "radio.city.example")
     (system.folder.path / "chain.pem").write_bytes(certificate)
@@ -146,7 +146,7 @@ async def test_browsers_get_the_operators_certificate_and_profiles_still_work(tm
 
 
 async def test_a_client_gives_up_on_a_newer_server_in_plain_words(tmp_path):
-    system = System(tmp_path)
+    system = System(tmp_path, afresh=True)
 
     async def welcome(request):
         socket = web.WebSocketResponse()

@@ -25,6 +25,7 @@ from server_stub.partner.card_file import own_card
 from server_stub.partner.terms import Partner, Terms
 from server_stub.store.accounts import Accounts
 from server_stub.store.partners import PartnerStore
+from tests.rig.forked_server import ForkedServer
 
 LOOP = (41.8819, -87.6278)
 PATIENCE_S = 30
@@ -68,8 +69,14 @@ def free_port():
     raise OSError("no port is free")
 
 
+def _launch_afresh(arguments, log_path):
+    command = [sys.executable, "-m", "server_stub", *arguments]
+    with log_path.open("ab") as log:
+        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log)
+
+
 class System:
-    def __init__(self, path, name="city.example", settings="", trace=False):
+    def __init__(self, path, name="city.example", settings="", trace=False, *, afresh=False):
         self.path, self.name, self.port = path, name, free_port()
         ServerFolder.create(path / "server", name, port=self.port)
         if settings:
@@ -78,15 +85,13 @@ class System:
         self.folder = ServerFolder(path / "server")
         self.trace = path / "trace.pcap" if trace else None
         self.process = None
+        self._launch = _launch_afresh if afresh else ForkedServer
         self._clients = {}
 
     def start(self, *flags):
-        command = [sys.executable, "-m", "server_stub", "run", self.folder.path, *flags]
-        command += ["--exit-with-stdin", *(["--trace", self.trace] if self.trace else [])]
-        with (self.path / "server.log").open("ab") as log:
-            self.process = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log
-            )
+        arguments = ["run", self.folder.path, *flags, "--exit-with-stdin"]
+        arguments += ["--trace", self.trace] if self.trace else []
+        self.process = self._launch(list(map(str, arguments)), self.path / "server.log")
         assert select.select([self.process.stdout], [], [], 2 * PATIENCE_S)[0], self.log()
         assert self.process.stdout.readline().startswith(b"ready"), self.log()
 
