@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import ctypes
 import os
 import signal
 import sys
@@ -11,6 +12,7 @@ from mcclient.protocol.standard_input import detach_stdin
 
 _OPEN_FILES = (65_536, 10_240)
 """macOS reports no limit, and may refuse more than the second."""
+_PR_SET_THP_DISABLE = 41
 
 
 def new_loop() -> asyncio.AbstractEventLoop:
@@ -31,6 +33,15 @@ def allow_many_connections() -> None:
             with contextlib.suppress(ValueError, OSError):
                 resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
                 return
+
+
+def keep_pages_small() -> None:
+    """Each connection has a 256 KB TLS buffer, nearly unused, that huge pages would make resident.
+
+    A kernel that refuses costs only memory.
+    """
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_THP_DISABLE, *map(ctypes.c_ulong, (1, 0, 0, 0)))
 
 
 def stop_request(exit_with_stdin: bool) -> asyncio.Event:

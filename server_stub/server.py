@@ -21,7 +21,12 @@ from server_stub.groups.directory import Directory
 from server_stub.groups.labels import Labels, expand_criteria, parse_criteria
 from server_stub.media import interface as media
 from server_stub.media.host import MediaHost, start_engine
-from server_stub.operating_system import allow_many_connections, new_loop, stop_request
+from server_stub.operating_system import (
+    allow_many_connections,
+    keep_pages_small,
+    new_loop,
+    stop_request,
+)
 from server_stub.partner.links import PartnerLinks
 from server_stub.signalling.collector import YOUNG_INTERVAL_S, Collector
 from server_stub.signalling.door import Door, port_error
@@ -178,6 +183,7 @@ def run(folder: ServerFolder, *, trace: Path | None = None, exit_with_stdin: boo
     """Returns after a clean stop. Raises `SetupError` if the server cannot start."""
     with folder.lock(), asyncio.Runner(loop_factory=new_loop) as runner:
         allow_many_connections()
+        keep_pages_small()
         runner.run(_serve(folder, trace, exit_with_stdin))
 
 

@@ -1,11 +1,13 @@
-"""The fallbacks for other systems, as far as this one can stand in for them."""
+"""What the server asks of Linux, and the fallbacks as far as Linux can stand in for others."""
 
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from server_stub.operating_system import allow_many_connections
+from tests.rig.faults import linux_only
 
 
 def test_a_system_that_refuses_many_open_files_still_gives_its_most(monkeypatch):
@@ -21,6 +23,12 @@ def test_a_system_that_refuses_many_open_files_still_gives_its_most(monkeypatch)
     monkeypatch.setattr(resource, "setrlimit", set_as_macos)
     allow_many_connections()
     assert limits[-1][0] == 10_240
+
+
+@linux_only
+async def test_a_running_server_is_given_no_huge_pages(system):
+    status = Path(f"/proc/{system.process.pid}/status").read_text("utf-8")
+    assert "THP_enabled:\t0" in status
 
 
 def test_a_pipe_that_a_thread_waits_on_is_no_longer_standard_input():
