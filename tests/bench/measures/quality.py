@@ -15,15 +15,18 @@ _LEAST_HEARD = 0.3
 
 async def measure(trial):
     phrases = clips()[::4][: 2 if trial else 7]
-    # At the same time, each on a sound card of its own, so both meet the same machine.
-    async with pairs.mumbles(relayed=True) as mumble, pairs.ours(relayed=True) as ours:
+    heard = {}
+    # At the same time, each on a sound card of its own, so both meet the same machine. Mumble sends
+    # without a pause, and suffers for any stall of the relay: so it starts last, and scoring waits.
+    async with pairs.ours(relayed=True) as ours, pairs.mumbles(relayed=True) as mumble:
         for loss in (0, 0.05, 0.1, 0.2):
-            results = await asyncio.gather(*(_hear(each, phrases, loss) for each in (ours, mumble)))
-            (score, delay_ms), (mumbles, mumble_ms) = map(_score, results)
-            assert mumbles > _LEAST_HEARD, "Mumble was not heard, so there is nothing to compare"
-            name = f"{loss:.0%} loss, {_JITTER_S * 1000:.0f} ms of jitter" if loss else "clean"
-            note = f"Mumble {mumbles:.3f}; delay {delay_ms:.0f} ms, Mumble's {mumble_ms:.0f} ms"
-            yield Row(f"STOI, {name}", score, "", (">=", mumbles if loss else 0.95), note)
+            heard[loss] = await asyncio.gather(*(_hear(p, phrases, loss) for p in (ours, mumble)))
+    for loss, results in heard.items():
+        (score, delay_ms), (mumbles, mumble_ms) = map(_score, results)
+        assert mumbles > _LEAST_HEARD, "Mumble was not heard, so there is nothing to compare"
+        name = f"{loss:.0%} loss, {_JITTER_S * 1000:.0f} ms of jitter" if loss else "clean"
+        note = f"Mumble {mumbles:.3f}; delay {delay_ms:.0f} ms, Mumble's {mumble_ms:.0f} ms"
+        yield Row(f"STOI, {name}", score, "", (">=", mumbles if loss else 0.95), note)
 
 
 async def _hear(pair, phrases, loss):
