@@ -39,7 +39,7 @@ from server_stub.signalling.tls import listening_context
 from server_stub.signalling.trace import SignallingTrace
 from server_stub.signalling.users import Users
 from server_stub.store.accounts import Accounts
-from server_stub.store.database import BRIEF_WAIT_MS, explain
+from server_stub.store.database import explain, take_charge
 from server_stub.store.files import FileStore
 from server_stub.store.groups import GroupStore
 from server_stub.store.journal import Journal
@@ -66,7 +66,7 @@ class Server:
         self._door = Door(settings.listen, settings.port, tls, settings.limits.unsigned_connections)
         closing.callback(self._door.close)
         self._db = db = closing.enter_context(contextlib.closing(folder.connect()))
-        db.execute(f"PRAGMA busy_timeout = {BRIEF_WAIT_MS}")
+        take_charge(db)
         self._data_version = self._read_data_version()
         self._accounts, self._groups = Accounts(db), GroupStore(db)
         self._files = FileStore(db, folder.files_path)

@@ -14,6 +14,7 @@ DATABASE_FORMAT = 1
 BUSY_TIMEOUT_S = 10.0
 BRIEF_WAIT_MS = 100
 """The running server's wait: an import can hold the database for seconds."""
+_CHECKPOINT_PAGES = 1000
 
 
 def create_database(path: Path) -> None:
@@ -40,6 +41,7 @@ def open_database(path: Path) -> sqlite3.Connection:
             _check_format(path, connection.execute("PRAGMA user_version").fetchone()[0])
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = NORMAL")
+            connection.execute("PRAGMA wal_autocheckpoint = 0")  # See `take_charge`.
             connection.execute("PRAGMA foreign_keys = ON")
             # Or, on some builds of SQLite, expired text stays in free pages and goes into backups.
             connection.execute("PRAGMA secure_delete = ON")
@@ -47,6 +49,16 @@ def open_database(path: Path) -> sqlite3.Connection:
             raise SetupError(f"{path}: {explain(error)}") from error
         on_failure.pop_all()
     return connection
+
+
+def take_charge(connection: sqlite3.Connection) -> None:
+    """Make this the running server's connection, the only one that checkpoints.
+
+    Before SQLite 3.51.3, checkpoints from two connections can race a write and lose it (the
+    "WAL-reset bug"). With no server running, the last connection to close makes one.
+    """
+    connection.execute(f"PRAGMA busy_timeout = {BRIEF_WAIT_MS}")
+    connection.execute(f"PRAGMA wal_autocheckpoint = {_CHECKPOINT_PAGES}")
 
 
 def _check_format(path: Path, version: int) -> None:
