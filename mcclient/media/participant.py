@@ -232,6 +232,16 @@ class Participant:
     def _released(self, message: FloorMessage, now: float) -> None:
         self._finish(None, now)
 
+    def _idle_on_release(self, message: FloorMessage, now: float) -> None:
+        """A talker that was frozen for T1 sends its speech before it reads that the floor went."""
+        ours, arrived = self._release.sent, message.sent
+        if ours and arrived and ours.burst_ssrc == arrived.burst_ssrc:
+            missing = ours.packets - arrived.packets
+            if missing > 0 and missing >= min(_WARN_AT_PACKETS_LOST, arrived.packets):
+                self._finish(Outcome.REVOKED, now)
+                return
+        self._released(message, now)
+
     def _abandon(self, outcome: Outcome, now: float) -> None:
         self.effects.append(Ended(outcome))
         self.release(now, quietly=True)
@@ -275,7 +285,7 @@ ON_MESSAGE: dict[tuple[State, Kind], Callable[[Participant, FloorMessage, float]
     (State.HAS_PERMISSION, Kind.IDLE): Participant._lost,  # -> NO_PERMISSION
     (State.PENDING_RELEASE, Kind.ACK): Participant._released,  # -> NO_PERMISSION
     (State.PENDING_RELEASE, Kind.TAKEN): Participant._released,  # -> NO_PERMISSION
-    (State.PENDING_RELEASE, Kind.IDLE): Participant._released,  # -> NO_PERMISSION
+    (State.PENDING_RELEASE, Kind.IDLE): Participant._idle_on_release,  # -> NO_PERMISSION
 }
 
 _RETRIES = {
