@@ -26,6 +26,7 @@ async def test_voice_and_alerts_arrive_behind_each_sheet_dialog_and_menu(system,
     theirs = await qt.until(lambda: unit.calls.get(call.group_id))
 
     async def is_heard():
+        await seat.still()  # The talker shares this loop, and would freeze while a dialog is drawn.
         before = len(sound_of(seat.me).transmissions)
         await theirs.talk(tone(0.1))
         await qt.until(lambda: len(sound_of(seat.me).transmissions) > before)
