@@ -10,6 +10,16 @@ from functools import partial
 
 from ui.main import main
 
+_LAYOUT_DEPTH = 10
+
+
+def _finish_layouts():
+    """Nested layouts settle one level a turn. On a slow loop, a button in transit looks still."""
+    from PySide6.QtCore import QCoreApplication, QEvent
+
+    for _ in range(_LAYOUT_DEPTH):
+        QCoreApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
+
 
 def _view():
     from PySide6.QtCore import QPoint
@@ -25,6 +35,7 @@ def _view():
     console = next((each for each in windows if isinstance(each, ConsoleWindow)), None)
     if console is None:
         return None
+    _finish_layouts()
     me, view, tour = console.station.me, console.map, console.findChild(Tour)
 
     def on_screen(widget, x, y):
