@@ -4,6 +4,7 @@ It sends the server what the app would, and reads only what it must answer.
 """
 
 import asyncio
+import contextlib
 import itertools
 import math
 import secrets
@@ -68,6 +69,12 @@ def stamped(udp):
             yield packet, seconds + nanoseconds / 1e9
     except (BlockingIOError, ConnectionRefusedError):
         return
+
+
+def discard(udp):
+    with contextlib.suppress(BlockingIOError, ConnectionRefusedError):
+        for _ in range(_MOST_PACKETS_WAITING):
+            udp.recv(1)
 
 
 class Lean(asyncio.Protocol):
@@ -169,6 +176,9 @@ class Lean(asyncio.Protocol):
 
     def read_udp(self, sent_s, delays_s):
         """Adds to `delays_s` for each new voice packet, by its burst and number in `sent_s`."""
+        if not (sent_s or self.floor) and max(self.first_voice_s, self.told_talker_s) < math.inf:
+            discard(self.udp)
+            return
         for packet, arrived_s in stamped(self.udp):
             if rtp.is_rtcp(packet):
                 for item in self.cipher.unprotect(packet):

@@ -24,6 +24,8 @@ _DISPATCHERS = 10
 # Outside the town, so that these calls' members are known exactly.
 _YARD, _DEPOT_A, _DEPOT_B, _NOWHERE = (east_north(n * 3000, 20_000) for n in range(4))
 _YARD_UNITS = 20
+_CATCH_UP_S = 0.5
+"""Emptying every socket stalls the generator, which then sends its overdue fixes all at once."""
 
 
 async def measure(trial):
@@ -168,7 +170,8 @@ async def _swap(here, depots, count):
         for turn in range(1, count + 1):
             leavers, newcomers = depots[1 - turn % 2], depots[turn % 2]
             wanted = {*newcomers, stayer.id, call.initiator}
-            await here.crowd.put_off_reading(1)
+            await here.crowd.put_off_reading(_CATCH_UP_S + 1)
+            await asyncio.sleep(_CATCH_UP_S)
             began_s = time.time()
             await call.modify_criteria(areas[turn % 2])
             await eventually(lambda wanted=wanted: call.participants == wanted)
