@@ -6,6 +6,7 @@ import itertools
 import logging
 import random
 import secrets
+import ssl
 from collections.abc import Callable
 from typing import Protocol
 
@@ -63,6 +64,8 @@ class Connection:
             timeout=aiohttp.ClientTimeout(sock_connect=CONNECT_TIMEOUT_S, sock_read=30),
             cookie_jar=aiohttp.DummyCookieJar(),
         )
+        self.tls: ssl.SSLContext | None = None
+        """Replaces the system's TLS preferences for signalling. The pin is checked all the same."""
         self.is_up = False
         self._queue: transport.FrameQueue | None = None
         self._drop: Callable[[], None] | None = None
@@ -158,6 +161,7 @@ class Connection:
         async with asyncio.timeout(CONNECT_TIMEOUT_S):
             socket = await self.http.ws_connect(
                 self.origin + transport.SIGNALLING_PATH,
+                ssl=self.tls or True,
                 server_hostname=transport.PINNED_NAME,
                 heartbeat=_HEARTBEAT_S,
                 max_msg_size=_MAX_MESSAGE_BYTES,

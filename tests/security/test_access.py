@@ -15,6 +15,7 @@ from msgspec.structs import replace
 
 import mcclient
 from mcclient import events
+from mcclient.private import use_tls
 from mcclient.protocol import sdp
 from mcclient.protocol.media import PathKeys
 from mcclient.protocol.messages.data import Content, MessageRequest, Payload
@@ -84,6 +85,17 @@ async def test_a_token_serves_only_its_own_user_and_goes_only_to_its_own_server(
         (replace(ann, certificate=another), "wrong_server"),
     ):
         assert (await refused(mcclient.connect(profile).__aenter__())).reason == reason
+
+
+async def test_the_pin_holds_with_a_tls_context_that_verifies_nothing(system, tmp_path):
+    another = ServerFolder.create(tmp_path / "another", "city.example").certificate_pem
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    profile = replace(profile_of(system, "token ann"), certificate=another)
+    async with mcclient.connect(profile, wait=False) as me:
+        use_tls(me, context)
+        assert (await eventually(lambda: me._session.problem)).reason == "wrong_server"
+    assert context.session_stats()["connect_good"]
 
 
 async def test_someone_removed_from_a_call_hears_no_more_and_is_not_heard(user):
