@@ -50,6 +50,9 @@ class CallKeys:
         timers.start(self, wait_s, self._hand_out)
 
     def _hand_out(self) -> None:
+        if wait_s := self._context.rush.left_s(self._context.timers.now_s):
+            self._context.timers.start(self, wait_s, self._hand_out)
+            return
         key = CallKey(self.current.number + 1, secrets.token_bytes(SRTP_KEY_BYTES))
         self._is_exposed = False
         self.sdp = self._describe(self.current, key)

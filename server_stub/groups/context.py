@@ -13,6 +13,7 @@ from server_stub.groups.effects import Effects
 from server_stub.groups.labels import Labels
 from server_stub.groups.lookout import Lookout
 from server_stub.groups.pacing import Pacer
+from server_stub.groups.rush import Rush
 from server_stub.groups.timers import Timers
 from server_stub.media.interface import BurstRecorded, KeyWorn, TalkerChanged
 from server_stub.settings import Settings
@@ -75,6 +76,7 @@ class Context:
         """Unix time. The timers have their own clock, which never jumps."""
         self.timers = Timers()
         self.roster_pacer, self.key_pacer = Pacer(), Pacer()
+        self.rush = Rush()
         self.out = Effects()
         self.groups: dict[str, Group] = {}
         """The running groups that this server controls."""

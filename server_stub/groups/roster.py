@@ -88,6 +88,7 @@ class Roster:
         context = self._context
         if not self._awaits_turn:
             wait_s = context.roster_pacer.wait_s(len(self._others.users), context.timers.now_s)
+            wait_s = max(wait_s, context.rush.left_s(context.timers.now_s))
             if not wait_s:
                 self._send(self._others)
                 return
@@ -97,6 +98,9 @@ class Roster:
             self._greet(self._others, ())
 
     def _take_turn(self) -> None:
+        if wait_s := self._context.rush.left_s(self._context.timers.now_s):
+            self._context.timers.start(self, wait_s, self._take_turn)
+            return
         self._awaits_turn = False
         if self._is_held():
             self._schedule(self._others)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from mcclient.protocol.messages.base import Request
 from mcclient.protocol.messages.session import LocationReport
-from server_stub.signalling.rush import Rush
+from server_stub.groups.rush import Rush
 
 _LULL_S = 0.02
 _FEWEST_ANSWERS = 5

@@ -13,7 +13,6 @@ from mcclient.protocol.transport import FrameQueue
 from server_stub.groups.context import Context
 from server_stub.groups.effects import Effects
 from server_stub.media.interface import Command
-from server_stub.signalling.rush import Rush
 from server_stub.signalling.trace import SignallingTrace
 from server_stub.store.journal import Journal
 from server_stub.store.recordings import Recordings
@@ -23,6 +22,7 @@ log = logging.getLogger(__name__)
 P = ParamSpec("P")
 
 _JOURNAL_BATCH_S = 0.5
+_MEDIA_BATCH = 50
 
 
 class Pump:
@@ -43,7 +43,7 @@ class Pump:
         self.send_media: Callable[[Sequence[Command]], None] = lambda commands: None
         self.send_abroad: Callable[[list[str], bytes], None] = lambda users, frame: None
         """Gets the recipients who have no outlet here."""
-        self.rush = Rush()
+        self.rush = context.rush
         self.messages_received = 0
         self.messages_sent = 0
         self._is_due = False
@@ -95,6 +95,11 @@ class Pump:
                 self._alarm.cancel()
             self._alarm_s = deadline_s
             self._alarm = self._loop.call_later(deadline_s - time.monotonic(), self._ring)
+
+    def flush_if_full(self) -> None:
+        """So that the media engine works through a flood of answers while the rest are read."""
+        if len(self._context.out.media) >= _MEDIA_BATCH:
+            self.flush()
 
     def write_journal(self) -> None:
         journal, before = self._journal, self._journal.problem

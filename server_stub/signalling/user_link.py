@@ -12,9 +12,9 @@ from mcclient.protocol.messages.session import Goodbye
 from mcclient.protocol.refusal import Refusal
 from server_stub.account import Account
 from server_stub.groups.allowance import Allowance
+from server_stub.groups.rush import Rush
 from server_stub.signalling.inlet import Inlet
 from server_stub.signalling.outlet import Outlet
-from server_stub.signalling.rush import Rush
 
 PING_AFTER_S = 8.0
 DEAD_AFTER_S = 16.0

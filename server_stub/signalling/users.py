@@ -179,6 +179,7 @@ class Users:
         person = self._context.directory.people[user]
         if not self._pump.run(self._controller.handle, person, request):
             self._pump.send(user, refusal_of(user, request, _FAULT))
+        self._pump.flush_if_full()
 
     def _sign_in(self, link: UserLink, hello: Hello) -> None:
         user, pump = link.account.id, self._pump

@@ -10,8 +10,8 @@ from aiohttp import WSMsgType
 from mcclient import Fix
 from mcclient.protocol.messages.services import Kind
 from mcclient.protocol.messages.session import Goodbye, Held, LocationReport, StatusRequest
+from server_stub.groups.rush import Rush
 from server_stub.signalling.held_fixes import HeldFixes
-from server_stub.signalling.rush import Rush
 from server_stub.signalling.user_link import UserLink
 from tests.rig.system import LOOP, circle, eventually
 from tests.rig.wire import wire
