@@ -1,6 +1,5 @@
 """The load generator: a process full of lean clients that move, answer, listen and talk."""
 
-import array
 import asyncio
 import contextlib
 import gc
@@ -8,6 +7,7 @@ import itertools
 import ssl
 import time
 
+import numpy as np
 import uvloop
 
 from mcclient.audio.clips import clips
@@ -18,7 +18,8 @@ from mcclient.protocol.floor import FloorMessage, Kind, Sent
 from mcclient.protocol.messages import calls, services, session
 from mcclient.protocol.rtp import Voice
 from tests.bench.child import serve
-from tests.bench.lean import PATIENCE_S, Lean, open_udp
+from tests.bench.datagrams import open_udp
+from tests.bench.lean import PATIENCE_S, Lean
 from tests.bench.report import percentile
 
 REPORT_S = 5
@@ -35,7 +36,7 @@ class Crowd:
         self._clients = {}
         self._slices = [{} for _ in range(_SLICES)]
         self._places = {}
-        self._sent_s, self._delays_s = {}, array.array("d")
+        self._sent_s = {}
         self._speech = clips()[0].packets
         self._reports = 0
         self._talking = set()
@@ -98,7 +99,7 @@ class Crowd:
         burst = await self._take_floor(client, call_no)
         if burst is None:
             return 0
-        times = self._sent_s.setdefault(burst.to_bytes(4), []) if timed else []
+        times = self._sent_s.setdefault(burst, []) if timed else []
         count, began_s = round(seconds / PACKET_S), time.monotonic()
         for number, payload in zip(range(count), itertools.cycle(self._speech)):
             times.append(time.time())
@@ -121,7 +122,12 @@ class Crowd:
     def delivered(self):
         """Of the timed packets since the last call of this."""
         self._read_all()
-        delays_s, self._delays_s = self._delays_s, array.array("d")
+        delays_s, sent_s = [], {burst: np.array(each) for burst, each in self._sent_s.items()}
+        for client in self._clients.values():
+            if client.voice:
+                delays_s += _delays_s(*map(np.concatenate, zip(*client.voice, strict=True)), sent_s)
+                client.voice.clear()
+        self._sent_s.clear()
         return {
             "packets": len(delays_s),
             "median_ms": 1000 * percentile(delays_s, 50),
@@ -179,7 +185,7 @@ class Crowd:
         return grant.result() if grant.done() else None
 
     def _read(self, client):
-        client.read_udp(self._sent_s, self._delays_s)
+        client.read_udp(keep=bool(self._sent_s))
 
     def _read_all(self):
         for client in self._clients.values():
@@ -209,6 +215,16 @@ class Crowd:
         client.at = client.at[0] + client.step[0], client.at[1] + client.step[1]
         client.send(session.LocationReport(client.fix()))
         self._reports += 1
+
+
+def _delays_s(headers, arrived_s, sent_s):
+    """Of one listener's timed packets. A duplicate counts once."""
+    bursts, numbers = headers.view(">u4")[:, 3], headers.view(">u2")[:, 1]
+    delays_s = []
+    for burst in sent_s.keys() & set(bursts.tolist()):
+        heard, first = np.unique(numbers[bursts == burst], return_index=True)
+        delays_s += (arrived_s[bursts == burst][first] - sent_s[burst][heard]).tolist()
+    return delays_s
 
 
 if __name__ == "__main__":

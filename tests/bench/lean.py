@@ -4,11 +4,9 @@ It sends the server what the app would, and reads only what it must answer.
 """
 
 import asyncio
-import contextlib
 import itertools
 import math
 import secrets
-import socket
 import struct
 import time
 from typing import NamedTuple
@@ -23,14 +21,11 @@ from mcclient.protocol.messages.base import PROTOCOL_VERSION, Response
 from mcclient.protocol.refusal import raise_if_refused
 from mcclient.protocol.rtcp import Ping
 from mcclient.protocol.srtp import PathCipher
+from tests.bench.datagrams import reader
 
 HEARTBEAT_S = 6.0
 PATIENCE_S = 60
 _TEXT, _CLOSE, _PING, _PONG = 1, 8, 9, 10
-_SO_TIMESTAMPNS = 35
-_TIMESPEC = struct.Struct("@ll")
-_STAMP_BYTES = socket.CMSG_SPACE(_TIMESPEC.size)
-_MOST_PACKETS_WAITING = 10_000
 _ANSWER = floor_sdp(100)
 _READ = (
     session.Welcome,
@@ -52,31 +47,6 @@ class Plan(NamedTuple):
     """Whether it has its own UDP socket. The rest share one, which nobody reads."""
 
 
-def open_udp(port):
-    udp = socket.socket(type=socket.SOCK_DGRAM)
-    udp.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-    udp.connect(("127.0.0.1", port))
-    udp.setblocking(False)
-    return udp
-
-
-def stamped(udp):
-    """The waiting datagrams, each with the Unix time at which the kernel delivered it."""
-    try:
-        for _ in range(_MOST_PACKETS_WAITING):
-            packet, extras, _, _ = udp.recvmsg(2048, _STAMP_BYTES)
-            seconds, nanoseconds = _TIMESPEC.unpack(extras[0][2])
-            yield packet, seconds + nanoseconds / 1e9
-    except (BlockingIOError, ConnectionRefusedError):
-        return
-
-
-def discard(udp):
-    with contextlib.suppress(BlockingIOError, ConnectionRefusedError):
-        for _ in range(_MOST_PACKETS_WAITING):
-            udp.recv(1)
-
-
 class Lean(asyncio.Protocol):
     def __init__(self, plan, udp):
         self.plan, self.udp, self.at, self.step = plan, udp, plan.at, plan.step
@@ -90,12 +60,12 @@ class Lean(asyncio.Protocol):
         self.invited_s = self.dismissed_s = self.first_voice_s = self.told_talker_s = math.inf
         self.floor = None
         """Takes each floor message, while this client talks."""
+        self.voice = []
         self._key = secrets.token_bytes(SRTP_KEY_BYTES)
         self._buffer = b""
         self._is_upgraded = False
         self._numbers = itertools.count(1)
         self._pending = {}
-        self._newest = {}
 
     def connection_made(self, tls):
         self._tls = tls
@@ -174,23 +144,19 @@ class Lean(asyncio.Protocol):
             self.pinged_s = now_s
             self.send_udp(Ping(0, hears_udp=True))
 
-    def read_udp(self, sent_s, delays_s):
-        """Adds to `delays_s` for each new voice packet, by its burst and number in `sent_s`."""
-        if not (sent_s or self.floor) and max(self.first_voice_s, self.told_talker_s) < math.inf:
-            discard(self.udp)
-            return
-        for packet, arrived_s in stamped(self.udp):
-            if rtp.is_rtcp(packet):
-                for item in self.cipher.unprotect(packet):
+    def read_udp(self, *, keep):
+        """With `keep`, the voice packets' headers and times of arrival go to `voice`."""
+        for packets, sizes, arrived_s in reader.read(self.udp):
+            is_voice = packets[:, 1] & 0x7F == rtp.OPUS_PAYLOAD_TYPE
+            for row in (~is_voice).nonzero()[0]:
+                for item in self.cipher.unprotect(packets[row, : sizes[row]].tobytes()):
                     if isinstance(item, FloorMessage):
-                        self._take_floor(item, arrived_s)
-                continue
-            burst, sequence = packet[12:16], packet[2:4]
-            if self.invited_s < arrived_s < self.first_voice_s:
-                self.first_voice_s = arrived_s
-            if (times := sent_s.get(burst)) and sequence > self._newest.get(burst, b""):
-                self._newest[burst] = sequence
-                delays_s.append(arrived_s - times[int.from_bytes(sequence)])
+                        self._take_floor(item, float(arrived_s[row]))
+            if self.first_voice_s == math.inf:
+                since = is_voice & (arrived_s > self.invited_s)
+                self.first_voice_s = float(arrived_s[since].min(initial=math.inf))
+            if keep:
+                self.voice.append((packets[is_voice, :16], arrived_s[is_voice]))
 
     def _take_floor(self, message, arrived_s):
         if message.kind is Kind.TAKEN and self.invited_s < arrived_s < self.told_talker_s:

@@ -6,7 +6,7 @@ import struct
 
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
-from tests.bench.lean import open_udp, stamped
+from tests.bench.datagrams import open_udp, reader
 
 _VERSION, _AUTHENTICATE, _PING, _SERVER_SYNC, _CRYPT_SETUP = 0, 2, 3, 5, 15
 _LONGEST_GREETING = 10_000
@@ -41,7 +41,7 @@ class MumbleUser:
         self._send(b"\x80" + struct.pack("!HH", 0x8000 | number * 2, 0x8000 | len(opus)) + opus)
 
     def voice_received(self):
-        return sum(len(packet) > _LONGEST_PING_BYTES for packet, _ in stamped(self._udp))
+        return sum(int((each.sizes > _LONGEST_PING_BYTES).sum()) for each in reader.read(self._udp))
 
     def _tell(self, kind, body):
         self._control.sendall(struct.pack("!HI", kind, len(body)) + body)
