@@ -45,14 +45,11 @@ class CallKeys:
         self._context.timers.cancel(self)
 
     def _await_turn(self) -> None:
-        timers = self._context.timers
-        wait_s = self._context.key_pacer.wait_s(len(self._holders()), timers.now_s)
-        timers.start(self, wait_s, self._hand_out)
+        context = self._context
+        wait_s = context.key_pacer.wait_s(len(self._holders()), context.timers.now_s)
+        context.start_unhurried(self, wait_s, self._hand_out)
 
     def _hand_out(self) -> None:
-        if wait_s := self._context.rush.left_s(self._context.timers.now_s):
-            self._context.timers.start(self, wait_s, self._hand_out)
-            return
         key = CallKey(self.current.number + 1, secrets.token_bytes(SRTP_KEY_BYTES))
         self._is_exposed = False
         self.sdp = self._describe(self.current, key)

@@ -1,6 +1,6 @@
 """The surroundings that every group's rules share."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import TYPE_CHECKING, Protocol
 
 from mcclient.protocol.media import MAX_CALL_NO
@@ -100,6 +100,17 @@ class Context:
             if self._last_call_no not in self.calls:
                 self.calls[self._last_call_no] = listener
                 return self._last_call_no
+
+    def start_unhurried(self, key: Hashable, delay_s: float, action: Callable[[], object]) -> None:
+        """A timer that, if it falls due in a rush, waits for the end of it."""
+
+        def run() -> None:
+            if wait_s := self.rush.left_s(self.timers.now_s):
+                self.timers.start(key, wait_s, run)
+            else:
+                action()
+
+        self.timers.start(key, delay_s, run)
 
     def take_effects(self) -> Effects:
         effects, self.out = self.out, Effects()

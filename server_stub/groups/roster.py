@@ -93,14 +93,11 @@ class Roster:
                 self._send(self._others)
                 return
             self._awaits_turn = True
-            context.timers.start(self, wait_s, self._take_turn)
+            context.start_unhurried(self, wait_s, self._take_turn)
         if len(self.members) <= FULL_ROSTER_LIMIT:
             self._greet(self._others, ())
 
     def _take_turn(self) -> None:
-        if wait_s := self._context.rush.left_s(self._context.timers.now_s):
-            self._context.timers.start(self, wait_s, self._take_turn)
-            return
         self._awaits_turn = False
         if self._is_held():
             self._schedule(self._others)

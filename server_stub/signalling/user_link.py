@@ -62,8 +62,7 @@ class UserLink:
             if self.is_over:
                 return
             if frame.type is WSMsgType.TEXT:
-                if now_s - self.queue.used_s > _REASSURE_AFTER_S:
-                    self._reassure(now_s)
+                self._reassure(now_s)
                 yield frame.data
                 self._texts += 1
                 if self._texts % _FRAMES_PER_TURN == 0:
@@ -91,8 +90,7 @@ class UserLink:
             if not self._requests.spend(1, now_s):
                 return False
             self._heard_s = now_s
-            if now_s - self.queue.used_s > _REASSURE_AFTER_S:
-                self._reassure(now_s)
+            self._reassure(now_s)
             handle(request)
             return True
 
@@ -128,6 +126,8 @@ class UserLink:
             self._transport.abort()
 
     def _reassure(self, now_s: float) -> None:
+        if now_s - self.queue.used_s <= _REASSURE_AFTER_S:
+            return
         if wait_s := self._rush.left_s(now_s):
             self.queue.used_s = now_s
             asyncio.get_running_loop().call_later(wait_s, self.queue.put, b"", WSMsgType.PONG)
