@@ -111,8 +111,12 @@ class Matcher:
                 return combine([self._compile(part, wanted) for part in parts])
             case nodes.Not(part):
                 return self._compile(part, not wanted)
-            case nodes.Circle() | nodes.Area() | nodes.Corridor():
-                return Within(node.zone, type(node).__name__.lower(), wanted)
+            case nodes.Circle():
+                return Within(node.zone, "circle", wanted)
+            case nodes.Area():
+                return Within(node.zone, "area", wanted)
+            case nodes.Corridor():
+                return Within(node.zone, "corridor", wanted)
             case nodes.Near(user, radius_m):
                 anchor = self._initiator if user == nodes.INITIATOR else user
                 last_seen = self._last_seen.get(anchor.lower()) if anchor else None

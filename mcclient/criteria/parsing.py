@@ -89,8 +89,14 @@ def to_json(criteria: Criteria) -> dict[str, Any]:
         case Nearest(count, lat, lon, among):
             rest = {} if among is None else {"among": to_json(among)}
             return {"nearest": {"count": count, "lat": lat, "lon": lon, **rest}}
-        case Role(pattern) | Organisation(pattern) | Status(pattern) | Alias(pattern):
-            return {type(criteria).__name__.lower(): pattern}
+        case Role(pattern):
+            return {"role": pattern}
+        case Organisation(pattern):
+            return {"organisation": pattern}
+        case Status(pattern):
+            return {"status": pattern}
+        case Alias(pattern):
+            return {"alias": pattern}
         case User(user):
             return {"user": user}
         case Dispatcher(value):

@@ -1,4 +1,7 @@
-"""A group as the database keeps it. Media keys and who is connected are not kept."""
+"""A group as the database keeps it. Media keys and who is connected are not kept.
+
+Field names are the stored JSON's keys. To rename a field, give it `field(name=...)`.
+"""
 
 from msgspec import Struct
 

@@ -6,36 +6,36 @@ import msgspec
 from msgspec import Meta, Struct
 
 
-class _Intent(Struct, frozen=True, kw_only=True, tag=str.lower):
+class _Intent(Struct, frozen=True, kw_only=True):
     request: int = 0
     """Unless 0, a "result" with this number follows."""
 
 
-class Ping(_Intent, frozen=True):
+class Ping(_Intent, frozen=True, tag="ping"):
     pass
 
 
-class Offer(_Intent, frozen=True):
+class Offer(_Intent, frozen=True, tag="offer"):
     sdp: Annotated[str, Meta(max_length=16_000)]
 
 
-class Path(_Intent, frozen=True):
+class Path(_Intent, frozen=True, tag="path"):
     """How the page wants to be sent speech."""
 
     via: Literal["webrtc", "socket", "none"]
 
 
-class Press(_Intent, frozen=True):
+class Press(_Intent, frozen=True, tag="press"):
     number: int
     call: str | None = None
     """The call that the page was showing. Without one, the press starts a call."""
 
 
-class Release(_Intent, frozen=True):
+class Release(_Intent, frozen=True, tag="release"):
     pass
 
 
-class Position(_Intent, frozen=True):
+class Position(_Intent, frozen=True, tag="position"):
     lat: float
     lon: float
     age_s: Annotated[float, Meta(ge=0)] = 0.0
@@ -45,21 +45,21 @@ class Position(_Intent, frozen=True):
     heading_deg: float | None = None
 
 
-class Say(_Intent, frozen=True):
+class Say(_Intent, frozen=True, tag="say"):
     text: str
     group: str | None = None
 
 
-class Raise(_Intent, frozen=True):
+class Raise(_Intent, frozen=True, tag="raise"):
     pass
 
 
-class Act(_Intent, frozen=True):
+class Act(_Intent, frozen=True, tag="act"):
     verb: Literal["select", "leave", "join", "decline", "read", "acknowledge", "cancel", "call"]
     group: str
 
 
-class Quit(_Intent, frozen=True):
+class Quit(_Intent, frozen=True, tag="quit"):
     pass
 
 

@@ -21,46 +21,46 @@ from mcclient.protocol.messages.services import (
 )
 
 
-class AlertRequest(StartRequest, frozen=True, kw_only=True):
+class AlertRequest(StartRequest, frozen=True, kw_only=True, tag="alert-request"):
     """From the originator."""
 
     kind = Kind.ALERT
     info: Sentence = ""
 
 
-class AlertRequestReturn(RequestReturn, frozen=True):
+class AlertRequestReturn(RequestReturn, frozen=True, tag="alert-request-return"):
     pass
 
 
-class AlertResponse(StartResponse, frozen=True):
+class AlertResponse(StartResponse, frozen=True, tag="alert-response"):
     """Tells the originator that the server has the alert."""
 
     kind = Kind.ALERT
 
 
-class AlertInvitation(Invitation, frozen=True):
+class AlertInvitation(Invitation, frozen=True, tag="alert-invitation"):
     """The alert request from server to client."""
 
     kind = Kind.ALERT
 
 
-class AlertAnswer(Answer, frozen=True):
+class AlertAnswer(Answer, frozen=True, tag="alert-answer"):
     """The alert response from client to server."""
 
     kind = Kind.ALERT
 
 
-class AlertCancelRequest(Dismissal, frozen=True):
+class AlertCancelRequest(Dismissal, frozen=True, tag="alert-cancel-request"):
     """Only the cause `ended` means that the emergency is over."""
 
     kind = Kind.ALERT
 
 
-class AlertCancelResponse(DismissalResponse, frozen=True):
+class AlertCancelResponse(DismissalResponse, frozen=True, tag="alert-cancel-response"):
     kind = Kind.ALERT
 
 
-class AlertModifyRequest(CriteriaRequest, frozen=True, kw_only=True):
+class AlertModifyRequest(CriteriaRequest, frozen=True, kw_only=True, tag="alert-modify-request"):
     """10.10.3.2.12. Here the criteria are mandatory."""
 
     kind = Kind.ALERT
@@ -68,23 +68,27 @@ class AlertModifyRequest(CriteriaRequest, frozen=True, kw_only=True):
     info: Sentence | None = None
 
 
-class AlertModifyResponse(GroupResponse, frozen=True):
+class AlertModifyResponse(GroupResponse, frozen=True, tag="alert-modify-response"):
     """10.10.3.2.13."""
 
 
-class ModifyAlertParticipantsRequest(ParticipantsRequest, frozen=True):
+class ModifyAlertParticipantsRequest(
+    ParticipantsRequest, frozen=True, tag="modify-alert-participants-request"
+):
     kind = Kind.ALERT
 
 
-class ModifyAlertParticipantsResponse(ParticipantsResponse, frozen=True):
+class ModifyAlertParticipantsResponse(
+    ParticipantsResponse, frozen=True, tag="modify-alert-participants-response"
+):
     pass
 
 
-class AlertAcknowledgeRequest(GroupRequest, frozen=True):
+class AlertAcknowledgeRequest(GroupRequest, frozen=True, tag="alert-acknowledge-request"):
     """A person, not just their client, has seen the alert."""
 
 
-class AlertNotify(Message, frozen=True):
+class AlertNotify(Message, frozen=True, tag="alert-notify"):
     """A new location, information or acknowledgement."""
 
     group_id: Id

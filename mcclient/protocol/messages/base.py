@@ -1,6 +1,5 @@
 """What all messages share."""
 
-import re
 from typing import Annotated, Any
 
 from msgspec import Meta, Struct
@@ -19,16 +18,12 @@ Ids = Annotated[tuple[Id, ...], Meta(max_length=50_000)]
 CriteriaJson = dict[str, Any]
 
 
-def _tag(class_name: str) -> str:
-    return re.sub(r"(?<=.)(?=[A-Z])", "-", class_name).lower()
-
-
 class Element(Struct, frozen=True, omit_defaults=True):
     """A part of a message."""
 
 
-class Message(Struct, frozen=True, omit_defaults=True, tag=_tag, tag_field="type"):
-    pass
+class Message(Struct, frozen=True, omit_defaults=True, tag_field="type"):
+    """Tags and field names are on the wire. To rename a field, give it `field(name=...)`."""
 
 
 class Request(Message, frozen=True, kw_only=True):
@@ -42,5 +37,5 @@ class Response(Message, frozen=True, kw_only=True):
     """3GPP's "Result": absent on success."""
 
 
-class Result(Response, frozen=True):
+class Result(Response, frozen=True, tag="result"):
     """The response to a request that has none of its own."""

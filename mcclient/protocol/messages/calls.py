@@ -19,7 +19,7 @@ from mcclient.protocol.messages.services import (
 )
 
 
-class CallRequest(StartRequest, frozen=True, kw_only=True):
+class CallRequest(StartRequest, frozen=True, kw_only=True, tag="call-request"):
     """10.19.2.1. The implicit floor request is in the SDP offer."""
 
     kind = Kind.CALL
@@ -29,41 +29,41 @@ class CallRequest(StartRequest, frozen=True, kw_only=True):
     must_acknowledge: Ids = ()
 
 
-class CallRequestReturn(RequestReturn, frozen=True):
+class CallRequestReturn(RequestReturn, frozen=True, tag="call-request-return"):
     """10.19.2.2."""
 
 
-class CallInvitation(Invitation, frozen=True):
+class CallInvitation(Invitation, frozen=True, tag="call-invitation"):
     """10.19.2.4: the call request from server to client."""
 
     kind = Kind.CALL
 
 
-class CallResponse(StartResponse, frozen=True):
+class CallResponse(StartResponse, frozen=True, tag="call-response"):
     """10.19.2.5."""
 
     kind = Kind.CALL
 
 
-class CallAnswer(Answer, frozen=True):
+class CallAnswer(Answer, frozen=True, tag="call-answer"):
     """10.19.2.7: the call response from client to server."""
 
     kind = Kind.CALL
 
 
-class CallReleaseRequest(Dismissal, frozen=True):
+class CallReleaseRequest(Dismissal, frozen=True, tag="call-release-request"):
     """10.19.2.8."""
 
     kind = Kind.CALL
 
 
-class CallReleaseResponse(DismissalResponse, frozen=True):
+class CallReleaseResponse(DismissalResponse, frozen=True, tag="call-release-response"):
     """10.19.2.9."""
 
     kind = Kind.CALL
 
 
-class CallNotify(Message, frozen=True):
+class CallNotify(Message, frozen=True, tag="call-notify"):
     """10.19.2.10: who did not acknowledge in time."""
 
     user: Id
@@ -72,39 +72,43 @@ class CallNotify(Message, frozen=True):
     unacknowledged: Ids
 
 
-class ModifyCallParticipantsRequest(ParticipantsRequest, frozen=True):
+class ModifyCallParticipantsRequest(
+    ParticipantsRequest, frozen=True, tag="modify-call-participants-request"
+):
     """10.19.2.11."""
 
     kind = Kind.CALL
 
 
-class ModifyCallParticipantsResponse(ParticipantsResponse, frozen=True):
+class ModifyCallParticipantsResponse(
+    ParticipantsResponse, frozen=True, tag="modify-call-participants-response"
+):
     """10.19.2.12."""
 
 
-class CallLeaveRequest(Dismissal, frozen=True):
+class CallLeaveRequest(Dismissal, frozen=True, tag="call-leave-request"):
     """10.19.2.13."""
 
     kind = Kind.CALL
 
 
-class CallLeaveResponse(DismissalResponse, frozen=True):
+class CallLeaveResponse(DismissalResponse, frozen=True, tag="call-leave-response"):
     """10.19.2.14."""
 
     kind = Kind.CALL
 
 
-class ModifyCallCriteriaRequest(CriteriaRequest, frozen=True):
+class ModifyCallCriteriaRequest(CriteriaRequest, frozen=True, tag="modify-call-criteria-request"):
     """10.19.2.20."""
 
     kind = Kind.CALL
 
 
-class ModifyCallCriteriaResponse(GroupResponse, frozen=True):
+class ModifyCallCriteriaResponse(GroupResponse, frozen=True, tag="modify-call-criteria-response"):
     """10.19.2.21."""
 
 
-class CallKeyNotify(Message, frozen=True):
+class CallKeyNotify(Message, frozen=True, tag="call-key-notify"):
     """The key that the server is about to protect the call's voice with."""
 
     group_id: Id

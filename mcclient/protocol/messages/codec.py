@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from mcclient.protocol.messages import alerts, calls, data, services, session
-from mcclient.protocol.messages.base import Message, Number, Request, Result
+from mcclient.protocol.messages.base import Message, Number, Result
 from mcclient.protocol.messages.services import Flows, Kind
 
 FLOWS: dict[Kind, Flows] = {Kind.CALL: calls.FLOWS, Kind.ALERT: alerts.FLOWS, Kind.DATA: data.FLOWS}
@@ -89,23 +89,87 @@ def type_name(message: Message | type[Message]) -> str:
     return str(message.__struct_config__.tag)
 
 
-def _sendable() -> list[type[Message]]:
-    """The message classes that are not merely a shape for others."""
-    return [
-        item
-        for module in (alerts, calls, data, services, session)
-        for item in vars(module).values()
-        if isinstance(item, type)
-        and issubclass(item, Message)
-        and item.__module__ == module.__name__
-        and not item.__subclasses__()
-    ]
-
-
 FROM_CLIENT = Decoder(
-    [session.Hello, session.Goodbye, *(t for t in _sendable() if issubclass(t, Request))],
+    [
+        alerts.AlertRequest,
+        alerts.AlertAnswer,
+        alerts.AlertCancelResponse,
+        alerts.AlertModifyRequest,
+        alerts.ModifyAlertParticipantsRequest,
+        alerts.AlertAcknowledgeRequest,
+        calls.CallRequest,
+        calls.CallAnswer,
+        calls.CallReleaseResponse,
+        calls.ModifyCallParticipantsRequest,
+        calls.CallLeaveResponse,
+        calls.ModifyCallCriteriaRequest,
+        data.DataSessionRequest,
+        data.DataSessionAnswer,
+        data.DataSessionReleaseResponse,
+        data.DataSessionLeaveResponse,
+        data.ModifyDataSessionParticipantsRequest,
+        data.ModifyDataSessionCriteriaRequest,
+        data.MessageRequest,
+        data.DispositionReport,
+        services.JoinRequest,
+        services.HangUpRequest,
+        services.EndRequest,
+        services.RenameRequest,
+        session.Hello,
+        session.Goodbye,
+        session.LocationReport,
+        session.StatusRequest,
+        session.AliasRequest,
+        session.LabelRequest,
+        session.WatchUnitsRequest,
+        session.ContactsRequest,
+        session.TimelineRequest,
+        session.PhoneLinkRequest,
+    ],
     MAX_VALUES,
 )
 FROM_SERVER = Decoder(
-    [Result, *(t for t in _sendable() if not issubclass(t, Request) and t is not session.Hello)]
+    [
+        alerts.AlertRequestReturn,
+        alerts.AlertResponse,
+        alerts.AlertInvitation,
+        alerts.AlertCancelRequest,
+        alerts.AlertModifyResponse,
+        alerts.ModifyAlertParticipantsResponse,
+        alerts.AlertNotify,
+        Result,
+        calls.CallRequestReturn,
+        calls.CallInvitation,
+        calls.CallResponse,
+        calls.CallReleaseRequest,
+        calls.CallNotify,
+        calls.ModifyCallParticipantsResponse,
+        calls.CallLeaveRequest,
+        calls.ModifyCallCriteriaResponse,
+        calls.CallKeyNotify,
+        data.DataSessionRequestReturn,
+        data.DataSessionResponse,
+        data.DataSessionInvitation,
+        data.DataSessionReleaseRequest,
+        data.DataSessionLeaveRequest,
+        data.ModifyDataSessionParticipantsResponse,
+        data.ModifyDataSessionCriteriaResponse,
+        data.MessagesNotify,
+        data.ReceiptsNotify,
+        services.ParticipantsNotify,
+        services.InterruptionNotify,
+        services.CriteriaNotify,
+        services.GroupNotify,
+        session.Welcome,
+        session.SignInComplete,
+        session.Goodbye,
+        session.Notice,
+        session.PresenceNotify,
+        session.LabelsNotify,
+        session.UnitsNotify,
+        session.ContactsResponse,
+        session.PartnersNotify,
+        session.TimelineResponse,
+        session.PhoneLinkResponse,
+    ]
 )

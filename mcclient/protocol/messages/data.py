@@ -82,87 +82,97 @@ class Receipt(Element, frozen=True):
     read: Number = 0
 
 
-class DataSessionRequest(StartRequest, frozen=True):
+class DataSessionRequest(StartRequest, frozen=True, tag="data-session-request"):
     """7.17.2.1."""
 
     kind = Kind.DATA
 
 
-class DataSessionRequestReturn(RequestReturn, frozen=True):
+class DataSessionRequestReturn(RequestReturn, frozen=True, tag="data-session-request-return"):
     pass
 
 
-class DataSessionResponse(StartResponse, frozen=True):
+class DataSessionResponse(StartResponse, frozen=True, tag="data-session-response"):
     kind = Kind.DATA
 
 
-class DataSessionInvitation(Invitation, frozen=True):
+class DataSessionInvitation(Invitation, frozen=True, tag="data-session-invitation"):
     """The data session request from server to client."""
 
     kind = Kind.DATA
 
 
-class DataSessionAnswer(Answer, frozen=True):
+class DataSessionAnswer(Answer, frozen=True, tag="data-session-answer"):
     """The data session response from client to server."""
 
     kind = Kind.DATA
 
 
-class DataSessionReleaseRequest(Dismissal, frozen=True):
+class DataSessionReleaseRequest(Dismissal, frozen=True, tag="data-session-release-request"):
     kind = Kind.DATA
 
 
-class DataSessionReleaseResponse(DismissalResponse, frozen=True):
+class DataSessionReleaseResponse(
+    DismissalResponse, frozen=True, tag="data-session-release-response"
+):
     kind = Kind.DATA
 
 
-class DataSessionLeaveRequest(Dismissal, frozen=True):
+class DataSessionLeaveRequest(Dismissal, frozen=True, tag="data-session-leave-request"):
     """7.17.2.13."""
 
     kind = Kind.DATA
 
 
-class DataSessionLeaveResponse(DismissalResponse, frozen=True):
+class DataSessionLeaveResponse(DismissalResponse, frozen=True, tag="data-session-leave-response"):
     """7.17.2.14."""
 
     kind = Kind.DATA
 
 
-class ModifyDataSessionParticipantsRequest(ParticipantsRequest, frozen=True):
+class ModifyDataSessionParticipantsRequest(
+    ParticipantsRequest, frozen=True, tag="modify-data-session-participants-request"
+):
     kind = Kind.DATA
 
 
-class ModifyDataSessionParticipantsResponse(ParticipantsResponse, frozen=True):
+class ModifyDataSessionParticipantsResponse(
+    ParticipantsResponse, frozen=True, tag="modify-data-session-participants-response"
+):
     pass
 
 
-class ModifyDataSessionCriteriaRequest(CriteriaRequest, frozen=True):
+class ModifyDataSessionCriteriaRequest(
+    CriteriaRequest, frozen=True, tag="modify-data-session-criteria-request"
+):
     """7.17.2.20."""
 
     kind = Kind.DATA
 
 
-class ModifyDataSessionCriteriaResponse(GroupResponse, frozen=True):
+class ModifyDataSessionCriteriaResponse(
+    GroupResponse, frozen=True, tag="modify-data-session-criteria-response"
+):
     """7.17.2.21."""
 
 
-class MessageRequest(GroupRequest, frozen=True, kw_only=True):
+class MessageRequest(GroupRequest, frozen=True, kw_only=True, tag="message-request"):
     """Answered once the message is stored."""
 
     payload: Payload
 
 
-class MessagesNotify(Message, frozen=True):
+class MessagesNotify(Message, frozen=True, tag="messages-notify"):
     group_id: Id
     messages: tuple[StoredMessage, ...]
 
 
-class DispositionReport(GroupRequest, frozen=True, kw_only=True):
+class DispositionReport(GroupRequest, frozen=True, kw_only=True, tag="disposition-report"):
     delivered: Number = 0
     read: Number = 0
 
 
-class ReceiptsNotify(Message, frozen=True):
+class ReceiptsNotify(Message, frozen=True, tag="receipts-notify"):
     group_id: Id
     receipts: dict[str, Receipt]
 

@@ -29,16 +29,16 @@ from mcclient.protocol.refusal import Refusal
 PARTNER_PATH = "/partner"
 
 
-class PartnerChallenge(Message, frozen=True):
+class PartnerChallenge(Message, frozen=True, tag="partner-challenge"):
     """Follows the primary's TLS certificate request, so that the hello follows the answer."""
 
 
-class PartnerHello(Message, frozen=True):
+class PartnerHello(Message, frozen=True, tag="partner-hello"):
     version: int
     sdp_offer: Sdp
 
 
-class PartnerWelcome(Message, frozen=True):
+class PartnerWelcome(Message, frozen=True, tag="partner-welcome"):
     sdp_answer: Sdp
     token: Name
     """For fetching and sending its users' files, while this link lasts."""
@@ -49,7 +49,7 @@ class OfferedService(Element, frozen=True):
     call_type: CallType = CallType.NORMAL
 
 
-class PartnerGroupRequest(Message, frozen=True):
+class PartnerGroupRequest(Message, frozen=True, tag="partner-group-request"):
     """10.19.2.3, for all of a group's services. Each one replaces the last."""
 
     group_id: Id
@@ -62,11 +62,11 @@ class PartnerGroupRequest(Message, frozen=True):
     """The area followed someone, and nobody edited it: the margins for leaving apply."""
 
 
-class PartnerGroupRelease(Message, frozen=True):
+class PartnerGroupRelease(Message, frozen=True, tag="partner-group-release"):
     group_id: Id
 
 
-class PartnerGroupsComplete(Message, frozen=True):
+class PartnerGroupsComplete(Message, frozen=True, tag="partner-groups-complete"):
     """On a new link: every running group has been sent."""
 
 
@@ -82,7 +82,7 @@ class PartnerUser(Element, frozen=True):
     held: tuple[Held, ...] = ()
 
 
-class PartnerGroupResponse(Message, frozen=True):
+class PartnerGroupResponse(Message, frozen=True, tag="partner-group-response"):
     """10.19.2.6. A refusal beside members concerns only some of the services."""
 
     group_id: Id
@@ -94,26 +94,26 @@ class PartnerGroupResponse(Message, frozen=True):
     refusal: Refusal | None = None
 
 
-class PartnerAddNotify(Message, frozen=True):
+class PartnerAddNotify(Message, frozen=True, tag="partner-add-notify"):
     """10.19.3.2.4 step 5."""
 
     group_id: Id
     members: dict[Id, Sentence]
 
 
-class PartnerRemoveNotify(Message, frozen=True):
+class PartnerRemoveNotify(Message, frozen=True, tag="partner-remove-notify"):
     """10.19.3.2.4 step 11."""
 
     group_id: Id
     members: dict[Id, tuple[Cause, Sentence]]
 
 
-class PartnerUsersNotify(Message, frozen=True):
+class PartnerUsersNotify(Message, frozen=True, tag="partner-users-notify"):
     present: tuple[PartnerUser, ...] = ()
     away: Ids = ()
 
 
-class Relay(Message, frozen=True):
+class Relay(Message, frozen=True, tag="relay"):
     """A message between the primary and some of the partner's users."""
 
     users: Ids

@@ -217,25 +217,25 @@ class Flows(NamedTuple):
     participants_response: type[ParticipantsResponse]
 
 
-class JoinRequest(GroupRequest, frozen=True):
+class JoinRequest(GroupRequest, frozen=True, tag="join-request"):
     """Asks to be invited to all of a group's services."""
 
 
-class HangUpRequest(GroupRequest, frozen=True, kw_only=True):
+class HangUpRequest(GroupRequest, frozen=True, kw_only=True, tag="hang-up-request"):
     service: Kind
 
 
-class EndRequest(GroupRequest, frozen=True, kw_only=True):
+class EndRequest(GroupRequest, frozen=True, kw_only=True, tag="end-request"):
     """Releases a call or data session, or cancels an alert, for everyone."""
 
     service: Kind
 
 
-class RenameRequest(GroupRequest, frozen=True, kw_only=True):
+class RenameRequest(GroupRequest, frozen=True, kw_only=True, tag="rename-request"):
     name: Name
 
 
-class ParticipantsNotify(Message, frozen=True):
+class ParticipantsNotify(Message, frozen=True, tag="participants-notify"):
     service: Kind
     group_id: Id
     count: int
@@ -245,14 +245,14 @@ class ParticipantsNotify(Message, frozen=True):
     """Whether `changed` replaces everything known before."""
 
 
-class InterruptionNotify(Message, frozen=True):
+class InterruptionNotify(Message, frozen=True, tag="interruption-notify"):
     """The group's own system is out of reach. A new invitation resumes the service."""
 
     service: Kind
     group_id: Id
 
 
-class CriteriaNotify(Message, frozen=True):
+class CriteriaNotify(Message, frozen=True, tag="criteria-notify"):
     group_id: Id
     revision: int
     criteria: CriteriaJson | None
@@ -277,7 +277,7 @@ class GroupSummary(Element, frozen=True):
     partner_refusals: dict[str, str] | None = None
 
 
-class GroupNotify(Message, frozen=True):
+class GroupNotify(Message, frozen=True, tag="group-notify"):
     """Without a summary: the group has ended, or the user may no longer see it."""
 
     group_id: Id

@@ -31,7 +31,7 @@ class Held(Element, frozen=True):
     last_message: Number = 0
 
 
-class Hello(Message, frozen=True):
+class Hello(Message, frozen=True, tag="hello"):
     version: int
     sdp_offer: Sdp
     fix: Fix | None = None
@@ -45,7 +45,7 @@ class Preconfigured(Element, frozen=True):
     encrypted: bool = False
 
 
-class Welcome(Message, frozen=True):
+class Welcome(Message, frozen=True, tag="welcome"):
     version: int
     sdp_answer: Sdp
     time_s: float
@@ -60,60 +60,60 @@ class Welcome(Message, frozen=True):
     policy: CriteriaJson | None = None
 
 
-class SignInComplete(Message, frozen=True):
+class SignInComplete(Message, frozen=True, tag="sign-in-complete"):
     """Everything that the user is part of has been sent."""
 
 
-class Goodbye(Message, frozen=True):
+class Goodbye(Message, frozen=True, tag="goodbye"):
     """The sender is closing the connection for good."""
 
     refusal: Refusal | None = None
 
 
-class Notice(Message, frozen=True):
+class Notice(Message, frozen=True, tag="notice"):
     """Something for the user to know, which answers no request."""
 
     reason: str
     text: str
 
 
-class PresenceNotify(Message, frozen=True):
+class PresenceNotify(Message, frozen=True, tag="presence-notify"):
     """The user as the server now has them."""
 
     unit: Unit
 
 
-class LocationReport(Request, frozen=True):
+class LocationReport(Request, frozen=True, tag="location-report"):
     fix: Fix
 
 
-class StatusRequest(Request, frozen=True):
+class StatusRequest(Request, frozen=True, tag="status-request"):
     status: Name
 
 
-class AliasRequest(Request, frozen=True):
+class AliasRequest(Request, frozen=True, tag="alias-request"):
     alias: Name
     active: bool
 
 
-class LabelRequest(Request, frozen=True):
+class LabelRequest(Request, frozen=True, tag="label-request"):
     """Without criteria, this deletes the label."""
 
     name: Name
     criteria: CriteriaJson | None = None
 
 
-class LabelsNotify(Message, frozen=True):
+class LabelsNotify(Message, frozen=True, tag="labels-notify"):
     """All labels. Their criteria go only to users who may see positions."""
 
     labels: dict[str, CriteriaJson | None]
 
 
-class WatchUnitsRequest(Request, frozen=True):
+class WatchUnitsRequest(Request, frozen=True, tag="watch-units-request"):
     pass
 
 
-class UnitsNotify(Message, frozen=True):
+class UnitsNotify(Message, frozen=True, tag="units-notify"):
     changed: tuple[Unit, ...] = ()
     gone: tuple[Id, ...] = ()
     offline: tuple[Id, ...] = ()
@@ -128,15 +128,15 @@ class Contact(Element, frozen=True):
     online: bool
 
 
-class ContactsRequest(Request, frozen=True):
+class ContactsRequest(Request, frozen=True, tag="contacts-request"):
     text: Name = ""
 
 
-class ContactsResponse(Response, frozen=True):
+class ContactsResponse(Response, frozen=True, tag="contacts-response"):
     contacts: tuple[Contact, ...] = ()
 
 
-class PartnersNotify(Message, frozen=True):
+class PartnersNotify(Message, frozen=True, tag="partners-notify"):
     """For each partner system, None while its link works, or else what is wrong."""
 
     partners: dict[str, str | None]
@@ -167,7 +167,7 @@ class TimelineEntry(Element, frozen=True):
     number: int = 0
 
 
-class TimelineRequest(Request, frozen=True):
+class TimelineRequest(Request, frozen=True, tag="timeline-request"):
     """The latest entries that match, up to `limit`, among those numbered below `before`."""
 
     group_id: Id | None = None
@@ -176,14 +176,14 @@ class TimelineRequest(Request, frozen=True):
     limit: Annotated[int, Meta(ge=1, le=5000)] = 500
 
 
-class TimelineResponse(Response, frozen=True):
+class TimelineResponse(Response, frozen=True, tag="timeline-response"):
     entries: tuple[TimelineEntry, ...] = ()
 
 
-class PhoneLinkRequest(Request, frozen=True):
+class PhoneLinkRequest(Request, frozen=True, tag="phone-link-request"):
     user: Id
 
 
-class PhoneLinkResponse(Response, frozen=True):
+class PhoneLinkResponse(Response, frozen=True, tag="phone-link-response"):
     address: str = ""
     expires_s: float = 0.0
