@@ -150,8 +150,6 @@ class Server:
                 except Exception:
                     log.exception("Upkeep failed")
                 await asyncio.sleep(interval_s)
-                if wait_s := self._pump.rush.left_s(time.monotonic()):
-                    await asyncio.sleep(wait_s)
 
         self._keep_running(repeat())
 

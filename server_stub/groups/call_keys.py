@@ -47,7 +47,7 @@ class CallKeys:
     def _await_turn(self) -> None:
         context = self._context
         wait_s = context.key_pacer.wait_s(len(self._holders()), context.timers.now_s)
-        context.start_unhurried(self, wait_s, self._hand_out)
+        context.timers.start(self, wait_s, self._hand_out)
 
     def _hand_out(self) -> None:
         key = CallKey(self.current.number + 1, secrets.token_bytes(SRTP_KEY_BYTES))

@@ -1,6 +1,6 @@
 """The surroundings that every group's rules share."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Protocol
 
 from mcclient.protocol.media import MAX_CALL_NO
@@ -13,7 +13,6 @@ from server_stub.groups.effects import Effects
 from server_stub.groups.labels import Labels
 from server_stub.groups.lookout import Lookout
 from server_stub.groups.pacing import Pacer
-from server_stub.groups.rush import Rush
 from server_stub.groups.timers import Timers
 from server_stub.media.interface import BurstRecorded, KeyWorn, TalkerChanged
 from server_stub.settings import Settings
@@ -76,7 +75,6 @@ class Context:
         """Unix time. The timers have their own clock, which never jumps."""
         self.timers = Timers()
         self.roster_pacer, self.key_pacer = Pacer(), Pacer()
-        self.rush = Rush()
         self.out = Effects()
         self.groups: dict[str, Group] = {}
         """The running groups that this server controls."""
@@ -100,17 +98,6 @@ class Context:
             if self._last_call_no not in self.calls:
                 self.calls[self._last_call_no] = listener
                 return self._last_call_no
-
-    def start_unhurried(self, key: Hashable, delay_s: float, action: Callable[[], object]) -> None:
-        """A timer that, if it falls due in a rush, waits for the end of it."""
-
-        def run() -> None:
-            if wait_s := self.rush.left_s(self.timers.now_s):
-                self.timers.start(key, wait_s, run)
-            else:
-                action()
-
-        self.timers.start(key, delay_s, run)
 
     def take_effects(self) -> Effects:
         effects, self.out = self.out, Effects()

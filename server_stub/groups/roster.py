@@ -88,12 +88,11 @@ class Roster:
         context = self._context
         if not self._awaits_turn:
             wait_s = context.roster_pacer.wait_s(len(self._others.users), context.timers.now_s)
-            wait_s = max(wait_s, context.rush.left_s(context.timers.now_s))
             if not wait_s:
                 self._send(self._others)
                 return
             self._awaits_turn = True
-            context.start_unhurried(self, wait_s, self._take_turn)
+            context.timers.start(self, wait_s, self._take_turn)
         if len(self.members) <= FULL_ROSTER_LIMIT:
             self._greet(self._others, ())
 

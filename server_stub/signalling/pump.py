@@ -22,7 +22,6 @@ log = logging.getLogger(__name__)
 P = ParamSpec("P")
 
 _JOURNAL_BATCH_S = 0.5
-_MEDIA_BATCH = 50
 
 
 class Pump:
@@ -43,7 +42,6 @@ class Pump:
         self.send_media: Callable[[Sequence[Command]], None] = lambda commands: None
         self.send_abroad: Callable[[list[str], bytes], None] = lambda users, frame: None
         """Gets the recipients who have no outlet here."""
-        self.rush = context.rush
         self.messages_received = 0
         self.messages_sent = 0
         self._is_due = False
@@ -83,7 +81,6 @@ class Pump:
         if self._is_closed:
             return
         effects = self._context.take_effects()
-        self.rush.note_sent(len(effects.deliveries), self._context.timers.now_s)
         self._store(effects)
         if effects.media:
             self.send_media(effects.media)
@@ -95,11 +92,6 @@ class Pump:
                 self._alarm.cancel()
             self._alarm_s = deadline_s
             self._alarm = self._loop.call_later(deadline_s - time.monotonic(), self._ring)
-
-    def flush_if_full(self) -> None:
-        """So that the media engine works through a flood of answers while the rest are read."""
-        if len(self._context.out.media) >= _MEDIA_BATCH:
-            self.flush()
 
     def write_journal(self) -> None:
         journal, before = self._journal, self._journal.problem

@@ -2,18 +2,16 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 
 from aiohttp import WSMsgType, web
 
-from mcclient.protocol.messages.base import Message, Request
-from mcclient.protocol.messages.codec import FROM_CLIENT, MalformedMessage, encode
+from mcclient.protocol.messages.base import Message
+from mcclient.protocol.messages.codec import encode
 from mcclient.protocol.messages.session import Goodbye
 from mcclient.protocol.refusal import Refusal
 from server_stub.account import Account
 from server_stub.groups.allowance import Allowance
-from server_stub.groups.rush import Rush
-from server_stub.signalling.inlet import Inlet
 from server_stub.signalling.outlet import Outlet
 
 PING_AFTER_S = 8.0
@@ -35,16 +33,12 @@ class UserLink:
         self,
         request: web.Request,
         socket: web.WebSocketResponse,
-        inlet: Inlet,
         account: Account,
         token_hash: bytes,
         requests_per_s: float,
-        rush: Rush,
     ) -> None:
         self._transport = request.transport
         self._socket = socket
-        self._inlet = inlet
-        self._rush = rush
         self.account = account
         self.token_hash = token_hash
         self.queue = Outlet(socket, self._transport, self.abort)
@@ -62,7 +56,8 @@ class UserLink:
             if self.is_over:
                 return
             if frame.type is WSMsgType.TEXT:
-                self._reassure(now_s)
+                if now_s - self.queue.used_s > _REASSURE_AFTER_S:
+                    self.queue.put(b"", WSMsgType.PONG)
                 yield frame.data
                 self._texts += 1
                 if self._texts % _FRAMES_PER_TURN == 0:
@@ -73,28 +68,6 @@ class UserLink:
                 self.queue.put(bytes(frame.data), WSMsgType.PONG)
             elif frame.type is WSMsgType.BINARY and len(frame.data) <= _MAX_PACKET_BYTES:
                 yield bytes(frame.data)
-            if frame.type is not WSMsgType.ERROR:
-                self._inlet.dealt_with(frame.data)
-
-    def take_directly(self, handle: Callable[[Request], None]) -> None:
-        """From now on, a small request within the rate may come this way and not by `frames`."""
-
-        def take(text: bytes) -> bool:
-            try:
-                request = FROM_CLIENT.decode(text)
-            except MalformedMessage:
-                return False
-            now_s = time.monotonic()
-            if self.is_over or not isinstance(request, Request):
-                return False
-            if not self._requests.spend(1, now_s):
-                return False
-            self._heard_s = now_s
-            self._reassure(now_s)
-            handle(request)
-            return True
-
-        self._inlet.take = take
 
     async def pace(self, frame: str) -> bool:
         """Whether it is within the rate. If not it waits, since reading it is itself a cost."""
@@ -124,12 +97,3 @@ class UserLink:
         self.is_over = True
         if self._transport:
             self._transport.abort()
-
-    def _reassure(self, now_s: float) -> None:
-        if now_s - self.queue.used_s <= _REASSURE_AFTER_S:
-            return
-        if wait_s := self._rush.left_s(now_s):
-            self.queue.used_s = now_s
-            asyncio.get_running_loop().call_later(wait_s, self.queue.put, b"", WSMsgType.PONG)
-        else:
-            self.queue.put(b"", WSMsgType.PONG)

@@ -1,7 +1,6 @@
 """Signed-in users: from the WebSocket's opening to its end."""
 
 import asyncio
-import functools
 import logging
 import time
 from collections.abc import AsyncIterator
@@ -21,8 +20,6 @@ from server_stub.groups.controller import Controller, refusal_of
 from server_stub.media.interface import ClosePath, OpenPath, Tunnelled
 from server_stub.signalling.enquiries import Enquiries, Enquiry
 from server_stub.signalling.gate import Gate, credentials_of
-from server_stub.signalling.held_fixes import HeldFixes
-from server_stub.signalling.inlet import Inlet
 from server_stub.signalling.pump import Pump
 from server_stub.signalling.user_link import UserLink
 from server_stub.signalling.welcome import answer_path, require_version, welcome
@@ -50,7 +47,6 @@ class Users:
         self._pump = pump
         self._gate = gate
         self._enquiries = enquiries
-        self._fixes = HeldFixes(pump.rush, self._apply)
         self.links: dict[str, UserLink] = {}
         self._arriving: dict[str, UserLink] = {}
         """Links whose hello is awaited."""
@@ -60,19 +56,14 @@ class Users:
     async def serve(self, request: web.Request) -> web.WebSocketResponse:
         self._gate.authenticate(request)
         limits = self._context.settings.limits
-        limit_bytes = round(limits.message_mb * 1e6)
+        too_large = round(limits.message_mb * 1e6) + 1
         socket = web.WebSocketResponse(
-            timeout=1.0, autoping=False, compress=False, max_msg_size=limit_bytes + 1
+            timeout=1.0, autoping=False, compress=False, max_msg_size=too_large
         )
-        inlet = Inlet(request.protocol, limit_bytes)
-        if request.transport:
-            request.transport.set_protocol(inlet)
         await socket.prepare(request)
         digest = token_hash(credentials_of(request)[1])
         account = self._gate.authenticate(request)
-        link = UserLink(
-            request, socket, inlet, account, digest, limits.requests_per_s, self._pump.rush
-        )
+        link = UserLink(request, socket, account, digest, limits.requests_per_s)
         try:
             await self._converse(request, link)
         except Refused as refused:
@@ -80,7 +71,6 @@ class Users:
         except TimeoutError:
             link.abort()
         finally:
-            inlet.take = None
             self._sign_out(link, "lost the connection")
             await link.queue.drain(1.0)
             link.queue.close()
@@ -118,7 +108,6 @@ class Users:
         link.account = self._gate.authenticate(request)  # It may have changed while we waited.
         self._sign_in(link, hello)
         user = link.account.id
-        link.take_directly(functools.partial(self._take, link))
         async for frame in frames:
             if isinstance(frame, bytes):
                 self._pump.send_media([Tunnelled(user, frame)])
@@ -154,32 +143,21 @@ class Users:
             if self._arriving.get(user) is link:
                 del self._arriving[user]
 
-    def _take(self, link: UserLink, request: Request) -> None:
-        self._pump.note_received(link.account.id, request)
-        self._handle(link, request, is_allowed=True)
-
     def _handle(self, link: UserLink, message: Message, is_allowed: bool) -> None:
         if not isinstance(message, Request):
             return
-        user = link.account.id
+        user, pump = link.account.id, self._pump
+        person = self._context.directory.people[user]
         try:
             if not is_allowed and not isinstance(message, _NEVER_REFUSED):
                 limit = self._context.settings.limits.requests_per_s
                 raise Refused("too_many_requests", f"The limit is {limit:g} requests a second.")
-            if self._fixes.hold(user, message):
-                return
             if isinstance(message, Enquiry):
-                self._enquiries.answer(self._context.directory.people[user], message, link.send)
-            else:
-                self._apply(user, message)
+                self._enquiries.answer(person, message, link.send)
+            elif not pump.run(self._controller.handle, person, message):
+                pump.send(user, refusal_of(user, message, _FAULT))
         except Refused as refused:
-            self._pump.send(user, refusal_of(user, message, refused.refusal))
-
-    def _apply(self, user: str, request: Request) -> None:
-        person = self._context.directory.people[user]
-        if not self._pump.run(self._controller.handle, person, request):
-            self._pump.send(user, refusal_of(user, request, _FAULT))
-        self._pump.flush_if_full()
+            pump.send(user, refusal_of(user, message, refused.refusal))
 
     def _sign_in(self, link: UserLink, hello: Hello) -> None:
         user, pump = link.account.id, self._pump
@@ -208,7 +186,6 @@ class Users:
     def _sign_out(self, link: UserLink, reason: str, *, for_good: bool = False) -> None:
         user = link.account.id
         if self.links.get(user) is link:
-            self._fixes.release(user)
             self._pump.flush()
             del self.links[user], self._pump.outlets[user]
             self._pump.run(self._part, user, reason, for_good)

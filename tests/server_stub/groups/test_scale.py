@@ -1,7 +1,5 @@
 """What a large call costs in signalling, counted in messages and bytes."""
 
-import pytest
-
 from mcclient.protocol.messages import calls, services
 from mcclient.protocol.rights import Right
 from tests.rig.system import circle
@@ -53,24 +51,6 @@ def test_busy_calls_take_turns_to_tell_members_but_newcomers_and_dispatchers_do_
         assert news("dispatch", group)[-1].count == len(news("last", group)[0].changed) == 52
     world.wait(15)
     assert {news("unit0", group)[-1].count for group in groups} == {52}
-
-
-@pytest.mark.parametrize(
-    ("news", "due_s"), [(services.ParticipantsNotify, 0.06), (calls.CallKeyNotify, 1.01)]
-)
-def test_news_for_a_whole_group_waits_out_a_rush(world, news, due_s):
-    world.crowd(ann=0, bob=0)
-    world.start(circle(500))
-    world.wait(5)
-    world.inbox.clear()
-    world.move("bob", 5000)
-    world.wait(due_s - 0.05)
-    world.context.rush.note_sent(1000, world.now_s)
-    world.wait(0.25)
-    assert not world.got("ann", news)
-    assert world.got("dispatch", services.ParticipantsNotify)[0].left
-    world.wait(0.1)
-    assert len(world.got("ann", news)) == 1
 
 
 def test_members_get_the_names_again_when_a_call_shrinks_to_250(world):
