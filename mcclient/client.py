@@ -14,11 +14,11 @@ from mcclient.alert import Alert
 from mcclient.burst import Burst
 from mcclient.call import Call, floor_sdp
 from mcclient.connection import REQUEST_TIMEOUT_S, offline
+from mcclient.criteria.identifiers import qualify, system_of
 from mcclient.criteria.unit import Fix, Unit
 from mcclient.data_session import DataSession
 from mcclient.events import Event
 from mcclient.group import Group
-from mcclient.protocol.identifiers import qualify, system_of
 from mcclient.protocol.media import CallType
 from mcclient.protocol.messages import session as flows
 from mcclient.protocol.messages.alerts import AlertRequest

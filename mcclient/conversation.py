@@ -9,6 +9,8 @@ import msgspec
 
 from mcclient import events, transfer
 from mcclient.message import Message
+from mcclient.protocol.e2ee.group_cipher import GroupCipher
+from mcclient.protocol.e2ee.sframe import SFrameError
 from mcclient.protocol.messages.data import (
     MAX_TEXT_CHARS,
     Content,
@@ -19,8 +21,6 @@ from mcclient.protocol.messages.data import (
     StoredMessage,
 )
 from mcclient.protocol.refusal import Refused
-from mcclient.protocol.sealing import Sealer
-from mcclient.protocol.sframe import SFrameError
 from mcclient.transfer import Progress as Progress
 
 if TYPE_CHECKING:
@@ -41,16 +41,16 @@ class Conversation:
         self._own: list[Message] = []
         self._read = 0
         self._in_order = asyncio.Lock()
-        self._sealer: Sealer | None = None
+        self._sealer: GroupCipher | None = None
 
     @property
     def last_number(self) -> int:
         return self.messages[-1].number if self.messages else 0
 
     @property
-    def sealer(self) -> Sealer | None:
+    def sealer(self) -> GroupCipher | None:
         if self._sealer is None and self._group._sealing:
-            self._sealer = Sealer(self._group._sealing)
+            self._sealer = GroupCipher(self._group._sealing)
         return self._sealer
 
     async def send(

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from mcclient.conversation import Conversation
-from mcclient.protocol.identifiers import system_of
+from mcclient.criteria.identifiers import system_of
 from mcclient.protocol.media import CallType, Sealing
 from mcclient.protocol.messages.services import (
     GroupSummary,

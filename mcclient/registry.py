@@ -10,6 +10,7 @@ from mcclient.burst import Burst
 from mcclient.call import Call
 from mcclient.data_session import DataSession
 from mcclient.group import Group
+from mcclient.protocol.e2ee.group_cipher import key_name
 from mcclient.protocol.media import Sealing
 from mcclient.protocol.messages import services as flows
 from mcclient.protocol.messages.alerts import AlertNotify
@@ -18,9 +19,8 @@ from mcclient.protocol.messages.calls import CallKeyNotify, CallNotify
 from mcclient.protocol.messages.codec import FLOWS
 from mcclient.protocol.messages.data import MessagesNotify, ReceiptsNotify
 from mcclient.protocol.messages.services import Cause, Kind
-from mcclient.protocol.messages.session import Held
+from mcclient.protocol.messages.session import ActiveService
 from mcclient.protocol.refusal import Refused
-from mcclient.protocol.sealing import key_name
 from mcclient.service import Service, ServiceState
 
 if TYPE_CHECKING:
@@ -50,9 +50,9 @@ class Registry:
     def services(self) -> list[Service]:
         return [service for group in self.groups.values() for service in group._services.values()]
 
-    def held(self) -> tuple[Held, ...]:
+    def held(self) -> tuple[ActiveService, ...]:
         return tuple(
-            Held(each.kind, each.group_id, each.group._conversation.last_number)
+            ActiveService(each.kind, each.group_id, each.group._conversation.last_number)
             for each in self.services()
             if each.state is ServiceState.INTERRUPTED
         )
@@ -94,7 +94,7 @@ class Registry:
                 self._invited(message)
             case flows.StartResponse():
                 self._started(message)
-            case flows.Dismissal():
+            case flows.LeaveRequest():
                 self._dismissed(message)
             case flows.GroupNotify():
                 self._listed(message)
@@ -194,7 +194,7 @@ class Registry:
             )
         group._sealing = Sealing((key,), group.id, self._session.id)
 
-    def _dismissed(self, request: flows.Dismissal) -> None:
+    def _dismissed(self, request: flows.LeaveRequest) -> None:
         if service := self.find(request.group_id, request.kind):
             if request.cause is Cause.ENDED:
                 service.group.counts.pop(request.kind, None)

@@ -18,8 +18,8 @@ from typing import Annotated
 import msgspec
 import platformdirs
 
-from mcclient.protocol.identifiers import short_name
-from mcclient.protocol.private_file import write_private
+from mcclient.criteria.identifiers import short_name
+from mcclient.formats.secret_file import write_private
 from mcclient.protocol.refusal import Refusal, Refused, raise_if_refused
 
 _HOST = "127.0.0.1"

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from mcclient import events
 from mcclient.criteria import Criteria, to_json
+from mcclient.criteria.identifiers import short_name
 from mcclient.group import Group
-from mcclient.protocol.identifiers import short_name
 from mcclient.protocol.messages.codec import FLOWS
 from mcclient.protocol.messages.services import (
     Cause,

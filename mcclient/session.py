@@ -12,10 +12,10 @@ import msgspec
 from mcclient import events
 from mcclient.alert import Alert
 from mcclient.connection import Connection
+from mcclient.criteria.identifiers import short_name
 from mcclient.criteria.unit import Fix, Unit
 from mcclient.event_bus import EventBus
 from mcclient.media import interface as media
-from mcclient.protocol.identifiers import short_name
 from mcclient.protocol.media import PathKeys
 from mcclient.protocol.messages import session as flows
 from mcclient.protocol.messages.base import PROTOCOL_VERSION, Message, Request, Response, Result

@@ -13,11 +13,11 @@ import aiohttp
 import msgspec
 
 from mcclient.connection import Connection
-from mcclient.protocol import sealed_file
+from mcclient.protocol.e2ee import file_cipher
+from mcclient.protocol.e2ee.group_cipher import GroupCipher
+from mcclient.protocol.e2ee.sframe import SFrameError
 from mcclient.protocol.messages.data import FileInfo
 from mcclient.protocol.refusal import Refusal, Refused
-from mcclient.protocol.sealing import Sealer
-from mcclient.protocol.sframe import SFrameError
 from mcclient.protocol.transport import FILE_CHUNK_BYTES, FILES_PATH, PINNED_NAME
 from mcclient.received_files import move_to_free_name
 
@@ -54,7 +54,7 @@ class Transfer:
         connection: Connection,
         group_id: str,
         file_id: str,
-        sealer: Sealer | None,
+        sealer: GroupCipher | None,
         progress: Progress | None,
     ) -> None:
         self._connection = connection
@@ -79,7 +79,7 @@ class Transfer:
             if self._sealer:
                 sealed = stack.enter_context(tempfile.TemporaryFile())
                 await asyncio.to_thread(
-                    sealed_file.seal_file, self._sealer, self._file_id, source, sealed
+                    file_cipher.seal_file, self._sealer, self._file_id, source, sealed
                 )
                 source = sealed
                 size, digest = await asyncio.to_thread(_measure, source)
@@ -149,7 +149,7 @@ class Transfer:
                     return
                 async for chunk in response.content.iter_chunked(FILE_CHUNK_BYTES):
                     self._done += target.write(chunk)
-                    if self._done > sealed_file.sealed_size_limit(size):
+                    if self._done > file_cipher.sealed_size_limit(size):
                         return
                     self._progress(min(self._done, size), size)
 
@@ -159,7 +159,7 @@ class Transfer:
             opened = partial.with_suffix(".opened")
             try:
                 with partial.open("rb") as source, opened.open("wb") as target:
-                    sealed_file.open_file(self._sealer, self._file_id, sender, source, target)
+                    file_cipher.open_file(self._sealer, self._file_id, sender, source, target)
                 opened.replace(partial)
             except SFrameError:
                 raise damaged from None

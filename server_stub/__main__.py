@@ -1,6 +1,6 @@
 """Where `mcserver` starts."""
 
-from mcclient.protocol.launching import ctrl_c_exits
+from mcclient.runtime.interrupt import ctrl_c_exits
 
 
 def start() -> None:

@@ -7,9 +7,9 @@ from typing import Any
 
 from msgspec.structs import asdict, replace
 
-from mcclient.protocol.identifiers import short_name
-from mcclient.protocol.printable import printable
+from mcclient.criteria.identifiers import short_name
 from mcclient.protocol.rights import Right
+from mcclient.runtime.terminal import printable
 from server_stub.account import Account
 from server_stub.errors import SetupError
 

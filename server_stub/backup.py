@@ -15,7 +15,7 @@ from typing import IO, Annotated
 
 import msgspec
 
-from mcclient.protocol.private_file import open_private
+from mcclient.formats.secret_file import open_private
 from server_stub.folder import (
     CERTIFICATE,
     DATABASE,

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
 
-from mcclient.protocol.private_file import write_private
+from mcclient.formats.secret_file import write_private
 from mcclient.protocol.profile import Profile
 from server_stub import identity
 from server_stub.errors import SetupError

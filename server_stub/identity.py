@@ -4,7 +4,7 @@ import datetime
 import ipaddress
 import re
 
-from mcclient.protocol.identifiers import short_name, user_part
+from mcclient.criteria.identifiers import short_name, user_part
 from server_stub.errors import SetupError
 
 MAX_USER_PART = 60

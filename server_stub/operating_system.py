@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 
-from mcclient.protocol.standard_input import detach_stdin
+from mcclient.runtime.stdin import detach_stdin
 
 _OPEN_FILES = (65_536, 10_240)
 """macOS reports no limit, and may refuse more than the second."""

@@ -13,7 +13,7 @@ from typing import Any
 import msgspec
 from msgspec import inspect
 
-from mcclient.protocol.textfile import OR_NAME_ENCODING, FileError, read_text
+from mcclient.formats.text import OR_NAME_ENCODING, FileError, read_text
 from server_stub import identity
 from server_stub.account_edit import MAX_TEXT, tidy
 from server_stub.errors import SetupError

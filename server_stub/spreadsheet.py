@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mcclient.protocol.textfile import decode_text, read_bytes
+from mcclient.formats.text import decode_text, read_bytes
 from server_stub.errors import SetupError
 
 MAX_FILE_BYTES = 32 * 2**20

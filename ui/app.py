@@ -22,7 +22,7 @@ from PySide6.QtWidgets import QApplication, QWidget
 from shiboken6 import isValid
 
 from mcclient import Client, Profile, ProfileError, Refused, connect
-from mcclient.protocol.printable import printable
+from mcclient.runtime.terminal import printable
 from ui import theme
 from ui.display import WITHOUT_WINDOW, require_display
 from ui.event_loop import EventLoop, collecting_here

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from mcclient.protocol.printable import printable
+from mcclient.runtime.terminal import printable
 from ui.display import require_display
 
 _HELP = {"help_option_names": ["-h", "--help"]}

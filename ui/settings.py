@@ -11,9 +11,9 @@ import platformdirs
 from PySide6.QtCore import QByteArray, QObject, QTimer, Signal
 from PySide6.QtWidgets import QSplitter, QWidget
 
-from mcclient.protocol.jsontext import explain_json
-from mcclient.protocol.private_file import write_private
-from mcclient.protocol.textfile import FileError, decode_text, read_bytes
+from mcclient.formats.json_file import explain_json
+from mcclient.formats.secret_file import write_private
+from mcclient.formats.text import FileError, decode_text, read_bytes
 
 FORMAT = 1
 _SAVE_AFTER_MS = 500

@@ -17,7 +17,7 @@ from piper import PiperVoice
 
 from mcclient.audio.clips import Clip, clips
 from mcclient.audio.opus import MS, RATE, encode_all
-from mcclient.protocol.ogg import write_ogg
+from mcclient.formats.ogg import write_ogg
 
 PEAK = 20_000
 EDGE = 40 * MS

@@ -21,7 +21,7 @@ from mcclient.audio.shaping import (
     rms,
     shorten,
 )
-from mcclient.protocol.opus_packet import has_redundancy, packet_samples
+from mcclient.formats.opus_packet import has_redundancy, packet_samples
 
 LOST = b""
 """Stands for a lost packet in a burst's record."""

@@ -6,7 +6,7 @@ from importlib import resources
 import msgspec
 
 from mcclient.audio.opus import RATE, decode_all
-from mcclient.protocol.opus_packet import packet_samples
+from mcclient.formats.opus_packet import packet_samples
 
 _FOLDER = resources.files("assets") / "voice"
 
@@ -21,7 +21,7 @@ class Clip(msgspec.Struct, frozen=True, dict=True):
     @functools.cached_property
     def packets(self) -> list[bytes]:
         """Opus, 20 ms each."""
-        from mcclient.protocol.ogg import read_ogg  # FFmpeg is slow to load.
+        from mcclient.formats.ogg import read_ogg  # FFmpeg is slow to load.
 
         return read_ogg((_FOLDER / f"{self.name}.opus").read_bytes())
 

@@ -3,7 +3,7 @@
 import itertools
 
 from mcclient.audio.interface import TransmissionKept
-from mcclient.protocol.opus_packet import RATE, packet_samples
+from mcclient.formats.opus_packet import RATE, packet_samples
 
 MOST_TRANSMISSIONS = 200
 MOST_BYTES = 16_000_000

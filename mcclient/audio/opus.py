@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcclient.protocol.opus_packet import RATE as RATE
-from mcclient.protocol.opus_packet import packet_samples
+from mcclient.formats.opus_packet import RATE as RATE
+from mcclient.formats.opus_packet import packet_samples
 
 Pcm = NDArray[np.int16]
 

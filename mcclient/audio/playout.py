@@ -10,7 +10,7 @@ from mcclient.audio.burst import Burst, Counts, Packet, SpeechDecoder
 from mcclient.audio.jitter import Link
 from mcclient.audio.opus import MS, RATE, Decoder
 from mcclient.audio.shaping import Leveller, Samples
-from mcclient.protocol.opus_packet import packet_samples
+from mcclient.formats.opus_packet import packet_samples
 
 _KEY_CHANGE_REACH = RATE
 _LONGEST_TURN_WAIT = 150 * MS

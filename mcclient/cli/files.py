@@ -73,8 +73,8 @@ def area(file: str, places: tuple[str, ...], width_m: float | None, encoding: st
 @_encoding_option
 def track(file: str, encoding: str | None) -> None:
     """Print the fixes in a GPX or NMEA FILE, one JSON object a line."""
+    from mcclient.formats.text import FileError
     from mcclient.position import read_track
-    from mcclient.protocol.textfile import FileError
 
     try:
         points = read_track(file, encoding=encoding)

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from mcclient import Call, Message, VoicePacket
 from mcclient.cli.seat import Seat
-from mcclient.protocol.identifiers import short_name
-from mcclient.protocol.opus_packet import RATE, packet_samples
+from mcclient.criteria.identifiers import short_name
+from mcclient.formats.opus_packet import RATE, packet_samples
 from mcclient.received_files import move_to_free_name
 
 _STRAGGLER_S = 0.25
@@ -52,7 +52,7 @@ class Recorder:
         self._save(call, talker)
 
     def _save(self, call: Call, talker: str | None) -> None:
-        from mcclient.protocol.ogg import write_ogg
+        from mcclient.formats.ogg import write_ogg
 
         take = self._takes.pop((call, talker))
         packets = [stream[number] for stream in take.streams.values() for number in sorted(stream)]

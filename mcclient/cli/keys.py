@@ -10,11 +10,11 @@ import msgspec
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
-from mcclient.protocol.jsontext import JsonError, json_object
-from mcclient.protocol.printable import printable
-from mcclient.protocol.private_file import write_private
+from mcclient.formats.json_file import JsonError, json_object
+from mcclient.formats.secret_file import write_private
+from mcclient.formats.text import FileError, read_text
 from mcclient.protocol.profile import Profile, load_profile, save_profile
-from mcclient.protocol.textfile import FileError, read_text
+from mcclient.runtime.terminal import printable
 
 __all__ = ["key"]
 

@@ -12,7 +12,7 @@ from mcclient.cli.managing import group_argument
 from mcclient.cli.output import Record, clock
 from mcclient.cli.values import Folder, user_name
 from mcclient.cli.verb import verb
-from mcclient.protocol.identifiers import qualify, short_name
+from mcclient.criteria.identifiers import qualify, short_name
 from mcclient.protocol.refusal import Refused
 
 if TYPE_CHECKING:

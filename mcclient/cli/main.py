@@ -5,7 +5,7 @@ import click
 from mcclient.cli import files, keys, looking, managing, remote, starting
 from mcclient.cli import taking_part as _taking_part  # noqa: F401  Registers the typed verbs.
 from mcclient.cli.verb import VERBS, standalone
-from mcclient.protocol.mistakes import Commands
+from mcclient.runtime.command_errors import Commands
 
 _KEEP = click.Option(["--keep"], is_flag=True, help="Leave the call running on signing out.")
 _UNITS = click.Option(["--units"], is_flag=True, help="Also show every move and change of status.")

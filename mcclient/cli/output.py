@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from mcclient.protocol.printable import aligned, printable
+from mcclient.runtime.terminal import aligned, printable
 
 Record = dict[str, Any]
 

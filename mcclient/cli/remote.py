@@ -3,7 +3,7 @@
 import click
 
 from mcclient import remote_talk
-from mcclient.protocol.mistakes import in_one_line
+from mcclient.runtime.command_errors import in_one_line
 
 
 @click.command()

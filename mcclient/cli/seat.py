@@ -9,8 +9,8 @@ import click
 
 from mcclient import Call, Client, Group, Kind, Refused, Service, ServiceState
 from mcclient.cli.output import Output
-from mcclient.protocol.identifiers import qualify, short_name
-from mcclient.protocol.mistakes import in_one_line
+from mcclient.criteria.identifiers import qualify, short_name
+from mcclient.runtime.command_errors import in_one_line
 
 
 class Seat:

@@ -20,7 +20,7 @@ from mcclient.cli.seat import Seat
 from mcclient.cli.verb import Verb
 from mcclient.position import Source, open_source
 from mcclient.private import sound_of
-from mcclient.protocol.launching import INTERRUPTED_STATUS, INTERRUPTED_TEXT
+from mcclient.runtime.interrupt import INTERRUPTED_STATUS, INTERRUPTED_TEXT
 
 _FIRST_FIX_S = 2.0
 

@@ -11,7 +11,7 @@ import click
 from mcclient.cli.values import PLACE, Seconds, Speech, users_option
 from mcclient.cli.verb import Verb, verb
 from mcclient.cli.whom import Whom, criteria_options
-from mcclient.protocol.identifiers import qualify
+from mcclient.criteria.identifiers import qualify
 from mcclient.protocol.refusal import Refused
 
 if TYPE_CHECKING:

@@ -18,8 +18,8 @@ import click
 
 from mcclient.cli.seat import Seat
 from mcclient.cli.verb import VERBS
-from mcclient.protocol.standard_input import detach_stdin
-from mcclient.protocol.textfile import MAX_BYTES, decode_text
+from mcclient.formats.text import MAX_BYTES, decode_text
+from mcclient.runtime.stdin import detach_stdin
 
 
 @functools.cache

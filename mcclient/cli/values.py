@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 import click
 
-from mcclient.protocol.identifiers import user_part
-from mcclient.protocol.opus_packet import RATE
+from mcclient.criteria.identifiers import user_part
+from mcclient.formats.opus_packet import RATE
 
 Decorated = TypeVar("Decorated", bound=Callable[..., Any])
 
@@ -65,7 +65,7 @@ class Speech(click.ParamType[bytes]):
     def convert(self, value: Any, param: Any, ctx: Any) -> bytes:
         import av
 
-        from mcclient.protocol.sound_file import open_sound
+        from mcclient.formats.sound_file import open_sound
 
         pcm = bytearray()
         resampler = av.AudioResampler("s16", "mono", RATE)

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from mcclient.cli.values import Decorated, Numbers, user_name
-from mcclient.protocol.identifiers import qualify
+from mcclient.criteria.identifiers import qualify
 
 Json = dict[str, Any]
 

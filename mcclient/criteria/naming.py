@@ -1,7 +1,7 @@
 """The users whom criteria name."""
 
+from mcclient.criteria.identifiers import qualify, user_part
 from mcclient.criteria.nodes import INITIATOR, Criteria, CriteriaError, Near, User, walk
-from mcclient.protocol.identifiers import qualify, user_part
 
 
 def named_users(criteria: Criteria, system: str) -> set[str]:

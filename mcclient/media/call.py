@@ -5,6 +5,7 @@ import math
 from collections import deque
 
 from mcclient.audio.interface import Tone
+from mcclient.formats.opus_packet import packet_samples
 from mcclient.media.interface import (
     BurstGranted,
     BurstWarning,
@@ -18,13 +19,12 @@ from mcclient.media.interface import (
 from mcclient.media.listener import Burst, Listener, Need, Over, Play
 from mcclient.media.participant import Effect, Ended, Granted, Notice, Outcome, Participant, State
 from mcclient.media.press import Pressed, Surroundings
-from mcclient.protocol.floor import FloorMessage, Kind
-from mcclient.protocol.opus_packet import packet_samples
-from mcclient.protocol.rtcp import Heard
-from mcclient.protocol.rtp import MAX_SEQUENCE, Voice
-from mcclient.protocol.sealing import Sealer
-from mcclient.protocol.sframe import SFrameError
-from mcclient.protocol.srtp import CallReceiver
+from mcclient.protocol.e2ee.group_cipher import GroupCipher
+from mcclient.protocol.e2ee.sframe import SFrameError
+from mcclient.protocol.packets.floor import FloorMessage, FloorMessageType
+from mcclient.protocol.packets.rtcp import Heard
+from mcclient.protocol.packets.rtp import MAX_SEQUENCE, Voice
+from mcclient.protocol.packets.srtp import CallReceiver
 
 PROMPT_S = 6.0
 """How long the speech of a press that is already released waits for the call to start."""
@@ -50,7 +50,7 @@ class Call:
         self._user = user
         self._priority = join.priority
         self._around = surroundings
-        self._sealer = Sealer(join.sealing) if join.sealing else None
+        self._sealer = GroupCipher(join.sealing) if join.sealing else None
         self._participant = Participant(self.call_no)
         self._listener = Listener(surroundings.clock())
         self._press: Pressed | None = None
@@ -129,7 +129,7 @@ class Call:
     def receive_floor(self, message: FloorMessage, now: float) -> None:
         self._listener.receive(message, now)
         self._participant.receive(message, now)
-        if message.kind is Kind.TAKEN:
+        if message.kind is FloorMessageType.TAKEN:
             self._show()  # A talker is named before the frames that were held for them.
         self.settle(now)
 
@@ -239,7 +239,9 @@ class Call:
                     self._playing_out = effect.burst
                     desk.end_burst(self.call_no, functools.partial(self._played_out, effect.burst))
             elif effect is Need.ASK_STATE:
-                self._around.send(FloorMessage(Kind.QUEUE_POSITION_REQUEST, self.call_no))
+                self._around.send(
+                    FloorMessage(FloorMessageType.QUEUE_POSITION_REQUEST, self.call_no)
+                )
             elif effect is Need.DOUBT_PATH:
                 self._around.doubt_path()
             else:

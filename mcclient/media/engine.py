@@ -30,13 +30,13 @@ from mcclient.media.interface import (
 )
 from mcclient.media.participant import Outcome
 from mcclient.media.press import Pressed, Surroundings
-from mcclient.protocol import rtp
-from mcclient.protocol.floor import FloorMessage
-from mcclient.protocol.keepalive import KeepAlive, Transport
-from mcclient.protocol.rtcp import Control, Heard, Pong
-from mcclient.protocol.rtp import Voice
-from mcclient.protocol.srtp import CallReceiver, PathCipher
-from mcclient.protocol.trace import Trace
+from mcclient.protocol.packets import rtp
+from mcclient.protocol.packets.floor import FloorMessage
+from mcclient.protocol.packets.keepalive import KeepAlive, Transport
+from mcclient.protocol.packets.pcap import Trace
+from mcclient.protocol.packets.rtcp import Control, Heard, Pong
+from mcclient.protocol.packets.rtp import Voice
+from mcclient.protocol.packets.srtp import CallReceiver, PathCipher
 
 if TYPE_CHECKING:
     from mcclient.audio.desk import AudioDesk

@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 from mcclient.audio import opus
-from mcclient.protocol.opus_packet import MAX_PACKET_BYTES, is_playable, packet_samples
+from mcclient.formats.opus_packet import MAX_PACKET_BYTES, is_playable, packet_samples
 
 MAX_WAITING_S = 660
 """More than the longest burst that a server can allow."""

@@ -8,7 +8,7 @@ from mcclient.audio.interface import AudioCommand, AudioEvent
 from mcclient.media.interface import CallStats, Command, Event
 from mcclient.media.local import LocalEngine
 from mcclient.media.remote import RemoteEngine
-from mcclient.protocol.trace import Trace
+from mcclient.protocol.packets.pcap import Trace
 
 __all__ = ["MediaHost", "start_engine"]
 

@@ -9,10 +9,10 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-from mcclient.protocol.floor import FloorMessage, Kind
-from mcclient.protocol.opus_packet import RATE
-from mcclient.protocol.rtcp import LossReport
-from mcclient.protocol.rtp import Voice
+from mcclient.formats.opus_packet import RATE
+from mcclient.protocol.packets.floor import FloorMessage, FloorMessageType
+from mcclient.protocol.packets.rtcp import LossReport
+from mcclient.protocol.packets.rtp import Voice
 
 T103_END_OF_RTP_S = 4.0
 TAIL_S = 0.2
@@ -83,11 +83,11 @@ class Listener:
         return min(self._ask_at, self._doubt_at, self._end_at, self._report_at)
 
     def receive(self, message: FloorMessage, now: float) -> None:
-        if message.kind is Kind.TAKEN and message.burst_ssrc is not None:
+        if message.kind is FloorMessageType.TAKEN and message.burst_ssrc is not None:
             self._taken(message, message.burst_ssrc, now)
-        elif message.kind is Kind.IDLE:
+        elif message.kind is FloorMessageType.IDLE:
             self._idle(message, now)
-        elif message.kind is Kind.GRANTED:
+        elif message.kind is FloorMessageType.GRANTED:
             self._end(now)
         else:
             return

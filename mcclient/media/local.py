@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from mcclient.audio.interface import AudioCommand, AudioEvent
 from mcclient.media.engine import Engine
 from mcclient.media.interface import CallStats, ClosePath, Command, Event, OpenPath
-from mcclient.protocol.trace import Trace
+from mcclient.protocol.packets.pcap import Trace
 
 if TYPE_CHECKING:
     from mcclient.audio.desk import AudioDesk

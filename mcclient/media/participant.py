@@ -8,17 +8,17 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from mcclient.protocol.floor import (
+from mcclient.protocol.packets.floor import (
     NOT_QUEUED,
     POSITION_UNDISCLOSED,
     AckSource,
     DenyCause,
     FloorMessage,
-    Kind,
+    FloorMessageType,
     RevokeCause,
     Sent,
 )
-from mcclient.protocol.rtcp import Heard
+from mcclient.protocol.packets.rtcp import Heard
 
 T100_RELEASE_S, C100_RELEASE = 0.25, 8
 T101_REQUEST_S, C101_REQUEST = 0.25, 16
@@ -106,7 +106,7 @@ class Participant:
         self.packets = 0
         self._call_no = call_no
         self._priority = 0
-        self._release = FloorMessage(Kind.RELEASE, call_no, wants_ack=True)
+        self._release = FloorMessage(FloorMessageType.RELEASE, call_no, wants_ack=True)
         self._open = False  # Whether a press is still owed its `Ended`.
         self._repeat_at = math.inf  # T100, T101, T104 or STILL_HERE_S, by the state
         self._repeats_left = 0
@@ -135,7 +135,9 @@ class Participant:
         if self.state in (State.NO_PERMISSION, State.PENDING_RELEASE):
             return
         sent = self._sent() if self.state is State.HAS_PERMISSION else None
-        self._release = FloorMessage(Kind.RELEASE, self._call_no, wants_ack=True, sent=sent)
+        self._release = FloorMessage(
+            FloorMessageType.RELEASE, self._call_no, wants_ack=True, sent=sent
+        )
         self._enter(State.PENDING_RELEASE, now)
         self._send_repeatable()
 
@@ -146,7 +148,9 @@ class Participant:
     def receive(self, message: FloorMessage, now: float) -> None:
         if message.wants_ack:
             source = AckSource.PARTICIPANT
-            ack = FloorMessage(Kind.ACK, self._call_no, source=source, acknowledges=message.kind)
+            ack = FloorMessage(
+                FloorMessageType.ACK, self._call_no, source=source, acknowledges=message.kind
+            )
             self.effects.append(ack)
         if action := ON_MESSAGE.get((self.state, message.kind)):
             action(self, message, now)
@@ -206,7 +210,7 @@ class Participant:
         self.effects.append(Granted(message.duration_s))
 
     def _unwanted(self, message: FloorMessage, now: float) -> None:
-        self.effects.append(FloorMessage(Kind.RELEASE, self._call_no))
+        self.effects.append(FloorMessage(FloorMessageType.RELEASE, self._call_no))
 
     def _placed(self, message: FloorMessage, now: float) -> None:
         position = message.queue_info[0] if message.queue_info else NOT_QUEUED
@@ -261,9 +265,13 @@ class Participant:
         if self.state is State.PENDING_RELEASE:
             self.effects.append(self._release)
         elif self.state is State.QUEUED:
-            self.effects.append(FloorMessage(Kind.QUEUE_POSITION_REQUEST, self._call_no))
+            self.effects.append(
+                FloorMessage(FloorMessageType.QUEUE_POSITION_REQUEST, self._call_no)
+            )
         else:
-            self.effects.append(FloorMessage(Kind.REQUEST, self._call_no, priority=self._priority))
+            self.effects.append(
+                FloorMessage(FloorMessageType.REQUEST, self._call_no, priority=self._priority)
+            )
 
     def _sent(self) -> Sent:
         assert self.burst_ssrc is not None
@@ -272,20 +280,31 @@ class Participant:
 
 # A message with no row changes nothing. Taken does not end a pending request, as it does in
 # 6.2.4.4: when two press at once, the loser's Queue Position Info is still to come.
-ON_MESSAGE: dict[tuple[State, Kind], Callable[[Participant, FloorMessage, float], None]] = {
-    (State.NO_PERMISSION, Kind.GRANTED): Participant._unwanted,  # stays, and sends Release
-    (State.PENDING_REQUEST, Kind.GRANTED): Participant._granted,  # -> HAS_PERMISSION
-    (State.PENDING_REQUEST, Kind.QUEUE_POSITION_INFO): Participant._placed,  # -> QUEUED
-    (State.PENDING_REQUEST, Kind.DENY): Participant._denied,  # -> NO_PERMISSION
-    (State.QUEUED, Kind.GRANTED): Participant._granted,  # -> HAS_PERMISSION
-    (State.QUEUED, Kind.QUEUE_POSITION_INFO): Participant._placed,  # stays, or asks again
-    (State.QUEUED, Kind.DENY): Participant._denied,  # -> NO_PERMISSION
-    (State.HAS_PERMISSION, Kind.REVOKE): Participant._revoked,  # -> PENDING_RELEASE
-    (State.HAS_PERMISSION, Kind.TAKEN): Participant._lost,  # -> NO_PERMISSION
-    (State.HAS_PERMISSION, Kind.IDLE): Participant._lost,  # -> NO_PERMISSION
-    (State.PENDING_RELEASE, Kind.ACK): Participant._released,  # -> NO_PERMISSION
-    (State.PENDING_RELEASE, Kind.TAKEN): Participant._released,  # -> NO_PERMISSION
-    (State.PENDING_RELEASE, Kind.IDLE): Participant._idle_on_release,  # -> NO_PERMISSION
+ON_MESSAGE: dict[
+    tuple[State, FloorMessageType], Callable[[Participant, FloorMessage, float], None]
+] = {
+    (
+        State.NO_PERMISSION,
+        FloorMessageType.GRANTED,
+    ): Participant._unwanted,  # stays, and sends Release
+    (State.PENDING_REQUEST, FloorMessageType.GRANTED): Participant._granted,  # -> HAS_PERMISSION
+    (State.PENDING_REQUEST, FloorMessageType.QUEUE_POSITION_INFO): Participant._placed,  # -> QUEUED
+    (State.PENDING_REQUEST, FloorMessageType.DENY): Participant._denied,  # -> NO_PERMISSION
+    (State.QUEUED, FloorMessageType.GRANTED): Participant._granted,  # -> HAS_PERMISSION
+    (
+        State.QUEUED,
+        FloorMessageType.QUEUE_POSITION_INFO,
+    ): Participant._placed,  # stays, or asks again
+    (State.QUEUED, FloorMessageType.DENY): Participant._denied,  # -> NO_PERMISSION
+    (State.HAS_PERMISSION, FloorMessageType.REVOKE): Participant._revoked,  # -> PENDING_RELEASE
+    (State.HAS_PERMISSION, FloorMessageType.TAKEN): Participant._lost,  # -> NO_PERMISSION
+    (State.HAS_PERMISSION, FloorMessageType.IDLE): Participant._lost,  # -> NO_PERMISSION
+    (State.PENDING_RELEASE, FloorMessageType.ACK): Participant._released,  # -> NO_PERMISSION
+    (State.PENDING_RELEASE, FloorMessageType.TAKEN): Participant._released,  # -> NO_PERMISSION
+    (
+        State.PENDING_RELEASE,
+        FloorMessageType.IDLE,
+    ): Participant._idle_on_release,  # -> NO_PERMISSION
 }
 
 _RETRIES = {

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from mcclient.audio.interface import PlayTone, Tone
 from mcclient.media.feed import Feed
 from mcclient.media.interface import BurstEnded, Event, Press, Source
-from mcclient.protocol.floor import FloorMessage, Sent
-from mcclient.protocol.rtcp import LossReport
-from mcclient.protocol.rtp import Voice
+from mcclient.protocol.packets.floor import FloorMessage, Sent
+from mcclient.protocol.packets.rtcp import LossReport
+from mcclient.protocol.packets.rtp import Voice
 
 if TYPE_CHECKING:
     from mcclient.audio.capture import Capture

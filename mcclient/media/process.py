@@ -10,7 +10,8 @@ from mcclient.audio.desk import AudioDesk
 from mcclient.audio.interface import AudioCommand
 from mcclient.media.interface import CallStats, Command, ProcessSettings, StatsChanged
 from mcclient.media.local import LocalEngine
-from mcclient.protocol.engine_link import (
+from mcclient.protocol.packets.pcap import Trace
+from mcclient.runtime.child_link import (
     MAX_BACKLOG_BYTES,
     Started,
     Unframer,
@@ -18,7 +19,6 @@ from mcclient.protocol.engine_link import (
     frame,
     report_failure,
 )
-from mcclient.protocol.trace import Trace
 
 _STATS_INTERVAL_S = 0.1
 _CLOSE_TIMEOUT_S = 1.0

@@ -24,7 +24,7 @@ from mcclient.media.interface import (
     StatsChanged,
     Tap,
 )
-from mcclient.protocol.engine_process import EngineProcess
+from mcclient.runtime.child_process import ChildProcess
 
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 10.0
 _STOPPED = "The sound engine stopped unexpectedly."
@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 
 
 class RemoteEngine:
-    _process: EngineProcess[Event | AudioEvent | StatsChanged]
+    _process: ChildProcess[Event | AudioEvent | StatsChanged]
     _supervisor: asyncio.Task[None]
 
     def __init__(self, on_event: Callable[[Event | AudioEvent], None]) -> None:
@@ -74,7 +74,7 @@ class RemoteEngine:
                 self._end_burst(burst, "left", "The client was closed.")
 
     async def _spawn(self, trace: Path | None) -> None:
-        process = EngineProcess(Event | AudioEvent | StatsChanged, self._receive)
+        process = ChildProcess(Event | AudioEvent | StatsChanged, self._receive)
         await process.start(
             "mcclient.media.process", ProcessSettings(str(trace) if trace else None)
         )

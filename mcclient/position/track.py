@@ -8,10 +8,10 @@ from datetime import UTC, datetime
 from xml.etree.ElementTree import Element
 
 from mcclient.criteria.earth import wrap_lon
+from mcclient.formats.text import FileError, read_bytes
+from mcclient.formats.xml_file import child_text, decode_document, descendants, parse_xml
 from mcclient.position.nmea import NmeaReader
 from mcclient.position.point import TrackPoint, accuracy_from_hdop, reading
-from mcclient.protocol.markup import child_text, decode_document, descendants, parse_xml
-from mcclient.protocol.textfile import FileError, read_bytes
 
 
 def read_track(path: str | os.PathLike[str], *, encoding: str | None = None) -> list[TrackPoint]:

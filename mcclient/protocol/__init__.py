@@ -1,1 +1,1 @@
-"""What client and server share: the wire, and the handling of files and terminals."""
+"""The wire that client and server share."""

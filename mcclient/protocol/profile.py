@@ -10,9 +10,9 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta, Struct, field
 
-from mcclient.protocol.jsontext import JsonError, json_object
-from mcclient.protocol.private_file import write_private
-from mcclient.protocol.textfile import FileError, read_text
+from mcclient.formats.json_file import JsonError, json_object
+from mcclient.formats.secret_file import write_private
+from mcclient.formats.text import FileError, read_text
 
 __all__ = [
     "PROFILE_FORMAT",

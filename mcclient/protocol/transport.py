@@ -56,7 +56,7 @@ class FrameQueue:
         self.backlog_bytes = 0
 
     @contextlib.contextmanager
-    def briefing(self) -> Iterator[None]:
+    def initial_sync(self) -> Iterator[None]:
         """What is put meanwhile comes on top of the limit, or a peer could never sign in."""
         self._limit_bytes = math.inf
         try:

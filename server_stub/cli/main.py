@@ -10,8 +10,8 @@ from typing import Any
 import click
 import msgspec
 
-from mcclient.protocol.mistakes import Commands
-from mcclient.protocol.printable import printable
+from mcclient.runtime.command_errors import Commands
+from mcclient.runtime.terminal import printable
 from server_stub.cli import upkeep
 from server_stub.cli.partner import partner
 from server_stub.cli.shared import audit, changing, check_named_users, folder_argument

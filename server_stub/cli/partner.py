@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import click
 import msgspec
 
-from mcclient.protocol.printable import printable
 from mcclient.protocol.rights import DENIABLE_TO_PARTNERS, Right
+from mcclient.runtime.terminal import printable
 from server_stub import identity
 from server_stub.cli.shared import audit, changing, check_named_users, folder_argument
 from server_stub.cli.terminal import say, say_table

@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from mcclient.protocol.printable import printable
+from mcclient.runtime.terminal import printable
 from server_stub.folder import ServerFolder, SetupError
 from server_stub.store.accounts import Accounts
 from server_stub.store.audit import Audit

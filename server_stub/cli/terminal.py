@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import click
 
-from mcclient.protocol.printable import aligned, printable
+from mcclient.runtime.terminal import aligned, printable
 
 
 def say(line: str) -> None:

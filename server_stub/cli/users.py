@@ -14,7 +14,7 @@ from typing import Any
 import click
 import msgspec
 
-from mcclient.protocol.identifiers import short_name
+from mcclient.criteria.identifiers import short_name
 from mcclient.protocol.rights import Right
 from server_stub import identity
 from server_stub.account import Account

@@ -1,8 +1,8 @@
 """The checks that a request must pass. Each raises `Refused`, or changes nothing."""
 
 from mcclient.criteria import Criteria, CriteriaError, Near, named_users, walk
+from mcclient.criteria.identifiers import system_of
 from mcclient.criteria.nodes import INITIATOR
-from mcclient.protocol.identifiers import system_of
 from mcclient.protocol.media import CallType
 from mcclient.protocol.messages.base import CriteriaJson
 from mcclient.protocol.messages.services import GroupRequest, Kind

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Protocol
 from mcclient.protocol.media import MAX_CALL_NO
 from mcclient.protocol.messages.data import StoredMessage
 from mcclient.protocol.messages.services import GroupRequest
-from mcclient.protocol.messages.session import Held
+from mcclient.protocol.messages.session import ActiveService
 from mcclient.protocol.refusal import Refused
 from server_stub.groups.directory import Directory, Person
 from server_stub.groups.effects import Effects
@@ -50,7 +50,7 @@ class GroupObserver(Protocol):
 class Primary(Protocol):
     """A partner system, as the controller of groups that our users are in."""
 
-    def signed_in(self, person: Person, held: Iterable[Held]) -> None: ...
+    def signed_in(self, person: Person, held: Iterable[ActiveService]) -> None: ...
 
     def alias_changed(self, person: Person) -> None: ...
 

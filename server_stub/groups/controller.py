@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from mcclient.protocol.identifiers import system_of
+from mcclient.criteria.identifiers import system_of
 from mcclient.protocol.messages import services, session
 from mcclient.protocol.messages.alerts import AlertAcknowledgeRequest, AlertModifyRequest
 from mcclient.protocol.messages.base import CriteriaJson, Request, Response, Result
@@ -70,9 +70,7 @@ class Controller:
     def _handle_group_request(self, person: Person, request: services.GroupRequest) -> None:
         context = self.context
         check.require_identity(person, request)
-        if not isinstance(
-            request, services.Answer | services.DismissalResponse | DispositionReport
-        ):
+        if not isinstance(request, services.Answer | services.LeaveResponse | DispositionReport):
             check.require_alias(person, request.alias)
         primary = context.primaries.get(system_of(request.group_id))
         is_new = isinstance(request, services.StartRequest) and not request.existing
@@ -82,7 +80,7 @@ class Controller:
         match request:
             case services.Answer():
                 taking_part.answer(context, person, request)
-            case services.DismissalResponse():
+            case services.LeaveResponse():
                 taking_part.confirm_dismissal(context, person, request)
             case DispositionReport():
                 taking_part.report_disposition(context, person, request)

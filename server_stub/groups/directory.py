@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from mcclient.criteria import Fix, Population, Unit, matches_pattern
-from mcclient.protocol.identifiers import short_name, system_of
+from mcclient.criteria.identifiers import short_name, system_of
 from mcclient.protocol.messages.session import MAX_ALIASES
 from mcclient.protocol.refusal import Refused
 from mcclient.protocol.rights import Right

@@ -1,7 +1,7 @@
 """Changing a running group: its criteria, its list, its name, and the labels under it."""
 
 from mcclient.criteria import Criteria, describe, labels_used
-from mcclient.protocol.identifiers import qualify
+from mcclient.criteria.identifiers import qualify
 from mcclient.protocol.messages.alerts import AlertModifyRequest
 from mcclient.protocol.messages.base import Result
 from mcclient.protocol.messages.services import (

@@ -3,14 +3,14 @@
 from collections.abc import Iterable
 
 from mcclient.criteria import Fix
-from mcclient.protocol.identifiers import system_of
+from mcclient.criteria.identifiers import system_of
 from mcclient.protocol.messages.base import Request, Result
 from mcclient.protocol.messages.codec import FLOWS
 from mcclient.protocol.messages.data import MessagesNotify
 from mcclient.protocol.messages.services import Cause, Kind
 from mcclient.protocol.messages.session import (
+    ActiveService,
     AliasRequest,
-    Held,
     Hello,
     Notice,
     PartnersNotify,
@@ -60,7 +60,7 @@ class Presence:
             primary.signed_in(person, [h for h in hello.held if system_of(h.group_id) == system])
         return person
 
-    def resume(self, person: Person, held: Iterable[Held]) -> None:
+    def resume(self, person: Person, held: Iterable[ActiveService]) -> None:
         """Invite someone to all they belong in, and close what they wrongly think they are in."""
         user = person.id
         for group in self._context.groups.values():
@@ -131,7 +131,7 @@ class Presence:
         for tracker in self._context.lookout.concerned(unit):
             tracker.observe(unit)
 
-    def _close_if_gone(self, user: str, held: Held) -> None:
+    def _close_if_gone(self, user: str, held: ActiveService) -> None:
         context, flows = self._context, FLOWS[held.service]
         group = context.groups.get(held.group_id)
         service = group.services.get(held.service) if group else None
@@ -145,7 +145,7 @@ class Presence:
             reason = "you are no longer among its members"
             context.out.send(user, flows.leave_request(user, held.group_id, Cause.MOVED, reason))
 
-    def _send_missed(self, user: str, held: Held) -> None:
+    def _send_missed(self, user: str, held: ActiveService) -> None:
         """What was written before the end is still owed to those who were members then."""
         archive, group = self._context.archive, self._context.groups.get(held.group_id)
         if group:

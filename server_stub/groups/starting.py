@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 
 from mcclient.criteria import Matcher
+from mcclient.criteria.identifiers import new_group_id, qualify, system_of
 from mcclient.protocol import sdp
-from mcclient.protocol.identifiers import new_group_id, qualify, system_of
 from mcclient.protocol.media import CallType
 from mcclient.protocol.messages.alerts import AlertRequest
 from mcclient.protocol.messages.calls import CallRequest

@@ -9,11 +9,11 @@ from mcclient.protocol.messages.data import DispositionReport, MessageRequest
 from mcclient.protocol.messages.services import (
     Answer,
     Cause,
-    DismissalResponse,
     EndRequest,
     HangUpRequest,
     JoinRequest,
     Kind,
+    LeaveResponse,
 )
 from mcclient.protocol.messages.session import Notice
 from mcclient.protocol.refusal import Refused
@@ -41,7 +41,7 @@ def answer(context: Context, person: Person, response: Answer) -> None:
     service.answered(person, response)
 
 
-def confirm_dismissal(context: Context, person: Person, response: DismissalResponse) -> None:
+def confirm_dismissal(context: Context, person: Person, response: LeaveResponse) -> None:
     _verify_alias(context, person, response.alias)
     if service := _running(context, response.group_id, response.kind):
         service.left(person.id)

@@ -10,19 +10,19 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from mcclient.protocol.floor import (
+from mcclient.protocol.media import CallType
+from mcclient.protocol.packets.floor import (
     NOT_QUEUED,
     POSITION_UNDISCLOSED,
     AckSource,
     DenyCause,
     FloorMessage,
+    FloorMessageType,
     Indicator,
-    Kind,
     RevokeCause,
     Sent,
 )
-from mcclient.protocol.media import CallType
-from mcclient.protocol.rtp import make_ssrc
+from mcclient.protocol.packets.rtp import make_ssrc
 from server_stub.media.interface import AddParticipant, OpenCall
 
 T1_END_OF_RTP_S = 2.0
@@ -134,7 +134,7 @@ class Arbiter:
         """Floor Taken or Floor Idle, as things stand."""
         if grant := self.grant:
             return self._message(
-                Kind.TAKEN,
+                FloorMessageType.TAKEN,
                 talker=grant.user,
                 alias=self._members[grant.user].alias,
                 burst_ssrc=grant.burst_ssrc,
@@ -143,7 +143,7 @@ class Arbiter:
             )
         last = self.last_grant
         return self._message(
-            Kind.IDLE,
+            FloorMessageType.IDLE,
             may_request=None if may_request else False,
             sequence=self._sequence,
             sent=last and Sent(last.burst_ssrc, last.expected),
@@ -158,15 +158,17 @@ class Arbiter:
     def receive(self, user: str, message: FloorMessage, now: float) -> None:
         if message.wants_ack:
             source = AckSource.CONTROLLING_FUNCTION
-            ack = FloorMessage(Kind.ACK, message.call_no, source=source, acknowledges=message.kind)
+            ack = FloorMessage(
+                FloorMessageType.ACK, message.call_no, source=source, acknowledges=message.kind
+            )
             self.effects.append(Tell(user, ack))
-        if message.kind is Kind.REQUEST:
+        if message.kind is FloorMessageType.REQUEST:
             self.request(user, message.priority, now)
-        elif message.kind is Kind.RELEASE:
+        elif message.kind is FloorMessageType.RELEASE:
             self._release(user, message.sent, now)
-        elif message.kind is Kind.QUEUE_POSITION_REQUEST:
+        elif message.kind is FloorMessageType.QUEUE_POSITION_REQUEST:
             self._describe(user, now)
-        elif message.acknowledges == Kind.GRANTED and (grant := self._held_by(user)):
+        elif message.acknowledges == FloorMessageType.GRANTED and (grant := self._held_by(user)):
             self.talker_alive(grant.burst_ssrc, now)
 
     def request(self, user: str, priority: int | None, now: float) -> None:
@@ -198,7 +200,7 @@ class Arbiter:
         if self._position(user):
             self._deny(user, DenyCause.RECEIVE_ONLY)
         elif self._held_by(user):
-            self._tell(user, Kind.REVOKE, cause=RevokeCause.NO_PERMISSION)
+            self._tell(user, FloorMessageType.REVOKE, cause=RevokeCause.NO_PERMISSION)
         self.withdraw({user}, now)
 
     def talker_alive(self, burst_ssrc: int, now: float) -> None:
@@ -219,7 +221,7 @@ class Arbiter:
         """Voice came from someone without the floor (6.3.5.7)."""
         if not self._held_by(user) and now >= self._scolded_at + T8_REVOKE_S:
             self._scolded_at = now
-            self._tell(user, Kind.REVOKE, cause=RevokeCause.NO_PERMISSION)
+            self._tell(user, FloorMessageType.REVOKE, cause=RevokeCause.NO_PERMISSION)
 
     def tick(self, now: float) -> None:
         if grant := self.grant:
@@ -313,11 +315,11 @@ class Arbiter:
         grant = self.grant
         assert grant
         if self.state is State.PENDING_REVOKE:
-            self._tell(grant.user, Kind.REVOKE, cause=self._revoke_cause)
+            self._tell(grant.user, FloorMessageType.REVOKE, cause=self._revoke_cause)
         elif self.state is State.TAKEN:
             self._tell(
                 grant.user,
-                Kind.GRANTED,
+                FloorMessageType.GRANTED,
                 wants_ack=wants_ack,
                 duration_s=min(max(1, round(grant.limit_at - now)), 0xFFFF),
                 priority=grant.priority,
@@ -355,7 +357,7 @@ class Arbiter:
             clearing = position == 1 and self.state is not State.TAKEN
             held = clearing or self.state is State.INITIALISING
             info = POSITION_UNDISCLOSED if held else position, self._queue[position - 1].priority
-        self._tell(user, Kind.QUEUE_POSITION_INFO, queue_info=info)
+        self._tell(user, FloorMessageType.QUEUE_POSITION_INFO, queue_info=info)
 
     def _held_by(self, user: str) -> Grant | None:
         return self.grant if self.grant and self.grant.user == user else None
@@ -365,10 +367,10 @@ class Arbiter:
         self.effects.append(Announce())
 
     def _deny(self, user: str, cause: DenyCause) -> None:
-        self._tell(user, Kind.DENY, cause=cause)
+        self._tell(user, FloorMessageType.DENY, cause=cause)
 
-    def _tell(self, user: str, kind: Kind, **fields: Any) -> None:
+    def _tell(self, user: str, kind: FloorMessageType, **fields: Any) -> None:
         self.effects.append(Tell(user, self._message(kind, **fields)))
 
-    def _message(self, kind: Kind, **fields: Any) -> FloorMessage:
+    def _message(self, kind: FloorMessageType, **fields: Any) -> FloorMessage:
         return FloorMessage(kind, self._call.call_no, indicator=self._indicator, **fields)

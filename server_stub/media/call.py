@@ -5,12 +5,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from mcclient.protocol.floor import FloorMessage, Sent
 from mcclient.protocol.media import CallKey
-from mcclient.protocol.rtcp import LossReport
-from mcclient.protocol.rtp import Voice
-from mcclient.protocol.srtp import STREAMS_PER_KEY, CallSender
-from mcclient.protocol.trace import Trace
+from mcclient.protocol.packets.floor import FloorMessage, Sent
+from mcclient.protocol.packets.pcap import Trace
+from mcclient.protocol.packets.rtcp import LossReport
+from mcclient.protocol.packets.rtp import Voice
+from mcclient.protocol.packets.srtp import STREAMS_PER_KEY, CallSender
 from server_stub.media.interface import (
     AddParticipant,
     BurstRecorded,

@@ -4,10 +4,10 @@ import math
 
 from msgspec.structs import replace
 
-from mcclient.protocol.floor import FloorMessage, Sent
 from mcclient.protocol.media import CallType
-from mcclient.protocol.rtcp import Heard
-from mcclient.protocol.rtp import Voice
+from mcclient.protocol.packets.floor import FloorMessage, Sent
+from mcclient.protocol.packets.rtcp import Heard
+from mcclient.protocol.packets.rtp import Voice
 from server_stub.media.arbiter import Announce, Arbiter, FloorPassed, Tell
 from server_stub.media.call import Call, Exchange, peer_of
 from server_stub.media.interface import AddParticipant, OpenCall

@@ -4,11 +4,11 @@ import itertools
 import math
 from collections.abc import Callable
 
-from mcclient.protocol import rtp
-from mcclient.protocol.floor import FloorMessage, Sent
-from mcclient.protocol.rtcp import Control, Heard, LossReport, Ping, Pong
-from mcclient.protocol.rtp import Voice, call_of
-from mcclient.protocol.trace import Trace
+from mcclient.protocol.packets import rtp
+from mcclient.protocol.packets.floor import FloorMessage, Sent
+from mcclient.protocol.packets.pcap import Trace
+from mcclient.protocol.packets.rtcp import Control, Heard, LossReport, Ping, Pong
+from mcclient.protocol.packets.rtp import Voice, call_of
 from server_stub.media.call import Call, Exchange
 from server_stub.media.controlled import ControlledCall
 from server_stub.media.interface import (

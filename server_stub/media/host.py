@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from mcclient.protocol.engine_process import EngineProcess
+from mcclient.runtime.child_process import ChildProcess
 from server_stub.media.interface import Command, Event, Probe, ProcessSettings
 
 __all__ = ["MediaHost", "start_engine"]
@@ -16,7 +16,7 @@ _PROBES_UNANSWERED = 5
 
 
 class MediaHost:
-    def __init__(self, process: EngineProcess[Event]) -> None:
+    def __init__(self, process: ChildProcess[Event]) -> None:
         self._process = process
         self._closing = False
 
@@ -53,7 +53,7 @@ async def start_engine(
     host: str, port: int, on_event: Callable[[Event], None], *, trace: Path | None = None
 ) -> MediaHost:
     """Raises `OSError` if the UDP port cannot be bound or the trace cannot be written."""
-    process = EngineProcess(Event, on_event)
+    process = ChildProcess(Event, on_event)
     settings = ProcessSettings(host, port, str(trace) if trace else None)
     await process.start("server_stub.media.process", settings)
     return MediaHost(process)

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol
 
-from mcclient.protocol.keepalive import KeepAlive
-from mcclient.protocol.rtcp import Control, Ping, Pong
-from mcclient.protocol.rtp import Voice, ssrc_of
-from mcclient.protocol.srtp import PathCipher
-from mcclient.protocol.trace import Trace
+from mcclient.protocol.packets.keepalive import KeepAlive
+from mcclient.protocol.packets.pcap import Trace
+from mcclient.protocol.packets.rtcp import Control, Ping, Pong
+from mcclient.protocol.packets.rtp import Voice, ssrc_of
+from mcclient.protocol.packets.srtp import PathCipher
 from server_stub.media.interface import Event, OpenPath, Tunnelled
 
 Address = tuple[str, int]

@@ -10,7 +10,8 @@ from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
-from mcclient.protocol.engine_link import (
+from mcclient.protocol.packets.pcap import Trace
+from mcclient.runtime.child_link import (
     MAX_BACKLOG_BYTES,
     Started,
     Unframer,
@@ -18,7 +19,6 @@ from mcclient.protocol.engine_link import (
     frame,
     report_failure,
 )
-from mcclient.protocol.trace import Trace
 from server_stub.media.engine import Engine
 from server_stub.media.interface import Command, Event, ProcessSettings, Tunnelled
 from server_stub.media.port import UdpPort

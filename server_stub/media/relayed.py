@@ -6,10 +6,16 @@ One voice stream comes down the link, and is protected afresh for this server's 
 
 from msgspec.structs import replace
 
-from mcclient.protocol.floor import DenyCause, FloorMessage, Kind, RevokeCause, Sent
-from mcclient.protocol.rtcp import Heard, LossReport
-from mcclient.protocol.rtp import Voice, make_ssrc
-from mcclient.protocol.srtp import CallReceiver
+from mcclient.protocol.packets.floor import (
+    DenyCause,
+    FloorMessage,
+    FloorMessageType,
+    RevokeCause,
+    Sent,
+)
+from mcclient.protocol.packets.rtcp import Heard, LossReport
+from mcclient.protocol.packets.rtp import Voice, make_ssrc
+from mcclient.protocol.packets.srtp import CallReceiver
 from server_stub.media.call import Call, Exchange
 from server_stub.media.interface import AddParticipant, OpenCall
 
@@ -31,18 +37,20 @@ class RelayedCall(Call):
         new = member.user not in self.members
         super().add(member, now)
         if new and member.implicit_request:
-            self.receive_floor(member.user, FloorMessage(Kind.REQUEST, self.call_no), now)
+            self.receive_floor(
+                member.user, FloorMessage(FloorMessageType.REQUEST, self.call_no), now
+            )
 
     def receive_floor(self, peer: str, message: FloorMessage, now: float) -> None:
         member = self.members.get(peer)
         if member is None:
             return
         linked = self._paths.get(self.upstream.peer) is not None
-        if message.kind is Kind.REQUEST and not (member.may_talk and linked):
+        if message.kind is FloorMessageType.REQUEST and not (member.may_talk and linked):
             cause = DenyCause.NO_RESOURCES if member.may_talk else DenyCause.RECEIVE_ONLY
-            self._paths.send(peer, FloorMessage(Kind.DENY, self.call_no, cause=cause))
+            self._paths.send(peer, FloorMessage(FloorMessageType.DENY, self.call_no, cause=cause))
         elif linked:
-            if message.kind is Kind.REQUEST:
+            if message.kind is FloorMessageType.REQUEST:
                 self._contenders.add(peer)
             self._send_up(peer, message)
         else:
@@ -65,16 +73,18 @@ class RelayedCall(Call):
     def floor_from_upstream(self, message: FloorMessage) -> None:
         user = message.user
         message = replace(_renumbered(message, self.call_no), user=None)
-        if message.kind in (Kind.TAKEN, Kind.IDLE):
+        if message.kind in (FloorMessageType.TAKEN, FloorMessageType.IDLE):
             self._learn(message)
             if user:
                 self.tell_state(user)
         elif user in self.members:
             self._paths.send(user, message)
-            if message.kind is Kind.GRANTED and message.burst_ssrc is not None:
+            if message.kind is FloorMessageType.GRANTED and message.burst_ssrc is not None:
                 self._local_burst = user, message.burst_ssrc
                 # An Idle that is still owed to this user must not follow their grant.
-                taken = FloorMessage(Kind.TAKEN, self.call_no, talker=user, alias=message.alias)
+                taken = FloorMessage(
+                    FloorMessageType.TAKEN, self.call_no, talker=user, alias=message.alias
+                )
                 ssrc, indicator = message.burst_ssrc, message.indicator
                 self._learn(replace(taken, burst_ssrc=ssrc, indicator=indicator))
 
@@ -97,14 +107,14 @@ class RelayedCall(Call):
         if member is None or peer == self.talker:
             return
         if self._state is None:
-            self._send_up(peer, FloorMessage(Kind.QUEUE_POSITION_REQUEST, self.call_no))
+            self._send_up(peer, FloorMessage(FloorMessageType.QUEUE_POSITION_REQUEST, self.call_no))
         else:
             self._paths.send(peer, replace(self._state, may_request=member.may_talk))
 
     def path_opened(self, peer: str) -> None:
         super().path_opened(peer)
         if peer == self.upstream.peer and self.members:
-            question = FloorMessage(Kind.QUEUE_POSITION_REQUEST, self.call_no)
+            question = FloorMessage(FloorMessageType.QUEUE_POSITION_REQUEST, self.call_no)
             self._send_up(next(iter(self.members)), question)
 
     def path_closed(self, peer: str, now: float) -> None:
@@ -112,15 +122,15 @@ class RelayedCall(Call):
             super().path_closed(peer, now)
             return
         # Each ends whichever of the two it is waiting on, and ignores the other.
-        revoke = FloorMessage(Kind.REVOKE, self.call_no, cause=RevokeCause.NO_RESOURCES)
-        deny = FloorMessage(Kind.DENY, self.call_no, cause=DenyCause.NO_RESOURCES)
+        revoke = FloorMessage(FloorMessageType.REVOKE, self.call_no, cause=RevokeCause.NO_RESOURCES)
+        deny = FloorMessage(FloorMessageType.DENY, self.call_no, cause=DenyCause.NO_RESOURCES)
         for user in self._contenders:
             self._paths.send(user, revoke)
             self._paths.send(user, deny)
         self._contenders.clear()
         self._local_burst = None
         self._sender.forget_bursts()
-        self._learn(FloorMessage(Kind.IDLE, self.call_no))
+        self._learn(FloorMessage(FloorMessageType.IDLE, self.call_no))
 
     def close(self) -> None:
         self._release(set(self._contenders))
@@ -132,7 +142,7 @@ class RelayedCall(Call):
     def _release(self, users: set[str]) -> None:
         self._contenders -= users
         for user in users:
-            self._send_up(user, FloorMessage(Kind.RELEASE, self.call_no))
+            self._send_up(user, FloorMessage(FloorMessageType.RELEASE, self.call_no))
 
     def _learn(self, state: FloorMessage) -> None:
         earlier = self._state

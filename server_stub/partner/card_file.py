@@ -6,9 +6,9 @@ from pathlib import Path
 
 import msgspec
 
-from mcclient.protocol.jsontext import JsonError, json_object
+from mcclient.formats.json_file import JsonError, json_object
+from mcclient.formats.text import read_text
 from mcclient.protocol.profile import certificate_der
-from mcclient.protocol.textfile import read_text
 from server_stub import identity
 from server_stub.errors import SetupError
 from server_stub.folder import ServerFolder

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from mcclient import criteria as nodes
 from mcclient.criteria import Criteria, Unit, least_width_m, walk
+from mcclient.criteria.identifiers import system_of
 from mcclient.criteria.nodes import INITIATOR
-from mcclient.protocol.identifiers import system_of
 from mcclient.protocol.messages.partner import OfferedService
 from mcclient.protocol.refusal import Refused
 from server_stub.groups.group import Group

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import aiohttp
 from aiohttp import web
 
+from mcclient.criteria.identifiers import system_of
 from mcclient.protocol import transport
-from mcclient.protocol.identifiers import system_of
 from mcclient.protocol.refusal import Refused
 from server_stub.signalling.door import Door
 from server_stub.signalling.file_routes import read_chunk

@@ -64,7 +64,7 @@ class Link:
         pump.flush()
         pump.outlets[name], self._on_close = self.queue, on_close
         pump.send_media([path])
-        with self.queue.briefing():
+        with self.queue.initial_sync():
             pump.run(opened)
             pump.flush()
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from aiohttp import web
 from msgspec import Raw
 
-from mcclient.protocol.identifiers import system_of
+from mcclient.criteria.identifiers import system_of
 from mcclient.protocol.messages.codec import encode
 from mcclient.protocol.messages.partner import PARTNER_PATH, Relay
 from mcclient.protocol.messages.services import Cause

@@ -4,7 +4,7 @@ import itertools
 from dataclasses import dataclass
 
 from mcclient.criteria import Criteria, to_json
-from mcclient.protocol.identifiers import system_of
+from mcclient.criteria.identifiers import system_of
 from mcclient.protocol.messages import partner as flows
 from mcclient.protocol.messages.base import Message
 from mcclient.protocol.messages.services import Cause

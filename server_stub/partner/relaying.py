@@ -5,8 +5,8 @@ from collections.abc import Callable
 from msgspec import Raw
 from msgspec.structs import replace
 
+from mcclient.criteria.identifiers import system_of
 from mcclient.protocol import sdp
-from mcclient.protocol.identifiers import system_of
 from mcclient.protocol.messages import codec, services
 from mcclient.protocol.messages.alerts import AlertModifyRequest, AlertNotify
 from mcclient.protocol.messages.base import Message, Response, Result
@@ -14,7 +14,7 @@ from mcclient.protocol.messages.calls import CallKeyNotify, CallNotify
 from mcclient.protocol.messages.data import MessagesNotify, ReceiptsNotify
 from mcclient.protocol.messages.partner import Relay
 from mcclient.protocol.messages.services import Kind
-from mcclient.protocol.messages.session import Held
+from mcclient.protocol.messages.session import ActiveService
 from mcclient.protocol.refusal import Refusal, Refused
 from server_stub.groups.context import Context
 from server_stub.groups.controller import refusal_of
@@ -53,9 +53,9 @@ class Relaying:
         """Those for whom `claims` has something."""
         return (*self.seats.users, *self._hung_up)
 
-    def claims(self, user: str) -> tuple[Held, ...]:
+    def claims(self, user: str) -> tuple[ActiveService, ...]:
         """What the primary must settle on a new link, each with an invitation or a dismissal."""
-        hung_up = (Held(kind, group_id) for group_id, kind in self._hung_up.get(user, ()))
+        hung_up = (ActiveService(kind, group_id) for group_id, kind in self._hung_up.get(user, ()))
         return (*self.seats.held(user), *hung_up)
 
     def from_user(self, person: Person, request: services.GroupRequest) -> None:
@@ -99,7 +99,7 @@ class Relaying:
                     self._respond(user, message)
             case services.Invitation() if message.user in users:
                 self._invite(message)
-            case services.Dismissal() if message.user in users:
+            case services.LeaveRequest() if message.user in users:
                 seat = message.group_id, message.kind
                 self.seats.vacate(message.user, seat)
                 if not self._take_hang_up(message.user, seat):

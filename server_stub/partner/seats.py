@@ -13,7 +13,7 @@ from mcclient.protocol.messages.services import (
     Kind,
     ServiceDescription,
 )
-from mcclient.protocol.messages.session import Held
+from mcclient.protocol.messages.session import ActiveService
 from mcclient.protocol.refusal import Refused
 from server_stub.groups.context import Context
 from server_stub.partner.downstream import Downstream
@@ -36,8 +36,10 @@ class Seats:
     def users(self) -> tuple[str, ...]:
         return tuple(self._by_user)
 
-    def held(self, user: str) -> tuple[Held, ...]:
-        return tuple(Held(kind, group_id) for group_id, kind in self._by_user.get(user, ()))
+    def held(self, user: str) -> tuple[ActiveService, ...]:
+        return tuple(
+            ActiveService(kind, group_id) for group_id, kind in self._by_user.get(user, ())
+        )
 
     def holds(self, user: str, seat: Seat) -> bool:
         return seat in self._by_user.get(user, ())

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 
 from mcclient.criteria import Criteria, Matcher, Unit
-from mcclient.protocol.identifiers import system_of
+from mcclient.criteria.identifiers import system_of
 from mcclient.protocol.messages import codec
 from mcclient.protocol.messages import partner as flows
 from mcclient.protocol.messages.base import Message
 from mcclient.protocol.messages.services import GroupRequest, Kind
-from mcclient.protocol.messages.session import Held
+from mcclient.protocol.messages.session import ActiveService
 from mcclient.protocol.refusal import Refusal, Refused
 from server_stub.groups.allowance import Allowance
 from server_stub.groups.controller import Controller
@@ -90,7 +90,7 @@ class SecondarySide:
 
     # What our own users do.
 
-    def signed_in(self, person: Person, held: Iterable[Held]) -> None:
+    def signed_in(self, person: Person, held: Iterable[ActiveService]) -> None:
         seats = self._relaying.seats
         for each in held:
             seats.hold(person.id, (each.group_id, each.service))

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from mcclient.criteria import Unit
-from mcclient.protocol.identifiers import system_of
+from mcclient.criteria.identifiers import system_of
 from mcclient.protocol.messages import codec
 from mcclient.protocol.messages.partner import PartnerUser, Relay
 from mcclient.protocol.messages.services import Answer, GroupRequest

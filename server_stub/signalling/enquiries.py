@@ -7,7 +7,7 @@ import sqlite3
 import time
 from collections.abc import Callable
 
-from mcclient.protocol.identifiers import qualify
+from mcclient.criteria.identifiers import qualify
 from mcclient.protocol.messages import session as flows
 from mcclient.protocol.messages.base import Response, Result
 from mcclient.protocol.refusal import Refusal, Refused

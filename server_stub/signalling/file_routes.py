@@ -7,9 +7,9 @@ from typing import Annotated, Protocol
 import msgspec
 from aiohttp import web
 
+from mcclient.protocol.e2ee.file_cipher import sealed_size_limit
 from mcclient.protocol.refusal import Refused
 from mcclient.protocol.rights import Right
-from mcclient.protocol.sealed_file import sealed_size_limit
 from mcclient.protocol.transport import FILE_CHUNK_BYTES, FILES_PATH, RECORDINGS_PATH
 from server_stub.groups.context import Context
 from server_stub.signalling.gate import Gate

@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 _HELLO_TIMEOUT_S = 15.0
 _NEVER_REFUSED = (
-    *(services.Answer, services.DismissalResponse, DispositionReport),
+    *(services.Answer, services.LeaveResponse, DispositionReport),
     *(AlertRequest, services.HangUpRequest, services.EndRequest),
 )
 """Past the rate limit these are only slowed down: replies, cries for help, and leaving."""
@@ -168,7 +168,7 @@ class Users:
         pump.flush()
         self.links[user], pump.outlets[user] = link, link.queue
         pump.note_received(user, hello)
-        with link.queue.briefing():
+        with link.queue.initial_sync():
             if not pump.run(self._greet, link, hello, keys, sdp_answer):
                 raise Refused(_FAULT.reason, _FAULT.text)
             pump.flush()

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
 
-from mcclient.protocol.private_file import write_private
+from mcclient.formats.secret_file import write_private
 from mcclient.protocol.refusal import Refused
 from server_stub.errors import SetupError
 

@@ -6,7 +6,7 @@ import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
-from mcclient.protocol.private_file import write_private
+from mcclient.formats.secret_file import write_private
 from server_stub.settings import Retention
 from server_stub.store.retention import expire_recordings
 
@@ -43,7 +43,7 @@ class Recordings:
         self._worker.shutdown()
 
     def _write(self, name: str, frames: list[bytes]) -> None:
-        from mcclient.protocol.ogg import (
+        from mcclient.formats.ogg import (
             write_ogg,  # Slow to import, and most servers never record.
         )
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from mcclient import Call, Client, VoicePacket
-from mcclient.protocol.opus_packet import packet_samples
+from mcclient.formats.opus_packet import packet_samples
 
 if TYPE_CHECKING:
     from server_stub.web.peer import Peer

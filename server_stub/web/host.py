@@ -8,8 +8,8 @@ import socket
 from collections.abc import AsyncIterator, Callable
 from typing import Protocol
 
-from mcclient.protocol.engine_process import EngineProcess
 from mcclient.protocol.refusal import Refused
+from mcclient.runtime.child_process import ChildProcess
 from server_stub.folder import ServerFolder
 from server_stub.web.interface import Close, Event, GatewaySettings, Open, Speech, Text
 
@@ -33,7 +33,7 @@ class GatewayHost:
             folder.certificate_pem,
             settings.phone.ice_servers,
         )
-        self._process: EngineProcess[Event] | None = None
+        self._process: ChildProcess[Event] | None = None
         self._running: asyncio.Task[None] | None = None
         self._started: asyncio.Future[None] | None = None
         self._pages: dict[int, Page] = {}
@@ -67,7 +67,7 @@ class GatewayHost:
             self._running.cancel()
             await asyncio.wait([self._running])
 
-    async def _ready(self) -> EngineProcess[Event]:
+    async def _ready(self) -> ChildProcess[Event]:
         if self._started is None and not self._is_closed:
             self._started = asyncio.get_running_loop().create_future()
             self._running = asyncio.create_task(self._run(self._started))
@@ -79,7 +79,7 @@ class GatewayHost:
 
     async def _run(self, started: asyncio.Future[None]) -> None:
         """Pages come back by themselves, and the first of them starts the next process."""
-        process = EngineProcess[Event](Event, self._take)
+        process = ChildProcess[Event](Event, self._take)
         try:
             await process.start("server_stub.web.process", self._settings)
             self._process = process

@@ -12,7 +12,7 @@ from collections.abc import Callable, Coroutine
 from typing import Any
 
 from mcclient import Burst, Call, Client, Refused, events
-from mcclient.protocol.opus_packet import is_playable
+from mcclient.formats.opus_packet import is_playable
 from server_stub.web.streams import Sequencer
 from server_stub.web.target import Target
 from server_stub.web.wording import explain

@@ -6,7 +6,7 @@ import gc
 import logging
 import socket
 
-from mcclient.protocol.engine_link import Started, Unframer, connect_to_parent, frame
+from mcclient.runtime.child_link import Started, Unframer, connect_to_parent, frame
 from server_stub.operating_system import new_loop
 from server_stub.web.handset import Handset
 from server_stub.web.interface import Close, Command, Event, GatewaySettings, Open, Text

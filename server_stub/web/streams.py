@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from mcclient.protocol.opus_packet import RATE, packet_samples
+from mcclient.formats.opus_packet import RATE, packet_samples
 
 _REORDER_PACKETS = 3
 _LONGEST_GAP_PACKETS = 5

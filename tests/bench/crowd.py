@@ -13,10 +13,11 @@ import uvloop
 from mcclient.audio.clips import clips
 from mcclient.audio.opus import PACKET
 from mcclient.call import floor_sdp
-from mcclient.protocol import keepalive, sdp, transport
-from mcclient.protocol.floor import FloorMessage, Kind, Sent
+from mcclient.protocol import sdp, transport
 from mcclient.protocol.messages import calls, services, session
-from mcclient.protocol.rtp import Voice
+from mcclient.protocol.packets import keepalive
+from mcclient.protocol.packets.floor import FloorMessage, FloorMessageType, Sent
+from mcclient.protocol.packets.rtp import Voice
 from tests.bench.child import serve
 from tests.bench.datagrams import open_udp
 from tests.bench.lean import PATIENCE_S, Lean
@@ -89,7 +90,7 @@ class Crowd:
 
     async def end_call(self, user, group):
         await self._clients[user].request(
-            services.EndRequest, user=user, group_id=group, service=services.Kind.CALL
+            services.EndRequest, user=user, group_id=group, service=services.FloorMessageType.CALL
         )
 
     async def talk(self, user, group, seconds, *, timed=False, release=True):
@@ -106,7 +107,9 @@ class Crowd:
             client.send_udp(Voice(burst, number, number * PACKET, payload))
             await asyncio.sleep(began_s + (number + 1) * PACKET_S - time.monotonic())
         if release:
-            client.send_udp(FloorMessage(Kind.RELEASE, call_no, sent=Sent(burst, count)))
+            client.send_udp(
+                FloorMessage(FloorMessageType.RELEASE, call_no, sent=Sent(burst, count))
+            )
         return count
 
     def keep_talking(self, user, groups, burst_s, after_s):
@@ -170,14 +173,18 @@ class Crowd:
         grant = loop.create_future()
 
         def note(message):
-            if message.kind is Kind.GRANTED and message.call_no == call_no and not grant.done():
+            if (
+                message.kind is FloorMessageType.GRANTED
+                and message.call_no == call_no
+                and not grant.done()
+            ):
                 grant.set_result(message.burst_ssrc)
 
         self._read(client)
         client.floor = note
         loop.add_reader(client.udp.fileno(), self._read, client)
         for _ in range(20):
-            client.send_udp(FloorMessage(Kind.REQUEST, call_no, priority=100))
+            client.send_udp(FloorMessage(FloorMessageType.REQUEST, call_no, priority=100))
             if (await asyncio.wait([grant], timeout=0.25))[0]:
                 break
         loop.remove_reader(client.udp.fileno())

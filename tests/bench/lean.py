@@ -13,14 +13,15 @@ from typing import NamedTuple
 
 from mcclient.call import floor_sdp
 from mcclient.criteria import Fix
-from mcclient.protocol import keepalive, rtp, sdp, transport
-from mcclient.protocol.floor import FloorMessage, Kind
+from mcclient.protocol import sdp, transport
 from mcclient.protocol.media import SRTP_KEY_BYTES, PathKeys
 from mcclient.protocol.messages import calls, codec, services, session
 from mcclient.protocol.messages.base import PROTOCOL_VERSION, Response
+from mcclient.protocol.packets import keepalive, rtp
+from mcclient.protocol.packets.floor import FloorMessage, FloorMessageType
+from mcclient.protocol.packets.rtcp import Ping
+from mcclient.protocol.packets.srtp import PathCipher
 from mcclient.protocol.refusal import raise_if_refused
-from mcclient.protocol.rtcp import Ping
-from mcclient.protocol.srtp import PathCipher
 from tests.bench.datagrams import reader
 
 HEARTBEAT_S = 6.0
@@ -159,7 +160,10 @@ class Lean(asyncio.Protocol):
                 self.voice.append((packets[is_voice, :16], arrived_s[is_voice]))
 
     def _take_floor(self, message, arrived_s):
-        if message.kind is Kind.TAKEN and self.invited_s < arrived_s < self.told_talker_s:
+        if (
+            message.kind is FloorMessageType.TAKEN
+            and self.invited_s < arrived_s < self.told_talker_s
+        ):
             self.told_talker_s = arrived_s
         if self.floor:
             self.floor(message)

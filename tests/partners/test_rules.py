@@ -116,7 +116,7 @@ def test_a_circle_around_a_visitor_keeps_its_members_when_the_link_fails(both):
     both.restore_link()
     assert both.city.context.groups[group].call.is_in("sip:late@city.example")
     assert is_in(both, group)
-    assert not both.county.got("unit", services.Dismissal)
+    assert not both.county.got("unit", services.LeaveRequest)
 
 
 def test_a_circle_keeps_its_visitors_when_its_anchor_signs_out(both):

@@ -7,7 +7,7 @@ import time
 
 from mcclient import Refused, ServiceState, events
 from mcclient.audio.opus import encode_all
-from mcclient.protocol.ogg import read_ogg
+from mcclient.formats.ogg import read_ogg
 from server_stub.settings import Retention
 from server_stub.store.files import FileStore
 from server_stub.store.retention import expire_recordings, expire_records

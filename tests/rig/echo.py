@@ -9,7 +9,7 @@ from pathlib import Path
 
 from mcclient.audio import interface as api
 from mcclient.audio.desk import AudioDesk
-from mcclient.protocol.opus_packet import packet_samples
+from mcclient.formats.opus_packet import packet_samples
 
 
 @contextlib.contextmanager

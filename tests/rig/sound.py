@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mcclient.protocol.urgency import shorten_slice
+from mcclient.runtime.scheduling import shorten_slice
 
 RATE = 48_000
 SENTENCE = "Engine four, proceed to the north gate and report when you are on scene."

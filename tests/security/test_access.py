@@ -19,8 +19,8 @@ from mcclient.private import use_tls
 from mcclient.protocol import sdp
 from mcclient.protocol.media import PathKeys
 from mcclient.protocol.messages.data import Content, MessageRequest, Payload
-from mcclient.protocol.rtcp import Ping
-from mcclient.protocol.srtp import PathCipher
+from mcclient.protocol.packets.rtcp import Ping
+from mcclient.protocol.packets.srtp import PathCipher
 from server_stub.folder import ServerFolder
 from tests.rig.admin import mcserver, refusal
 from tests.rig.faults import ear, events_of, is_heard, refused, speech

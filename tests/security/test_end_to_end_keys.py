@@ -12,10 +12,10 @@ from msgspec.structs import replace
 import mcclient
 from mcclient import events
 from mcclient.cli.main import main as mcctl_main
+from mcclient.protocol.e2ee.group_cipher import key_name
+from mcclient.protocol.e2ee.sframe import SFrameKey
 from mcclient.protocol.messages.data import Content, MessageRequest, MessagesNotify, Payload
 from mcclient.protocol.messages.services import Invitation
-from mcclient.protocol.sealing import key_name
-from mcclient.protocol.sframe import SFrameKey
 from tests.rig.faults import are_back, ear, events_of, is_heard, refused, speech, texts
 from tests.rig.system import eventually, pair
 

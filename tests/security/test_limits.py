@@ -12,7 +12,7 @@ import pytest
 
 from mcclient.protocol.messages.data import MAX_TEXT_CHARS
 from mcclient.protocol.messages.services import Kind
-from mcclient.protocol.messages.session import Held
+from mcclient.protocol.messages.session import ActiveService
 from server_stub.signalling.door import MAX_CONNECTIONS_PER_USER
 from tests.rig.faults import PATIENT, is_heard, linux_only, refused, texts
 from tests.rig.system import LOOP, System, eventually, north
@@ -133,7 +133,7 @@ async def test_nobody_can_make_a_sign_in_too_large_to_succeed(system, user):
     )
     await chat.release()
     async with wire(system, "away", sign_in=False) as link:
-        await link.hello(held=(Held(Kind.DATA, chat.group_id),) * 10_000)
+        await link.hello(held=(ActiveService(Kind.DATA, chat.group_id),) * 10_000)
         assert await link.expect("sign-in-complete")
         (missed,) = (each for each in link.received if each["type"] == "messages-notify")
         assert 0 < len(missed["messages"]) < 75

@@ -8,18 +8,19 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mcclient.protocol import sdp, sealed_file
-from mcclient.protocol.media import MAX_CALL_NO, SRTP_KEY_BYTES, CallKey, Sealing
-from mcclient.protocol.messages import codec
-from mcclient.protocol.refusal import Refused
-from mcclient.protocol.sealing import Sealer
-from mcclient.protocol.sframe import (
+from mcclient.protocol import sdp
+from mcclient.protocol.e2ee import file_cipher
+from mcclient.protocol.e2ee.group_cipher import GroupCipher
+from mcclient.protocol.e2ee.sframe import (
     CIPHER_SUITE,
     SFrameError,
     SFrameKey,
     decode_header,
     encode_header,
 )
+from mcclient.protocol.media import MAX_CALL_NO, SRTP_KEY_BYTES, CallKey, Sealing
+from mcclient.protocol.messages import codec
+from mcclient.protocol.refusal import Refused
 from mcclient.received_files import safe_name
 from tests.rig.samples import SAMPLES, needs_samples
 
@@ -126,7 +127,7 @@ def test_sframe_agrees_with_the_vectors_of_rfc_9605():
 
 
 def sealer(sender=BOB, group=GROUP, key=KEY):
-    return Sealer(Sealing((key,), group, sender))
+    return GroupCipher(Sealing((key,), group, sender))
 
 
 @seeded
@@ -148,7 +149,7 @@ def test_a_frame_opens_only_unaltered_and_for_its_key_group_sender_and_purpose(p
 
 
 def opened(sealed, file_id="file"):
-    sealed_file.open_file(sealer(), file_id, ANN, io.BytesIO(sealed), target := io.BytesIO())
+    file_cipher.open_file(sealer(), file_id, ANN, io.BytesIO(sealed), target := io.BytesIO())
     return target.getvalue()
 
 
@@ -156,11 +157,11 @@ def opened(sealed, file_id="file"):
 @given(st.binary(min_size=33, max_size=100), st.data())
 def test_a_damaged_sealed_file_is_refused_or_falls_short_and_is_never_other(content, data):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sealed_file, "_PIECE_BYTES", 16)
-        sealed_file.seal_file(sealer(ANN), "file", io.BytesIO(content), target := io.BytesIO())
+        patch.setattr(file_cipher, "_PIECE_BYTES", 16)
+        file_cipher.seal_file(sealer(ANN), "file", io.BytesIO(content), target := io.BytesIO())
         sealed = target.getvalue()
         assert opened(sealed) == content
-        assert len(sealed) <= sealed_file.sealed_size_limit(len(content))
+        assert len(sealed) <= file_cipher.sealed_size_limit(len(content))
         first = 4 + int.from_bytes(sealed[:4])
         for reordered, file_id in ((sealed[first:] + sealed[:first], "file"), (sealed, "other")):
             with pytest.raises(SFrameError):

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from mcclient.cli.keys import key
 from mcclient.criteria import parse, to_json
-from mcclient.protocol.jsontext import JsonError, json_object
-from mcclient.protocol.opus_packet import RATE, has_redundancy, packet_samples
-from mcclient.protocol.textfile import FileError
+from mcclient.formats.json_file import JsonError, json_object
+from mcclient.formats.opus_packet import RATE, has_redundancy, packet_samples
+from mcclient.formats.text import FileError
 from server_stub.errors import SetupError
 from server_stub.folder import ServerFolder
 from server_stub.partner.card_file import card_text, own_card, read_card

@@ -33,7 +33,7 @@ async def test_a_running_server_is_given_no_huge_pages(system):
 
 def test_a_pipe_that_a_thread_waits_on_is_no_longer_standard_input():
     code = (
-        "import os; from mcclient.protocol.standard_input import detach_stdin;"
+        "import os; from mcclient.runtime.stdin import detach_stdin;"
         "own = detach_stdin(); print(os.read(0, 9), os.read(own, 9))"
     )
     output = subprocess.check_output([sys.executable, "-c", code], input="typed", text=True)

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mcclient.protocol.textfile import FileError
+from mcclient.formats.text import FileError
 from server_stub import spreadsheet
 from server_stub.account import Account
 from server_stub.errors import SetupError

@@ -16,7 +16,7 @@ from mcclient import CallType, load_profile
 from mcclient.cli.keys import key
 from mcclient.criteria import parse
 from mcclient.criteria.files import read_criteria
-from mcclient.protocol.ogg import read_ogg
+from mcclient.formats.ogg import read_ogg
 from mcclient.protocol.profile import save_profile
 from server_stub.folder import ServerFolder
 from server_stub.store.accounts import Accounts

@@ -11,7 +11,7 @@ from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
 from mcclient.criteria import AnyOf, Criteria, CriteriaError, expand, nodes, walk
-from mcclient.protocol.textfile import FileError
+from mcclient.formats.text import FileError
 from ui.console.context import Context
 from ui.console.directory import name_order
 from ui.console.parts import text_field

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from shiboken6 import isValid
 
-from mcclient.protocol.identifiers import short_name
+from mcclient.criteria.identifiers import short_name
 from mcclient.protocol.messages.session import Contact
 from ui.console import terms
 from ui.console.context import Context

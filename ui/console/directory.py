@@ -12,7 +12,7 @@ from mcclient.criteria import (
     expand,
     parse,
 )
-from mcclient.protocol.identifiers import short_name, system_of
+from mcclient.criteria.identifiers import short_name, system_of
 from ui.console.preview import Preview
 
 _DIGITS = re.compile(r"\d+")

@@ -221,7 +221,7 @@ class Timeline(QFrame):
 
     def _play(self) -> None:
         async def play(recording: str) -> None:
-            from mcclient.protocol.ogg import read_ogg  # FFmpeg is slow to load.
+            from mcclient.formats.ogg import read_ogg  # FFmpeg is slow to load.
 
             data = await self._context.me.fetch_recording(recording)
             try:

@@ -7,7 +7,7 @@ import tempfile
 
 import click
 
-from mcclient.protocol.printable import printable
+from mcclient.runtime.terminal import printable
 from ui.demo.backstage import Backstage
 from ui.demo.servers import LOOPBACK
 from ui.display import require_display

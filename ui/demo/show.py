@@ -11,7 +11,7 @@ from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QMenu, QWidget
 
 from mcclient import Client
-from mcclient.protocol.printable import printable
+from mcclient.runtime.terminal import printable
 from ui import theme
 from ui.app import App
 from ui.console.window import ConsoleWindow

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from mcclient.protocol.refusal import Refused
-from mcclient.protocol.standard_input import detach_stdin
+from mcclient.runtime.stdin import detach_stdin
 from ui.demo import cues
 from ui.demo.cast import CITY, COUNTY, DISPATCHER
 from ui.demo.servers import Server, ServerError

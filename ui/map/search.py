@@ -13,7 +13,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from mcclient.criteria import Unit
-from mcclient.protocol.identifiers import short_name
+from mcclient.criteria.identifiers import short_name
 from ui.map.basemap.features import Name, read_tile
 from ui.map.basemap.schemes import STREET_KINDS
 from ui.map.basemap.sources import BaseMapError, TileSource

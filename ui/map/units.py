@@ -6,8 +6,8 @@ from enum import IntFlag, auto
 import numpy as np
 from numpy.typing import NDArray
 
+from mcclient.criteria.identifiers import short_name
 from mcclient.criteria.unit import Unit
-from mcclient.protocol.identifiers import short_name
 from ui.map.camera import Points, to_world
 
 TRAIL_FIXES = 40

@@ -8,7 +8,7 @@ from mcclient.criteria.files.reading import (
     read_areas,
     read_criteria,
 )
-from mcclient.protocol.textfile import FileError
+from mcclient.formats.text import FileError
 
 __all__ = [
     "AREA_SUFFIXES",

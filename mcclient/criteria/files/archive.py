@@ -5,7 +5,7 @@ import zlib
 from io import BytesIO
 from pathlib import PurePosixPath
 
-from mcclient.protocol.textfile import MAX_BYTES, FileError
+from mcclient.formats.text import MAX_BYTES, FileError
 
 MAGIC = b"PK"
 

@@ -8,8 +8,8 @@ from typing import Any
 from mcclient.criteria.files.drawing import MOST_CORNERS, Drawing, name_among
 from mcclient.criteria.files.export import exported_criteria
 from mcclient.criteria.files.projection import Projection
-from mcclient.protocol.jsontext import explain_json
-from mcclient.protocol.textfile import FileError
+from mcclient.formats.json_file import explain_json
+from mcclient.formats.text import FileError
 
 _CRS_CODE = re.compile(r"(EPSG|ESRI)\D(?:.*\D)?(\d{4,6})$", re.IGNORECASE)
 _BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e]*")

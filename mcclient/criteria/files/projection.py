@@ -9,7 +9,7 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from mcclient.criteria.files.drawing import Drawing
-from mcclient.protocol.textfile import FileError
+from mcclient.formats.text import FileError
 
 # An edge that is straight on a grid bends in longitude and latitude, so long ones get corners.
 _EDGE_UNITS = 2000.0

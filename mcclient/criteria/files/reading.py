@@ -14,8 +14,8 @@ from mcclient.criteria.files.geojson import read_json
 from mcclient.criteria.files.xml_formats import read_xml
 from mcclient.criteria.nodes import AnyOf, Criteria, CriteriaError
 from mcclient.criteria.parsing import EmptyAreaError, parse
-from mcclient.protocol.markup import decode_document
-from mcclient.protocol.textfile import FileError, read_bytes
+from mcclient.formats.text import FileError, read_bytes
+from mcclient.formats.xml_file import decode_document
 
 AREA_SUFFIXES = (".geojson", ".json", ".kml", ".kmz", ".zip", ".shp", ".cap", ".xml", ".gpx")
 """For file dialogs. The format itself is told from the content."""

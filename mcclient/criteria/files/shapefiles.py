@@ -13,7 +13,7 @@ import shapely
 
 from mcclient.criteria.files.drawing import MOST_CORNERS, MOST_FEATURES, Drawing, name_among
 from mcclient.criteria.files.projection import Projection
-from mcclient.protocol.textfile import FileError, decode_text
+from mcclient.formats.text import FileError, decode_text
 
 MAGIC = b"\x00\x00\x27\x0a"
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 from mcclient.criteria.files.drawing import MOST_CORNERS, Drawing, name_among
-from mcclient.protocol.markup import child_text, descendants, parse_xml
-from mcclient.protocol.textfile import FileError
+from mcclient.formats.text import FileError
+from mcclient.formats.xml_file import child_text, descendants, parse_xml
 
 
 def read_xml(text: str, name: str) -> Iterator[Drawing]:

@@ -6,13 +6,13 @@ from mcclient.protocol.messages.services import (
     AlertDetails,
     Answer,
     CriteriaRequest,
-    Dismissal,
-    DismissalResponse,
     Flows,
     GroupRequest,
     GroupResponse,
     Invitation,
     Kind,
+    LeaveRequest,
+    LeaveResponse,
     ParticipantsRequest,
     ParticipantsResponse,
     RequestReturn,
@@ -50,13 +50,13 @@ class AlertAnswer(Answer, frozen=True, tag="alert-answer"):
     kind = Kind.ALERT
 
 
-class AlertCancelRequest(Dismissal, frozen=True, tag="alert-cancel-request"):
+class AlertCancelRequest(LeaveRequest, frozen=True, tag="alert-cancel-request"):
     """Only the cause `ended` means that the emergency is over."""
 
     kind = Kind.ALERT
 
 
-class AlertCancelResponse(DismissalResponse, frozen=True, tag="alert-cancel-response"):
+class AlertCancelResponse(LeaveResponse, frozen=True, tag="alert-cancel-response"):
     kind = Kind.ALERT
 
 

@@ -5,12 +5,12 @@ from mcclient.protocol.messages.base import Id, Ids, Message, Name, Priority, Sd
 from mcclient.protocol.messages.services import (
     Answer,
     CriteriaRequest,
-    Dismissal,
-    DismissalResponse,
     Flows,
     GroupResponse,
     Invitation,
     Kind,
+    LeaveRequest,
+    LeaveResponse,
     ParticipantsRequest,
     ParticipantsResponse,
     RequestReturn,
@@ -51,13 +51,13 @@ class CallAnswer(Answer, frozen=True, tag="call-answer"):
     kind = Kind.CALL
 
 
-class CallReleaseRequest(Dismissal, frozen=True, tag="call-release-request"):
+class CallReleaseRequest(LeaveRequest, frozen=True, tag="call-release-request"):
     """10.19.2.8."""
 
     kind = Kind.CALL
 
 
-class CallReleaseResponse(DismissalResponse, frozen=True, tag="call-release-response"):
+class CallReleaseResponse(LeaveResponse, frozen=True, tag="call-release-response"):
     """10.19.2.9."""
 
     kind = Kind.CALL
@@ -86,13 +86,13 @@ class ModifyCallParticipantsResponse(
     """10.19.2.12."""
 
 
-class CallLeaveRequest(Dismissal, frozen=True, tag="call-leave-request"):
+class CallLeaveRequest(LeaveRequest, frozen=True, tag="call-leave-request"):
     """10.19.2.13."""
 
     kind = Kind.CALL
 
 
-class CallLeaveResponse(DismissalResponse, frozen=True, tag="call-leave-response"):
+class CallLeaveResponse(LeaveResponse, frozen=True, tag="call-leave-response"):
     """10.19.2.14."""
 
     kind = Kind.CALL

@@ -14,13 +14,13 @@ from mcclient.protocol.messages.base import (
 from mcclient.protocol.messages.services import (
     Answer,
     CriteriaRequest,
-    Dismissal,
-    DismissalResponse,
     Flows,
     GroupRequest,
     GroupResponse,
     Invitation,
     Kind,
+    LeaveRequest,
+    LeaveResponse,
     ParticipantsRequest,
     ParticipantsResponse,
     RequestReturn,
@@ -108,23 +108,21 @@ class DataSessionAnswer(Answer, frozen=True, tag="data-session-answer"):
     kind = Kind.DATA
 
 
-class DataSessionReleaseRequest(Dismissal, frozen=True, tag="data-session-release-request"):
+class DataSessionReleaseRequest(LeaveRequest, frozen=True, tag="data-session-release-request"):
     kind = Kind.DATA
 
 
-class DataSessionReleaseResponse(
-    DismissalResponse, frozen=True, tag="data-session-release-response"
-):
+class DataSessionReleaseResponse(LeaveResponse, frozen=True, tag="data-session-release-response"):
     kind = Kind.DATA
 
 
-class DataSessionLeaveRequest(Dismissal, frozen=True, tag="data-session-leave-request"):
+class DataSessionLeaveRequest(LeaveRequest, frozen=True, tag="data-session-leave-request"):
     """7.17.2.13."""
 
     kind = Kind.DATA
 
 
-class DataSessionLeaveResponse(DismissalResponse, frozen=True, tag="data-session-leave-response"):
+class DataSessionLeaveResponse(LeaveResponse, frozen=True, tag="data-session-leave-response"):
     """7.17.2.14."""
 
     kind = Kind.DATA

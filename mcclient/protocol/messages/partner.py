@@ -23,7 +23,7 @@ from mcclient.protocol.messages.base import (
 )
 from mcclient.protocol.messages.codec import Decoder
 from mcclient.protocol.messages.services import Cause, Kind
-from mcclient.protocol.messages.session import MAX_ALIASES, Goodbye, Held, UnitsNotify
+from mcclient.protocol.messages.session import MAX_ALIASES, ActiveService, Goodbye, UnitsNotify
 from mcclient.protocol.refusal import Refusal
 
 PARTNER_PATH = "/partner"
@@ -79,7 +79,7 @@ class PartnerUser(Element, frozen=True):
     aliases: Annotated[tuple[Name, ...], Meta(max_length=MAX_ALIASES)]
     rights: tuple[Name, ...]
     priority_limit: Priority
-    held: tuple[Held, ...] = ()
+    held: tuple[ActiveService, ...] = ()
 
 
 class PartnerGroupResponse(Message, frozen=True, tag="partner-group-response"):

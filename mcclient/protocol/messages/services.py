@@ -167,7 +167,7 @@ class Answer(GroupRequest, frozen=True, kw_only=True):
     last_message: Number = 0
 
 
-class Dismissal(Message, frozen=True):
+class LeaveRequest(Message, frozen=True):
     """A leave, release or cancel request from the server."""
 
     kind: ClassVar[Kind]
@@ -178,7 +178,7 @@ class Dismissal(Message, frozen=True):
     alias: Name | None = None
 
 
-class DismissalResponse(GroupRequest, frozen=True):
+class LeaveResponse(GroupRequest, frozen=True):
     kind: ClassVar[Kind]
 
 
@@ -208,10 +208,10 @@ class Flows(NamedTuple):
     response: type[StartResponse]
     invitation: type[Invitation]
     answer: type[Answer]
-    leave_request: type[Dismissal]
-    leave_response: type[DismissalResponse]
-    release_request: type[Dismissal]
-    release_response: type[DismissalResponse]
+    leave_request: type[LeaveRequest]
+    leave_response: type[LeaveResponse]
+    release_request: type[LeaveRequest]
+    release_response: type[LeaveResponse]
     criteria_response: type[GroupResponse]
     participants_request: type[ParticipantsRequest]
     participants_response: type[ParticipantsResponse]

@@ -23,7 +23,7 @@ from mcclient.protocol.refusal import Refusal
 MAX_ALIASES = 16
 
 
-class Held(Element, frozen=True):
+class ActiveService(Element, frozen=True):
     """A service that a reconnecting client believes it is in."""
 
     service: Kind
@@ -37,7 +37,7 @@ class Hello(Message, frozen=True, tag="hello"):
     fix: Fix | None = None
     aliases: Annotated[tuple[Name, ...], Meta(max_length=MAX_ALIASES)] = ()
     status: Name = ""
-    held: Annotated[tuple[Held, ...], Meta(max_length=10_000)] = ()
+    held: Annotated[tuple[ActiveService, ...], Meta(max_length=10_000)] = ()
 
 
 class Preconfigured(Element, frozen=True):

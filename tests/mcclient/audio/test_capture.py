@@ -3,7 +3,7 @@ import pytest
 
 from mcclient.audio.capture import Talking
 from mcclient.audio.opus import MS, PACKET, RATE, SHORT_PACKET, decode_all
-from mcclient.protocol.opus_packet import packet_samples
+from mcclient.formats.opus_packet import packet_samples
 from tests.rig.playout import BLOCK, strongest, tone
 
 IN_CARD = 15 * MS

@@ -11,7 +11,7 @@ from mcclient.audio import interface as api
 from mcclient.audio.desk import AudioDesk
 from mcclient.audio.interface import DeviceState, SelfTestPhase
 from mcclient.audio.opus import RATE, encode_all, library
-from mcclient.protocol.opus_packet import packet_samples
+from mcclient.formats.opus_packet import packet_samples
 from tests.rig.fakecard import FakeCard, FakeDevice
 from tests.rig.playout import spoken, strongest, tone
 

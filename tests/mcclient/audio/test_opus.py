@@ -8,9 +8,9 @@ import pytest
 
 from mcclient.audio import opus
 from mcclient.audio.clips import clips
-from mcclient.protocol.ogg import read_ogg, write_ogg
-from mcclient.protocol.opus_packet import has_redundancy, packet_samples
-from mcclient.protocol.sound_file import open_sound
+from mcclient.formats.ogg import read_ogg, write_ogg
+from mcclient.formats.opus_packet import has_redundancy, packet_samples
+from mcclient.formats.sound_file import open_sound
 from tests.rig.playout import speech, strength, strongest, tone
 
 HIDE_SYSTEM_OPUS = "import ctypes.util; ctypes.util.find_library = lambda name: None\n"

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from mcclient.audio.burst import LOST, Packet
 from mcclient.audio.opus import MS, PACKET, RATE, SHORT_PACKET
 from mcclient.audio.playout import Listening, Playout
-from mcclient.protocol.opus_packet import packet_samples
+from mcclient.formats.opus_packet import packet_samples
 from tests.rig.playout import (
     BLOCK,
     Listener,

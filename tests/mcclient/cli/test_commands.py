@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mcclient.audio.opus import decode_all
-from mcclient.protocol.ogg import read_ogg
+from mcclient.formats.ogg import read_ogg
 from tests.rig.system import eventually, tone
 
 HERE = "41.8819,-87.6278"

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mcclient.audio.opus import decode_all, encode_all
-from mcclient.protocol.ogg import read_ogg
+from mcclient.formats.ogg import read_ogg
 from tests.rig.geo import drive
 from tests.rig.sound import SoundRig, needs_sound_card
 from tests.rig.system import eventually, tone

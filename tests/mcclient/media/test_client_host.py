@@ -19,8 +19,8 @@ from mcclient.media.interface import (
     Release,
 )
 from mcclient.protocol.media import PathKeys
-from mcclient.protocol.rtcp import Pong
-from mcclient.protocol.srtp import PathCipher
+from mcclient.protocol.packets.rtcp import Pong
+from mcclient.protocol.packets.srtp import PathCipher
 from tests.rig.media import Loopback, User, eventually, frames, new_key
 from tests.rig.relay import HOST
 from tests.rig.sound import SoundRig, needs_sound_card

@@ -3,7 +3,7 @@
 import pytest
 
 from mcclient.media.participant import Ended, Outcome, Participant
-from mcclient.protocol.floor import FloorMessage, Kind, Sent
+from mcclient.protocol.packets.floor import FloorMessage, FloorMessageType, Sent
 
 BURST = 0x10002
 
@@ -23,9 +23,11 @@ BURST = 0x10002
 def test_a_talker_is_told_if_the_floor_went_before_their_speech_came(packets, arrived, outcome):
     participant = Participant(1)
     participant.request(100, 0.0)
-    participant.receive(FloorMessage(Kind.GRANTED, 1, burst_ssrc=BURST, duration_s=60), 0.0)
+    participant.receive(
+        FloorMessage(FloorMessageType.GRANTED, 1, burst_ssrc=BURST, duration_s=60), 0.0
+    )
     for _ in range(packets):
         participant.voice_sent(3.0)
     participant.release(3.0)
-    participant.receive(FloorMessage(Kind.IDLE, 1, sent=arrived), 3.0)
+    participant.receive(FloorMessage(FloorMessageType.IDLE, 1, sent=arrived), 3.0)
     assert participant.effects[-1] == Ended(outcome)

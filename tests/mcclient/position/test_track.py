@@ -3,8 +3,8 @@ from datetime import datetime
 
 import pytest
 
+from mcclient.formats.text import FileError
 from mcclient.position import TrackPoint, read_track
-from mcclient.protocol.textfile import FileError
 from tests.rig.geo import GEO_SAMPLES, drive, expected_of, mutations, sentence
 
 LOG = "".join(drive(3))

@@ -2,13 +2,32 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mcclient.protocol import rtp
-from mcclient.protocol.engine_link import Unframer, frame
-from mcclient.protocol.floor import FloorMessage, Kind, Sent, decode_floor, encode_floor
 from mcclient.protocol.media import PathKeys
-from mcclient.protocol.rtcp import Heard, LossReport, Ping, Pong, decode_control, encode_control
-from mcclient.protocol.rtp import Voice
-from mcclient.protocol.srtp import OLD_KEY_S, STREAMS_PER_KEY, CallReceiver, CallSender, PathCipher
+from mcclient.protocol.packets import rtp
+from mcclient.protocol.packets.floor import (
+    FloorMessage,
+    FloorMessageType,
+    Sent,
+    decode_floor,
+    encode_floor,
+)
+from mcclient.protocol.packets.rtcp import (
+    Heard,
+    LossReport,
+    Ping,
+    Pong,
+    decode_control,
+    encode_control,
+)
+from mcclient.protocol.packets.rtp import Voice
+from mcclient.protocol.packets.srtp import (
+    OLD_KEY_S,
+    STREAMS_PER_KEY,
+    CallReceiver,
+    CallSender,
+    PathCipher,
+)
+from mcclient.runtime.child_link import Unframer, frame
 from tests.rig.media import new_key
 
 seeded = settings(derandomize=True, max_examples=100, deadline=None, database=None)
@@ -16,7 +35,7 @@ u8, u16, u32 = (st.integers(0, (1 << bits) - 1) for bits in (8, 16, 32))
 text = st.none() | st.text(max_size=60)
 floor_messages = st.builds(
     FloorMessage,
-    st.sampled_from(Kind),
+    st.sampled_from(FloorMessageType),
     u16,
     st.booleans(),
     priority=st.none() | u8,
@@ -51,19 +70,19 @@ def voice(burst=1, sequence=0):
 
 
 def test_a_floor_request_is_laid_out_as_in_ts_24_380():
-    message = FloorMessage(Kind.REQUEST, 1, priority=5, indicator=0x8400)
+    message = FloorMessage(FloorMessageType.REQUEST, 1, priority=5, indicator=0x8400)
     assert encode_floor(message) == bytes.fromhex("80cc0004 00000001 4d435054 00020500 0d028400")
 
 
 def test_unknown_long_and_malformed_fields_are_skipped():
     fields = "63010000 c8000301 02030000 01010500 00020700"
     packet = bytes.fromhex("80cc0007 00000001 4d435054" + fields)
-    assert decode_floor(packet) == FloorMessage(Kind.REQUEST, 1, priority=7)
+    assert decode_floor(packet) == FloorMessage(FloorMessageType.REQUEST, 1, priority=7)
     assert decode_floor(b"\x87" + packet[1:]) is None
 
 
 def test_text_too_long_for_a_field_is_cut_between_characters():
-    packet = encode_floor(FloorMessage(Kind.TAKEN, 1, alias="é" * 200))
+    packet = encode_floor(FloorMessage(FloorMessageType.TAKEN, 1, alias="é" * 200))
     assert decode_floor(packet).alias == "é" * 127
 
 
@@ -90,7 +109,10 @@ def test_parsers_survive_damaged_and_arbitrary_bytes(item, damage, cut, noise):
 
 def test_a_path_refuses_replays_reflections_and_overtaken_floor_messages(path):
     near, far = path
-    request, release = FloorMessage(Kind.REQUEST, 1), FloorMessage(Kind.RELEASE, 1)
+    request, release = (
+        FloorMessage(FloorMessageType.REQUEST, 1),
+        FloorMessage(FloorMessageType.RELEASE, 1),
+    )
     first, second, third = map(near.protect, (request, Sent(1, 2), release))
     assert near.unprotect(third) == []
     assert [far.unprotect(p) for p in (third, third, second, first)] == [

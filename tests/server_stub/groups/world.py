@@ -11,7 +11,7 @@ import msgspec
 
 from mcclient.call import floor_sdp
 from mcclient.criteria import Fix
-from mcclient.protocol.identifiers import qualify, short_name
+from mcclient.criteria.identifiers import qualify, short_name
 from mcclient.protocol.messages import alerts, calls, codec, data, services, session
 from mcclient.protocol.messages.base import PROTOCOL_VERSION, Response
 from mcclient.protocol.messages.services import Kind
@@ -99,7 +99,7 @@ class World:
             self._accounts[user] = Account(user, name, **account)
         if at is not None:
             self._fixes[name] = Fix(*north(at), self.now_s)
-        held = tuple(session.Held(kind, group) for group, kind in self._held[name])
+        held = tuple(session.ActiveService(kind, group) for group, kind in self._held[name])
         hello = session.Hello(PROTOCOL_VERSION, "", self._fixes.get(name), held=held)
         self.controller.presence.sign_in(self._accounts[user], hello)
         self._flush()
@@ -255,7 +255,7 @@ class World:
             return None
         flows, service = codec.FLOWS[message.kind], (message.group_id, message.kind)
         about = {"user": self._uid(name), "group_id": message.group_id}
-        if isinstance(message, services.Dismissal):
+        if isinstance(message, services.LeaveRequest):
             self._held[name].discard(service)
             is_leave = isinstance(message, flows.leave_request)
             return (flows.leave_response if is_leave else flows.release_response)(**about)

@@ -6,8 +6,8 @@ import random
 import pytest
 
 from mcclient.media.interface import BurstEnded, FloorState, Release
-from mcclient.protocol.floor import FloorMessage, Kind, Sent
-from mcclient.protocol.rtp import decode_voice, is_call_voice, make_ssrc
+from mcclient.protocol.packets.floor import FloorMessage, FloorMessageType, Sent
+from mcclient.protocol.packets.rtp import decode_voice, is_call_voice, make_ssrc
 from server_stub.media.arbiter import Arbiter, FloorPassed, State, Tell
 from server_stub.media.interface import AddParticipant, OpenCall, TalkerChanged
 from tests.rig.media import Simulation, frames, new_key
@@ -94,7 +94,9 @@ def test_the_arbiter_under_any_messages_in_any_order(seed):
     for step in range(400):
         user = chance.choice("abcde")
         sent = chance.choice([None, Sent(make_ssrc(1, chance.randrange(40)), chance.randrange(3))])
-        kind = chance.choice([*Kind, Kind.REQUEST, Kind.RELEASE])
+        kind = chance.choice(
+            [*FloorMessageType, FloorMessageType.REQUEST, FloorMessageType.RELEASE]
+        )
         arbiter.receive(user, FloorMessage(kind, 1, priority=chance.randrange(9), sent=sent), now)
         if step == 20:
             arbiter.start(now)
@@ -110,7 +112,7 @@ def test_the_arbiter_under_any_messages_in_any_order(seed):
         if isinstance(effect, FloorPassed):
             holder = None if effect.talker is None else holder
             assert effect.talker == holder
-        elif isinstance(effect, Tell) and effect.message.kind is Kind.GRANTED:
+        elif isinstance(effect, Tell) and effect.message.kind is FloorMessageType.GRANTED:
             assert holder in (None, effect.user)
             holder = effect.user
             assert grants.setdefault(effect.message.burst_ssrc, holder) == holder

@@ -5,10 +5,10 @@ import random
 import pytest
 
 from mcclient.media.interface import AddKey, ClosePath, FloorState
-from mcclient.protocol.floor import FloorMessage, Kind, RevokeCause
-from mcclient.protocol.rtcp import Heard, Ping
-from mcclient.protocol.rtp import Voice, is_call_voice, make_ssrc
-from mcclient.protocol.srtp import STREAMS_PER_KEY, PathCipher
+from mcclient.protocol.packets.floor import FloorMessage, FloorMessageType, RevokeCause
+from mcclient.protocol.packets.rtcp import Heard, Ping
+from mcclient.protocol.packets.rtp import Voice, is_call_voice, make_ssrc
+from mcclient.protocol.packets.srtp import STREAMS_PER_KEY, PathCipher
 from server_stub.media.interface import AddParticipant, Counters, KeyWorn, UseKey
 from tests.rig.media import frames, new_key
 
@@ -41,20 +41,27 @@ def test_voice_without_the_floor_is_not_forwarded_and_is_revoked(sim):
     eve.send(Voice(make_ssrc(1, 1), 10, 9600, b"\xf8eve"))
 
     assert bob.heard == frames("ann", 3)
-    causes = [m.cause for m in eve.read() if isinstance(m, FloorMessage) and m.kind is Kind.REVOKE]
+    causes = [
+        m.cause
+        for m in eve.read()
+        if isinstance(m, FloorMessage) and m.kind is FloorMessageType.REVOKE
+    ]
     assert causes == [RevokeCause.NO_PERMISSION]
 
 
 def test_nobody_can_ask_or_release_in_another_name_or_in_a_call_they_are_not_in(sim):
     server, ann, _ = sim.call("ann", "bob")
     eve = BareClient(sim, server, "eve")
-    eve.send(FloorMessage(Kind.REQUEST, 1))
+    eve.send(FloorMessage(FloorMessageType.REQUEST, 1))
     server.send(AddParticipant(1, "eve"))
-    eve.send(FloorMessage(Kind.REQUEST, 1, user="bob"))
+    eve.send(FloorMessage(FloorMessageType.REQUEST, 1, user="bob"))
     assert server.talkers == []
     ann.press()
     sim.run(0.05)
-    eve.send(FloorMessage(Kind.RELEASE, 1, user="ann"), FloorMessage(Kind.IDLE, 1))
+    eve.send(
+        FloorMessage(FloorMessageType.RELEASE, 1, user="ann"),
+        FloorMessage(FloorMessageType.IDLE, 1),
+    )
     assert server.talkers == ["ann"]
 
 

@@ -7,10 +7,16 @@ import subprocess
 import pytest
 
 from mcclient.media.interface import Release
-from mcclient.protocol.floor import DenyCause, FloorMessage, Indicator, Kind, RevokeCause
 from mcclient.protocol.media import CallType
-from mcclient.protocol.rtcp import encode_control
-from mcclient.protocol.trace import PORT, Trace
+from mcclient.protocol.packets.floor import (
+    DenyCause,
+    FloorMessage,
+    FloorMessageType,
+    Indicator,
+    RevokeCause,
+)
+from mcclient.protocol.packets.pcap import PORT, Trace
+from mcclient.protocol.packets.rtcp import encode_control
 from server_stub.media.interface import AddParticipant
 from tests.rig.media import Simulation, frames
 
@@ -93,7 +99,7 @@ def floor_messages(packets):
 
 
 def test_every_kind_of_packet_decodes_without_a_warning(packets):
-    assert {message["subtype"] & 15 for message in floor_messages(packets)} == set(Kind)
+    assert {message["subtype"] & 15 for message in floor_messages(packets)} == set(FloorMessageType)
     assert any(packet.get("payload_type") == 111 for packet in packets)
     assert any(packet.get("fraction_lost") for packet in packets)
     assert [packet for packet in packets if "expert" in packet] == []
@@ -139,15 +145,23 @@ def test_every_cause_call_type_and_length_of_text(tmp_path):
     denials = {"TAKEN": 1, "ALONE": 3, "RECEIVE_ONLY": 5, "NO_RESOURCES": 6, "QUEUE_FULL": 7}
     revocations = {"TOO_LONG": 2, "NO_PERMISSION": 3, "PREEMPTED": 4, "NO_RESOURCES": 6}
     bits = {"NORMAL": 15, "BROADCAST": 14, "EMERGENCY": 12, "IMMINENT_PERIL": 11, "QUEUEING": 10}
-    cases = [(Kind.DENY, {"cause": c}, {"deny": denials[c.name]}) for c in DenyCause]
-    cases += [(Kind.REVOKE, {"cause": c}, {"revoke": revocations[c.name]}) for c in RevokeCause]
-    cases += [(Kind.IDLE, {"indicator": i}, {"indicator": 1 << bits[i.name]}) for i in Indicator]
+    cases = [(FloorMessageType.DENY, {"cause": c}, {"deny": denials[c.name]}) for c in DenyCause]
+    cases += [
+        (FloorMessageType.REVOKE, {"cause": c}, {"revoke": revocations[c.name]})
+        for c in RevokeCause
+    ]
+    cases += [
+        (FloorMessageType.IDLE, {"indicator": i}, {"indicator": 1 << bits[i.name]})
+        for i in Indicator
+    ]
     for position in (50, 254, 255):
         expected = {"position": position, "queue_priority": 255}
-        cases.append((Kind.QUEUE_POSITION_INFO, {"queue_info": (position, 255)}, expected))
+        cases.append(
+            (FloorMessageType.QUEUE_POSITION_INFO, {"queue_info": (position, 255)}, expected)
+        )
     for length in (1, 2, 3, 4, 255):
         names = {"talker": "t" * length, "alias": "a" * length, "user": "u" * length}
-        cases.append((Kind.TAKEN, names, names))
+        cases.append((FloorMessageType.TAKEN, names, names))
 
     trace = Trace(tmp_path / "all.pcap")
     for kind, fields, _ in cases:

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from mcclient.media.interface import AddKey, FloorChanged, FloorState, Release
-from mcclient.protocol.rtp import is_call_voice
+from mcclient.protocol.packets.rtp import is_call_voice
 from server_stub.media.interface import (
     AddParticipant,
     AddUpstreamKey,

@@ -14,7 +14,7 @@ from PySide6.QtWidgets import QAbstractButton, QAbstractItemView, QComboBox, QLa
 
 from mcclient.criteria import parse
 from mcclient.criteria.files import read_criteria
-from mcclient.protocol.ogg import read_ogg
+from mcclient.formats.ogg import read_ogg
 from tests.rig import qt
 from tests.rig.field import Cab
 from tests.rig.system import north, tone

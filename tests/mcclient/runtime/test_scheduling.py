@@ -7,7 +7,7 @@ import pytest
 
 ASK = """
 import os, pathlib
-from mcclient.protocol.urgency import ask_to_run_promptly
+from mcclient.runtime.scheduling import ask_to_run_promptly
 if os.getuid() == 0:
     os.setuid(65534)
 ask_to_run_promptly()

@@ -17,7 +17,7 @@ _ACK_BIT = 0x10
 _FIRST_LONG_FIELD = 192
 
 
-class Kind(enum.IntEnum):
+class FloorMessageType(enum.IntEnum):
     """8.2.2.1"""
 
     REQUEST = 0
@@ -76,7 +76,7 @@ class Sent(Struct, frozen=True):
 class FloorMessage(Struct, frozen=True):
     """A field that is None is absent from the packet."""
 
-    kind: Kind
+    kind: FloorMessageType
     call_no: int
     wants_ack: bool = False
     priority: int | None = None
@@ -98,9 +98,13 @@ class FloorMessage(Struct, frozen=True):
 
     @property
     def from_participant(self) -> bool:
-        if self.kind is Kind.ACK:
+        if self.kind is FloorMessageType.ACK:
             return self.source == AckSource.PARTICIPANT
-        return self.kind in (Kind.REQUEST, Kind.RELEASE, Kind.QUEUE_POSITION_REQUEST)
+        return self.kind in (
+            FloorMessageType.REQUEST,
+            FloorMessageType.RELEASE,
+            FloorMessageType.QUEUE_POSITION_REQUEST,
+        )
 
 
 _BYTE, _SHORT, _PAIR, _FLAG, _SSRC = map(struct.Struct, ("!Bx", "!H", "!BB", "!x?", "!Ixx"))
@@ -121,7 +125,7 @@ _FIELDS: dict[int, tuple[str, struct.Struct | None]] = {
     14: ("burst_ssrc", _SSRC),
     17: ("alias", None),
 }
-_KINDS = {kind.value: kind for kind in Kind}
+_KINDS = {kind.value: kind for kind in FloorMessageType}
 
 
 def encode_floor(message: FloorMessage) -> bytes:

@@ -7,8 +7,8 @@ its size and checksum, which shows up a missing end.
 import itertools
 from typing import IO
 
-from mcclient.protocol.sealing import Sealer
-from mcclient.protocol.sframe import SFrameError
+from mcclient.protocol.e2ee.group_cipher import GroupCipher
+from mcclient.protocol.e2ee.sframe import SFrameError
 
 _PIECE_BYTES = 1 << 20
 _OVERHEAD_BYTES = 64
@@ -18,7 +18,7 @@ def sealed_size_limit(size: int) -> int:
     return size + _OVERHEAD_BYTES * (size // _PIECE_BYTES + 1)
 
 
-def seal_file(sealer: Sealer, file_id: str, source: IO[bytes], target: IO[bytes]) -> None:
+def seal_file(sealer: GroupCipher, file_id: str, source: IO[bytes], target: IO[bytes]) -> None:
     source.seek(0)
     for index, piece in enumerate(iter(lambda: source.read(_PIECE_BYTES), b"")):
         frame = sealer.seal(piece, _binding(file_id, index))
@@ -26,7 +26,7 @@ def seal_file(sealer: Sealer, file_id: str, source: IO[bytes], target: IO[bytes]
 
 
 def open_file(
-    sealer: Sealer, file_id: str, sender: str, source: IO[bytes], target: IO[bytes]
+    sealer: GroupCipher, file_id: str, sender: str, source: IO[bytes], target: IO[bytes]
 ) -> None:
     for index in itertools.count():
         if not (length := source.read(4)):

@@ -1,6 +1,6 @@
 import pytest
 
-from mcclient.protocol.jsontext import JsonError, json_object
+from mcclient.formats.json_file import JsonError, json_object
 
 
 @pytest.mark.parametrize(

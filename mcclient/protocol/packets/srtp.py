@@ -9,12 +9,12 @@ from collections import deque
 
 from pylibsrtp import Error, Policy, Session
 
-from mcclient.protocol import rtp
-from mcclient.protocol.floor import FloorMessage
 from mcclient.protocol.media import CallKey, PathKeys
-from mcclient.protocol.rtcp import Control, Ping, decode_control, encode_control
-from mcclient.protocol.rtp import Voice
-from mcclient.protocol.trace import Trace
+from mcclient.protocol.packets import rtp
+from mcclient.protocol.packets.floor import FloorMessage
+from mcclient.protocol.packets.pcap import Trace
+from mcclient.protocol.packets.rtcp import Control, Ping, decode_control, encode_control
+from mcclient.protocol.packets.rtp import Voice
 
 # A call stream's SSRC is the call's number (16 bits), the key's number (4) and a count (12).
 STREAMS_PER_KEY = 0x1000

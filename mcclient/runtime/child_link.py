@@ -12,7 +12,7 @@ from typing import Any, Generic, TypeVar
 
 import msgspec
 
-from mcclient.protocol.urgency import ask_to_run_promptly
+from mcclient.runtime.scheduling import ask_to_run_promptly
 
 SECRET_BYTES = 32
 MAX_BACKLOG_BYTES = 64 << 20

@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import av
 
-from mcclient.protocol.opus_packet import RATE, packet_samples
-from mcclient.protocol.sound_file import open_sound
+from mcclient.formats.opus_packet import RATE, packet_samples
+from mcclient.formats.sound_file import open_sound
 
 _SILENCE = b"\xf8\xff\xfe"
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from mcclient.protocol.textfile import CodePageError, FileError, decode_text
+from mcclient.formats.text import CodePageError, FileError, decode_text
 
 __all__ = ["child_text", "decode_document", "descendants", "parse_xml"]
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import click
 
-from mcclient.protocol.launching import INTERRUPTED_STATUS, INTERRUPTED_TEXT
-from mcclient.protocol.printable import printable
+from mcclient.formats.text import FileError
 from mcclient.protocol.profile import ProfileError
 from mcclient.protocol.refusal import Refused
-from mcclient.protocol.textfile import FileError
+from mcclient.runtime.interrupt import INTERRUPTED_STATUS, INTERRUPTED_TEXT
+from mcclient.runtime.terminal import printable
 
 
 @contextlib.contextmanager

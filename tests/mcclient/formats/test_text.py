@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from mcclient.protocol.textfile import FileError, decode_text, read_text
+from mcclient.formats.text import FileError, decode_text, read_text
 
 WESTERN = "name;role\nJosé Müller;médic\nSøren O’Brien – €5;fire\n"
 

@@ -10,7 +10,7 @@ from typing import Any, Generic
 
 import msgspec
 
-from mcclient.protocol.engine_link import (
+from mcclient.runtime.child_link import (
     MAX_BACKLOG_BYTES,
     SECRET_BYTES,
     Message,
@@ -26,7 +26,7 @@ _POLL_S = 0.01
 log = logging.getLogger(__name__)
 
 
-class EngineProcess(Generic[Message]):
+class ChildProcess(Generic[Message]):
     """Runs `python -m module`. Uses no asyncio subprocess support, which Qt's loop lacks."""
 
     _process: subprocess.Popen[bytes]
@@ -115,7 +115,7 @@ class EngineProcess(Generic[Message]):
 class _Link(asyncio.Protocol):
     """Any local program can connect, so nothing counts until the secret has come."""
 
-    def __init__(self, owner: EngineProcess[Any]) -> None:
+    def __init__(self, owner: ChildProcess[Any]) -> None:
         self._owner = owner
         self._greeting = b""
         self._trusted = False

@@ -8,7 +8,7 @@ import struct
 
 from msgspec import Struct
 
-from mcclient.protocol.floor import APP, FloorMessage, Sent, decode_floor, encode_floor
+from mcclient.protocol.packets.floor import APP, FloorMessage, Sent, decode_floor, encode_floor
 
 _SENDER_REPORT, _RECEIVER_REPORT = 200, 201
 _PING, _PONG, _HEARD = 0x80, 0x81, 0x82  # The first byte of our own APP packets.

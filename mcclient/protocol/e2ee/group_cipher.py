@@ -1,7 +1,7 @@
 """End-to-end encryption of one group's voice, text and files.
 
 The SFrame base key is derived from the preconfigured group's key, the ad hoc group's ID and the
-sender's ID. Every `Sealer` also draws a random 64-bit key ID, so a sender who restarts, and
+sender's ID. Every `GroupCipher` also draws a random 64-bit key ID, so a sender who restarts, and
 counts from 0 again, does so under another key.
 """
 
@@ -12,8 +12,8 @@ import secrets
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
+from mcclient.protocol.e2ee.sframe import SFrameError, SFrameKey, decode_header
 from mcclient.protocol.media import Sealing
-from mcclient.protocol.sframe import SFrameError, SFrameKey, decode_header
 
 _MAX_CACHED_KEYS = 256
 
@@ -23,7 +23,7 @@ def key_name(key: bytes) -> str:
     return hashlib.sha256(b"mcclient key name 1" + key).hexdigest()[:16]
 
 
-class Sealer:
+class GroupCipher:
     def __init__(self, sealing: Sealing) -> None:
         self._sealing = sealing
         key_id = secrets.randbits(63) | 1 << 63  # Always 8 bytes, so sizes are predictable.

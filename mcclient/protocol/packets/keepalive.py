@@ -2,7 +2,7 @@
 
 import enum
 
-from mcclient.protocol.rtcp import Ping, Pong
+from mcclient.protocol.packets.rtcp import Ping, Pong
 
 IDLE_INTERVAL_S = 15.0
 """Shorter than the 30 s after which many NATs forget a UDP mapping."""

@@ -1,0 +1,1 @@
+"""End-to-end encryption of voice, text and files."""

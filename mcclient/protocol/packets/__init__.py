@@ -1,0 +1,1 @@
+"""What travels on a media path: voice, floor control and their protection."""

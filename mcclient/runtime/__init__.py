@@ -1,0 +1,1 @@
+"""What every process needs: child processes, scheduling, Ctrl-C, and the terminal."""
