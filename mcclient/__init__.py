@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from mcclient.burst import Burst
     from mcclient.call import Call
     from mcclient.client import Client, connect
+    from mcclient.core.media_control import VoicePacket
     from mcclient.criteria.unit import Fix, Unit
     from mcclient.data_session import DataSession
     from mcclient.group import Group
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from mcclient.protocol.refusal import Refused
     from mcclient.protocol.rights import Right
     from mcclient.service import Service, ServiceState
-    from mcclient.voice import VoicePacket
 
 __all__ = [
     "Alert",
@@ -78,7 +78,7 @@ _HOMES = {
     "ServiceState": "service",
     "TimelineEntry": "protocol.messages.session",
     "Unit": "criteria.unit",
-    "VoicePacket": "voice",
+    "VoicePacket": "core.media_control",
     "connect": "client",
     "load_profile": "protocol.profile",
 }

@@ -21,7 +21,7 @@ from mcclient.protocol.refusal import Refused
 from mcclient.service import CriteriaLike, Service, ServiceState
 
 if TYPE_CHECKING:
-    from mcclient.session import Location, Session
+    from mcclient.core.session import Location, Session
 
 
 class Alert(Service):

@@ -10,7 +10,7 @@ from mcclient.protocol.refusal import Refusal, Refused, raise_if_refused
 
 if TYPE_CHECKING:
     from mcclient.call import Call
-    from mcclient.voice import Voice
+    from mcclient.core.media_control import Voice
 
 
 class Burst:

@@ -19,7 +19,7 @@ from mcclient.protocol.refusal import Refused
 from mcclient.service import CriteriaLike, ServiceState
 
 if TYPE_CHECKING:
-    from mcclient.session import Session
+    from mcclient.core.session import Session
 
 _URGENCY = {CallType.EMERGENCY: 2, CallType.IMMINENT_PERIL: 1}
 

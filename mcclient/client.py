@@ -9,11 +9,14 @@ from typing import Any, cast
 
 import aiohttp
 
-from mcclient import starting
 from mcclient.alert import Alert
 from mcclient.burst import Burst
 from mcclient.call import Call, floor_sdp
-from mcclient.connection import REQUEST_TIMEOUT_S, offline
+from mcclient.core import start_requests
+from mcclient.core.connection import REQUEST_TIMEOUT_S, offline
+from mcclient.core.media_control import VoicePacket
+from mcclient.core.session import Location, Session
+from mcclient.core.transfer import call_server
 from mcclient.criteria.identifiers import qualify, system_of
 from mcclient.criteria.unit import Fix, Unit
 from mcclient.data_session import DataSession
@@ -30,9 +33,6 @@ from mcclient.protocol.refusal import Refused
 from mcclient.protocol.rights import Right
 from mcclient.protocol.transport import RECORDINGS_PATH
 from mcclient.service import CriteriaLike, Service, ServiceState, criteria_json, user_ids
-from mcclient.session import Location, Session
-from mcclient.transfer import call_server
-from mcclient.voice import VoicePacket
 
 
 @contextlib.asynccontextmanager
@@ -197,18 +197,18 @@ class Client:
         session = self._session
         burst = self.press() if request_floor is True else request_floor or None
         try:
-            elements = starting.target(
+            elements = start_requests.target(
                 session, criteria, participants, group, group_id, name, preconfigured, location
             )
             request = CallRequest(
                 **elements,
-                key_id=starting.choose_key(session, elements, encrypted),
+                key_id=start_requests.choose_key(session, elements, encrypted),
                 sdp_offer=floor_sdp(session.max_priority, burst is not None),
                 call_type=self._call_type(call_type, group),
                 priority=priority,
                 must_acknowledge=tuple(qualify(u, self.system) for u in user_ids(must_acknowledge)),
             )
-            return cast(Call, await starting.start(session, request, burst))
+            return cast(Call, await start_requests.start(session, request, burst))
         except BaseException:
             if burst:
                 burst.cancel()
@@ -228,11 +228,11 @@ class Client:
         """Without criteria it goes to the server's emergency label. Offline, it waits unsent."""
         if from_button := criteria is None and group is None:
             criteria = {}  # The label is filled in when the alert is sent.
-        elements = starting.target(
+        elements = start_requests.target(
             self._session, criteria, None, group, group_id, name, preconfigured, location
         )
         request = AlertRequest(**elements, info=info)
-        return await starting.raise_alert(self._session, request, from_button)
+        return await start_requests.raise_alert(self._session, request, from_button)
 
     async def start_data_session(
         self,
@@ -246,12 +246,12 @@ class Client:
         encrypted: bool | None = None,
     ) -> DataSession:
         session = self._session
-        elements = starting.target(
+        elements = start_requests.target(
             session, criteria, participants, group, group_id, name, preconfigured, None
         )
-        key_id = starting.choose_key(session, elements, encrypted)
+        key_id = start_requests.choose_key(session, elements, encrypted)
         request = DataSessionRequest(**elements, key_id=key_id)
-        return cast(DataSession, await starting.start(session, request))
+        return cast(DataSession, await start_requests.start(session, request))
 
     async def join(self, group_id: str) -> Service:
         """Enter all that runs on a group. Returns its call, or else its alert or data session."""

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from mcclient.conversation import Progress
+from mcclient.core.messaging import Progress
 from mcclient.message import Message
 from mcclient.protocol.messages.data import Content, ModifyDataSessionCriteriaRequest, Pin
 from mcclient.protocol.messages.services import Kind

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from mcclient.conversation import Conversation
+from mcclient.core.messaging import Conversation
 from mcclient.criteria.identifiers import system_of
 from mcclient.protocol.media import CallType, Sealing
 from mcclient.protocol.messages.services import (
@@ -13,8 +13,8 @@ from mcclient.protocol.messages.services import (
 )
 
 if TYPE_CHECKING:
+    from mcclient.core.session import Session
     from mcclient.service import Service
-    from mcclient.session import Session
 
 
 class Group:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from mcclient.protocol.messages.data import FileInfo, Pin
 
 if TYPE_CHECKING:
-    from mcclient.conversation import Conversation, Progress
+    from mcclient.core.messaging import Conversation, Progress
 
 
 @dataclass(eq=False)

@@ -23,7 +23,7 @@ from mcclient.protocol.messages.services import (
 from mcclient.protocol.refusal import Refusal, Refused
 
 if TYPE_CHECKING:
-    from mcclient.session import Session
+    from mcclient.core.session import Session
 
 CriteriaLike = Mapping[str, Any] | Criteria | str
 """Criteria in their JSON form, as parsed nodes, or the name of a label."""

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from PySide6.QtCore import QCoreApplication
 
-from mcclient.criteria import Fix, describing
+from mcclient.criteria import Fix, description
 
 translate = QCoreApplication.translate
 
@@ -50,7 +50,7 @@ def shortened(text: str, most: int) -> str:
 
 
 def compass_point(bearing_deg: float) -> str:
-    return describing.compass_point(bearing_deg, translate)
+    return description.compass_point(bearing_deg, translate)
 
 
 def fix_text(fix: Fix, now_s: float) -> str:
@@ -60,6 +60,6 @@ def fix_text(fix: Fix, now_s: float) -> str:
     motion = translate("Wording", "{:.0f} km/h {}").format(fix.speed_kmh or 0, way)
     return dotted(
         translate("Wording", "Position set by hand") if fix.fixed else when,
-        f"±{describing.distance_text(fix.accuracy_m)}" if fix.accuracy_m else "",
+        f"±{description.distance_text(fix.accuracy_m)}" if fix.accuracy_m else "",
         motion.strip() if fix.speed_kmh else "",
     )

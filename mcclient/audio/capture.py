@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mcclient.audio.dsp import PauseDetector, rms
 from mcclient.audio.opus import MS, PACKET, RATE, Encoder, Pcm
-from mcclient.audio.shaping import PauseDetector, rms
 
 _BEFORE_PRESS = 40 * MS
 """Covers the time that a press takes to get here from the window that saw it."""

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcclient.audio.burst import LOST, Packet
+from mcclient.audio.dsp import SILENCE, Leveller, Limiter, Samples, from_db, ramp
 from mcclient.audio.interface import Tone
+from mcclient.audio.jitter_buffer import LOST, Packet
 from mcclient.audio.opus import MS, Decoder, Pcm
 from mcclient.audio.playout import Listening, Playout, Turn
-from mcclient.audio.shaping import SILENCE, Leveller, Limiter, Samples, from_db, ramp
 from mcclient.audio.tones import render_tone
 
 _BACKGROUND = from_db(-12)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mcclient.audio.burst import Burst, Counts, Packet, SpeechDecoder
+from mcclient.audio.dsp import Leveller, Samples
 from mcclient.audio.jitter import Link
+from mcclient.audio.jitter_buffer import Burst, Counts, Packet, SpeechDecoder
 from mcclient.audio.opus import MS, RATE, Decoder
-from mcclient.audio.shaping import Leveller, Samples
 from mcclient.formats.opus_packet import packet_samples
 
 _KEY_CHANGE_REACH = RATE

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from mcclient.audio.dsp import FULL_SCALE, SILENCE, Samples, from_db
 from mcclient.audio.interface import SelfTestPhase, SelfTestProgress
 from mcclient.audio.opus import MS, RATE, Pcm
-from mcclient.audio.shaping import FULL_SCALE, SILENCE, Samples, from_db
 
 _TONE_AND_ECHO = 700 * MS
 _LONGEST_S = 30.0

@@ -4,9 +4,9 @@ import functools
 
 import numpy as np
 
+from mcclient.audio.dsp import FULL_SCALE, Samples, from_db
 from mcclient.audio.interface import Tone
 from mcclient.audio.opus import MS, RATE
-from mcclient.audio.shaping import FULL_SCALE, Samples, from_db
 
 _REST = 0
 _NOTES: dict[Tone, list[tuple[int, int]]] = {  # hertz, milliseconds

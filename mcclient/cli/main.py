@@ -2,9 +2,9 @@
 
 import click
 
-from mcclient.cli import files, keys, looking, managing, remote, starting
-from mcclient.cli import taking_part as _taking_part  # noqa: F401  Registers the typed verbs.
-from mcclient.cli.verb import VERBS, standalone
+from mcclient.cli.command import VERBS, standalone
+from mcclient.cli.commands import files, keys, modify, query, start, talk
+from mcclient.cli.commands import interactive as _taking_part  # noqa: F401  Registers the typed verbs.
 from mcclient.runtime.command_errors import Commands
 
 _KEEP = click.Option(["--keep"], is_flag=True, help="Leave the call running on signing out.")
@@ -12,32 +12,32 @@ _UNITS = click.Option(["--units"], is_flag=True, help="Also show every move and 
 
 _SECTIONS: dict[str, list[click.Command]] = {
     "Take part": [
-        standalone(starting.call, stays=True, more=[_KEEP]),
-        standalone(starting.listen, stays=True),
-        standalone(starting.join, stays=True),
-        standalone(starting.alert, stays=True),
-        standalone(starting.send, stays=True),
+        standalone(start.call, stays=True, more=[_KEEP]),
+        standalone(start.listen, stays=True),
+        standalone(start.join, stays=True),
+        standalone(start.alert, stays=True),
+        standalone(start.send, stays=True),
     ],
     "Manage": [
-        standalone(managing.modify),
-        standalone(managing.release),
-        standalone(managing.acknowledge),
-        standalone(managing.cancel),
-        standalone(managing.label),
-        standalone(looking.phone_link),
+        standalone(modify.modify),
+        standalone(modify.release),
+        standalone(modify.acknowledge),
+        standalone(modify.cancel),
+        standalone(modify.label),
+        standalone(query.phone_link),
     ],
     "Look": [
-        standalone(starting.watch, stays=True, more=[_UNITS]),
-        standalone(looking.groups),
-        standalone(looking.participants),
-        standalone(looking.messages),
-        standalone(looking.timeline),
-        standalone(looking.units),
-        standalone(looking.contacts),
-        standalone(looking.labels),
-        standalone(looking.whoami),
+        standalone(start.watch, stays=True, more=[_UNITS]),
+        standalone(query.groups),
+        standalone(query.participants),
+        standalone(query.messages),
+        standalone(query.timeline),
+        standalone(query.units),
+        standalone(query.contacts),
+        standalone(query.labels),
+        standalone(query.whoami),
     ],
-    "Without signing in": [remote.talk, files.area, files.track, keys.key],
+    "Without signing in": [talk.talk, files.area, files.track, keys.key],
 }
 
 

@@ -3,10 +3,9 @@
 Readers of area files are in `mcclient.criteria.files`, which is slower to import.
 """
 
-from mcclient.criteria.describing import describe
+from mcclient.criteria.description import describe
 from mcclient.criteria.labels import expand, labels_used
 from mcclient.criteria.matcher import Matcher
-from mcclient.criteria.naming import named_users
 from mcclient.criteria.nodes import (
     Alias,
     All,
@@ -34,6 +33,7 @@ from mcclient.criteria.parsing import parse, to_json
 from mcclient.criteria.patterns import matches_pattern
 from mcclient.criteria.population import Population
 from mcclient.criteria.unit import Fix, Unit
+from mcclient.criteria.user_references import named_users
 from mcclient.criteria.width import least_width_m
 
 __all__ = [

@@ -12,8 +12,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from mcclient.criteria.describing import compass_point
-from mcclient.criteria.earth import NOWHERE, Box, Floats, Mask
+from mcclient.criteria.description import compass_point
+from mcclient.criteria.geodesy import NOWHERE, Box, Floats, Mask
 from mcclient.criteria.nodes import Heading, Speed
 from mcclient.criteria.patterns import fold, matches_pattern
 from mcclient.criteria.population import Population, Trait, values_of

@@ -6,8 +6,8 @@ import numpy as np
 
 from mcclient.criteria import nodes
 from mcclient.criteria.conditions import Asking, Condition, Every, Having, Moving, Some
-from mcclient.criteria.earth import Box
-from mcclient.criteria.locating import Following, Ranking, Within
+from mcclient.criteria.geodesy import Box
+from mcclient.criteria.location_conditions import Following, Ranking, Within
 from mcclient.criteria.nodes import Criteria, CriteriaError
 from mcclient.criteria.population import Population
 from mcclient.criteria.unit import Fix, Unit

@@ -9,7 +9,7 @@ import numpy as np
 from shapely.errors import GEOSException
 
 from mcclient.criteria import nodes
-from mcclient.criteria.earth import unwrap, wrap_lon
+from mcclient.criteria.geodesy import unwrap, wrap_lon
 from mcclient.criteria.nodes import (
     Alias,
     All,

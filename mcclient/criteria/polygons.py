@@ -9,7 +9,7 @@ from shapely import Polygon
 from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
-from mcclient.criteria.earth import Floats, unwrap
+from mcclient.criteria.geodesy import Floats, unwrap
 
 _MOST_CROSSINGS = 20_000
 _MOST_CLOSE_PAIRS = 50_000_000

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from mcclient.criteria.earth import Floats, Mask, Point
+from mcclient.criteria.geodesy import Floats, Mask, Point
 
 _MOST_PAIRS_AT_ONCE = 100_000
 

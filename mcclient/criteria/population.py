@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from mcclient.criteria.earth import Floats, Mask, point_at
+from mcclient.criteria.geodesy import Floats, Mask, point_at
 from mcclient.criteria.patterns import fold, matches_pattern
 from mcclient.criteria.unit import Unit
 

@@ -7,8 +7,8 @@ import shapely
 from shapely import Polygon
 from shapely.geometry.base import BaseGeometry
 
-from mcclient.criteria.earth import LocalPlane
-from mcclient.criteria.ground import combine
+from mcclient.criteria.extent import combine
+from mcclient.criteria.geodesy import LocalPlane
 from mcclient.criteria.nodes import (
     Area,
     Circle,

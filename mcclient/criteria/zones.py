@@ -10,8 +10,8 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from mcclient.criteria import earth
-from mcclient.criteria.earth import Box, Floats, LocalPlane, Mask, point_at
+from mcclient.criteria import geodesy
+from mcclient.criteria.geodesy import Box, Floats, LocalPlane, Mask, point_at
 from mcclient.criteria.polygons import cut_at_180, fill, join, polygons_of
 from mcclient.criteria.polyline import Polyline
 
@@ -45,8 +45,8 @@ class Disc:
     def __init__(self, lat: float, lon: float, radius_m: float) -> None:
         self._lat, self._lon, self._radius_m = lat, lon, radius_m
         self._centre = point_at(lat, lon)
-        self._chord = earth.chord_of(radius_m)
-        self.bounds = earth.box_around((lat, lon, lat, lon), radius_m)
+        self._chord = geodesy.chord_of(radius_m)
+        self.bounds = geodesy.box_around((lat, lon, lat, lon), radius_m)
 
     @cached_property
     def outline(self) -> BaseGeometry:
@@ -58,10 +58,10 @@ class Disc:
         return math.dist(point_at(lat, lon), self._centre) <= self._chord
 
     def contains_each(self, lat: Floats, lon: Floats, points: Floats) -> Mask:
-        return earth.squared_chords(points, self._centre) <= self._chord**2
+        return geodesy.squared_chords(points, self._centre) <= self._chord**2
 
     def to_edge_m(self, lat: float, lon: float) -> float:
-        return abs(earth.ground_of(math.dist(point_at(lat, lon), self._centre)) - self._radius_m)
+        return abs(geodesy.ground_of(math.dist(point_at(lat, lon), self._centre)) - self._radius_m)
 
 
 class Region:
@@ -72,7 +72,7 @@ class Region:
         self._shape = cut_at_180(self.outline)
         shapely.prepare(self._shape)
         west, south, east, north = self._shape.bounds
-        self.bounds: Box = earth.box_around((south, west, north, east), 0)
+        self.bounds: Box = geodesy.box_around((south, west, north, east), 0)
 
     def contains(self, lat: float, lon: float) -> bool:
         south, west, north, east = self.bounds
@@ -90,7 +90,7 @@ class Region:
         return inside
 
     def to_edge_m(self, lat: float, lon: float) -> float:
-        return earth.ground_of(self._edge.distance(point_at(lat, lon)))
+        return geodesy.ground_of(self._edge.distance(point_at(lat, lon)))
 
     @cached_property
     def _edge(self) -> Polyline:
@@ -104,17 +104,17 @@ class Region:
         gaps = (np.diff(ring) != 0) | (np.abs(lat) == 90)
         seam = np.abs(lon) == 180
         gaps[seam] |= shapely.intersects_xy(self._shape, -lon[seam], lat[seam])
-        return Polyline(earth.points_at(corners), gaps)
+        return Polyline(geodesy.points_at(corners), gaps)
 
 
 class Strip:
     """Everything within half a width of a line whose legs are geodesics."""
 
     def __init__(self, line: Floats, width_m: float) -> None:
-        self._line = earth.unwrap(_with_short_legs(line))
+        self._line = geodesy.unwrap(_with_short_legs(line))
         self._reach_m = width_m / 2
-        self._chord = earth.chord_of(self._reach_m)
-        corners = earth.points_at(self._line)
+        self._chord = geodesy.chord_of(self._reach_m)
+        corners = geodesy.points_at(self._line)
         self._axis = Polyline(corners)
         self._legs_m = np.linalg.norm(np.diff(corners), axis=0)
         (west, south), (east, north) = self._line.min(axis=0), self._line.max(axis=0)
@@ -122,7 +122,7 @@ class Strip:
         turns = np.radians(np.abs(np.diff(self._line[:, 0])))
         bow_m = float((self._legs_m * turns).max()) / 4
         box = float(south), float(west), float(north), float(east)
-        self.bounds = earth.box_around(box, self._reach_m + bow_m)
+        self.bounds = geodesy.box_around(box, self._reach_m + bow_m)
 
     @cached_property
     def outline(self) -> BaseGeometry:
@@ -150,7 +150,7 @@ class Strip:
         return inside
 
     def to_edge_m(self, lat: float, lon: float) -> float:
-        return abs(earth.ground_of(self._axis.distance(point_at(lat, lon))) - self._reach_m)
+        return abs(geodesy.ground_of(self._axis.distance(point_at(lat, lon))) - self._reach_m)
 
 
 def _in_box(box: Box, lat: Floats, lon: Floats) -> Mask:
@@ -160,11 +160,11 @@ def _in_box(box: Box, lat: Floats, lon: Floats) -> Mask:
 
 def _with_short_legs(line: Floats) -> Floats:
     start, end = line[:-1], line[1:]
-    bearing, _, length_m = earth.geod().inv(start[:, 0], start[:, 1], end[:, 0], end[:, 1])
+    bearing, _, length_m = geodesy.geod().inv(start[:, 0], start[:, 1], end[:, 0], end[:, 1])
     leg_m = max(_LEG_M, length_m.sum() / _MOST_ADDED_LEGS)
     pieces = np.maximum(1, np.ceil(length_m / leg_m)).astype(np.intp)
     leg = np.repeat(np.arange(len(start)), pieces)
     share = (np.arange(len(leg)) - (np.cumsum(pieces) - pieces)[leg]) / pieces[leg]
     lon, lat = start[leg].T
-    lon, lat, _ = earth.geod().fwd(lon, lat, bearing[leg], length_m[leg] * share)
+    lon, lat, _ = geodesy.geod().fwd(lon, lat, bearing[leg], length_m[leg] * share)
     return np.vstack([np.column_stack([lon, lat]), line[-1:]])

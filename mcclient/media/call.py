@@ -6,6 +6,16 @@ from collections import deque
 
 from mcclient.audio.interface import Tone
 from mcclient.formats.opus_packet import packet_samples
+from mcclient.media.floor_listener import Burst, Listener, Need, Over, Play
+from mcclient.media.floor_participant import (
+    Effect,
+    Ended,
+    Granted,
+    Notice,
+    Outcome,
+    Participant,
+    State,
+)
 from mcclient.media.interface import (
     BurstGranted,
     BurstWarning,
@@ -16,8 +26,6 @@ from mcclient.media.interface import (
     JoinCall,
     VoiceFrame,
 )
-from mcclient.media.listener import Burst, Listener, Need, Over, Play
-from mcclient.media.participant import Effect, Ended, Granted, Notice, Outcome, Participant, State
 from mcclient.media.press import Pressed, Surroundings
 from mcclient.protocol.e2ee.group_cipher import GroupCipher
 from mcclient.protocol.e2ee.sframe import SFrameError

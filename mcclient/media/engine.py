@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from mcclient.audio.interface import Tone
 from mcclient.media.call import Call
-from mcclient.media.feed import FeedError
+from mcclient.media.floor_participant import Outcome
 from mcclient.media.interface import (
     AddKey,
     AimPress,
@@ -28,7 +28,7 @@ from mcclient.media.interface import (
     Tap,
     Tunnelled,
 )
-from mcclient.media.participant import Outcome
+from mcclient.media.pcm_source import FeedError
 from mcclient.media.press import Pressed, Surroundings
 from mcclient.protocol.packets import rtp
 from mcclient.protocol.packets.floor import FloorMessage
@@ -39,7 +39,7 @@ from mcclient.protocol.packets.rtp import Voice
 from mcclient.protocol.packets.srtp import CallReceiver, PathCipher
 
 if TYPE_CHECKING:
-    from mcclient.audio.desk import AudioDesk
+    from mcclient.audio.engine import AudioDesk
 
 MAX_PRESSES = 32
 # Media can outrun the signalling that explains it. The newest of it is kept for a moment.

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Protocol
 
 from mcclient.audio.interface import AudioCommand, AudioEvent
+from mcclient.media.in_child import RemoteEngine
+from mcclient.media.in_process import LocalEngine
 from mcclient.media.interface import CallStats, Command, Event
-from mcclient.media.local import LocalEngine
-from mcclient.media.remote import RemoteEngine
 from mcclient.protocol.packets.pcap import Trace
 
 __all__ = ["MediaHost", "start_engine"]

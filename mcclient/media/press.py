@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from mcclient.audio.interface import PlayTone, Tone
-from mcclient.media.feed import Feed
 from mcclient.media.interface import BurstEnded, Event, Press, Source
+from mcclient.media.pcm_source import Feed
 from mcclient.protocol.packets.floor import FloorMessage, Sent
 from mcclient.protocol.packets.rtcp import LossReport
 from mcclient.protocol.packets.rtp import Voice
 
 if TYPE_CHECKING:
     from mcclient.audio.capture import Capture
-    from mcclient.audio.desk import AudioDesk
+    from mcclient.audio.engine import AudioDesk
 
 
 @dataclass(slots=True)

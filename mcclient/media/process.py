@@ -6,10 +6,10 @@ import gc
 import socket
 from pathlib import Path
 
-from mcclient.audio.desk import AudioDesk
+from mcclient.audio.engine import AudioDesk
 from mcclient.audio.interface import AudioCommand
+from mcclient.media.in_process import LocalEngine
 from mcclient.media.interface import CallStats, Command, ProcessSettings, StatsChanged
-from mcclient.media.local import LocalEngine
 from mcclient.protocol.packets.pcap import Trace
 from mcclient.runtime.child_link import (
     MAX_BACKLOG_BYTES,

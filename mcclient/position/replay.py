@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from msgspec.structs import replace
 
-from mcclient.criteria.earth import geod
+from mcclient.criteria.geodesy import geod
 from mcclient.position.point import TrackPoint
 from mcclient.position.source import Source
 

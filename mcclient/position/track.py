@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from xml.etree.ElementTree import Element
 
-from mcclient.criteria.earth import wrap_lon
+from mcclient.criteria.geodesy import wrap_lon
 from mcclient.formats.text import FileError, read_bytes
 from mcclient.formats.xml_file import child_text, decode_document, descendants, parse_xml
 from mcclient.position.nmea import NmeaReader

@@ -10,7 +10,7 @@ import msgspec
 
 from mcclient import Call, Cause, Client, Fix, Profile, Refused, connect, events
 from mcclient.data_session import MessagingService
-from mcclient.private import drop_connection
+from mcclient.internal import drop_connection
 from server_stub.web import intents
 from server_stub.web.earpiece import Earpiece
 from server_stub.web.ice_servers import read_ice_servers

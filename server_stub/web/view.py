@@ -14,8 +14,8 @@ from mcclient import (
     Right,
     ServiceState,
 )
-from mcclient.criteria.describing import compass_point, distance_text
-from mcclient.criteria.earth import geod
+from mcclient.criteria.description import compass_point, distance_text
+from mcclient.criteria.geodesy import geod
 from server_stub.web.target import Target
 from server_stub.web.wording import sentence
 

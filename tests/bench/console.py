@@ -8,7 +8,7 @@ import time
 from PySide6.QtCore import QEvent, QObject, Qt, QTimer
 
 from mcclient.audio.interface import PlayoutCounts
-from mcclient.private import sound_of
+from mcclient.internal import sound_of
 from tests.bench.child import serve
 from tests.bench.report import percentile
 from tests.rig import qt

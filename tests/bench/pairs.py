@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 import mcclient
 from mcclient.audio.interface import DeviceState, SetLowDelay
-from mcclient.private import sound_of
+from mcclient.internal import sound_of
 from mcclient.protocol.profile import save_profile
 from tests.bench.isolation import display
 from tests.bench.mumble import murmur

@@ -20,7 +20,7 @@ import psutil
 from mcclient import FloorState
 from mcclient.audio import opus
 from mcclient.audio.interface import DeviceState
-from mcclient.private import sound_of
+from mcclient.internal import sound_of
 from tests.rig.sound import SoundRig
 from tests.rig.system import System, eventually
 from tests.server_stub.web import browser, namespace, pages

@@ -12,7 +12,7 @@ from unittest import mock
 
 import psutil
 
-from mcclient.private import sound_of
+from mcclient.internal import sound_of
 from server_stub.account import Account
 from server_stub.store.accounts import Accounts
 from server_stub.store.database import transaction

@@ -7,10 +7,10 @@ import signal
 import pytest
 
 from mcclient import events
+from mcclient.core.session import Session
 from mcclient.protocol.messages.calls import CallAnswer
 from mcclient.protocol.messages.data import MAX_TEXT_CHARS
 from mcclient.protocol.messages.session import TimelineRequest
-from mcclient.session import Session
 from tests.rig.faults import (
     PATIENT,
     are_back,

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+from mcclient.cli.event_printer import Reporter
 from mcclient.cli.output import Output
-from mcclient.cli.reporter import Reporter
 from server_stub.cli.main import main
 from tests.rig.admin import mcserver, refusal
 from tests.rig.system import LOOP, System, circle, eventually, pair

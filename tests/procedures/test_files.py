@@ -6,7 +6,7 @@ import random
 import pytest
 from msgspec.structs import replace
 
-from mcclient import transfer
+from mcclient.core import transfer
 from tests.procedures.town import joined, refused
 from tests.rig.media import frames
 from tests.rig.system import LOOP, eventually

@@ -3,7 +3,7 @@
 import asyncio
 
 from mcclient.audio.interface import DeviceState
-from mcclient.private import sound_of
+from mcclient.internal import sound_of
 from tests.procedures.town import joined
 from tests.rig.sound import SoundRig, needs_sound_card
 from tests.rig.system import LOOP, circle, eventually

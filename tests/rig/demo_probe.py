@@ -25,7 +25,7 @@ def _view():
     from PySide6.QtCore import QPoint
     from PySide6.QtWidgets import QAbstractButton, QApplication, QLabel
 
-    from mcclient.private import sound_of
+    from mcclient.internal import sound_of
     from ui.console.window import ConsoleWindow
     from ui.demo.cast import INCIDENT
     from ui.demo.tour import Tour

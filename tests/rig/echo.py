@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from mcclient.audio import interface as api
-from mcclient.audio.desk import AudioDesk
+from mcclient.audio.engine import AudioDesk
 from mcclient.formats.opus_packet import packet_samples
 
 

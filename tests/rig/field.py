@@ -5,10 +5,10 @@ import time
 
 import numpy as np
 
-from mcclient.audio.desk import AudioDesk
+from mcclient.audio.engine import AudioDesk
 from mcclient.audio.interface import PlayTone, StopTone
 from mcclient.audio.opus import RATE, decode_all
-from mcclient.media.local import LocalEngine
+from mcclient.media.in_process import LocalEngine
 from tests.rig.fakecard import FakeCard, FakeDevice
 
 

@@ -8,8 +8,8 @@ import random
 import numpy as np
 import soxr
 
-from mcclient.audio.burst import Packet
 from mcclient.audio.clips import clips
+from mcclient.audio.jitter_buffer import Packet
 from mcclient.audio.opus import MS, PACKET, RATE, Encoder
 from mcclient.audio.playout import Listening, Playout
 

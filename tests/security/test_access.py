@@ -15,7 +15,7 @@ from msgspec.structs import replace
 
 import mcclient
 from mcclient import events
-from mcclient.private import use_tls
+from mcclient.internal import use_tls
 from mcclient.protocol import sdp
 from mcclient.protocol.media import PathKeys
 from mcclient.protocol.messages.data import Content, MessageRequest, Payload

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from mcclient.core.received_files import safe_name
 from mcclient.protocol import sdp
 from mcclient.protocol.e2ee import file_cipher
 from mcclient.protocol.e2ee.group_cipher import GroupCipher
@@ -21,7 +22,6 @@ from mcclient.protocol.e2ee.sframe import (
 from mcclient.protocol.media import MAX_CALL_NO, SRTP_KEY_BYTES, CallKey, Sealing
 from mcclient.protocol.messages import codec
 from mcclient.protocol.refusal import Refused
-from mcclient.received_files import safe_name
 from tests.rig.samples import SAMPLES, needs_samples
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)

@@ -79,7 +79,7 @@ async def open_field(monkeypatch, make_system, unpainted_streets):
 
         with monkeypatch.context() as patch:
             if cab:
-                patch.setattr("mcclient.voice.start_engine", start_engine)
+                patch.setattr("mcclient.core.media_control.start_engine", start_engine)
             me = await system.connect(name, options={"sound_card": bool(cab)}, **account)
         windows.append(FieldWindow(me, settings or Settings(), own_position=own))
         await qt.shown(windows[-1], 420, 800)

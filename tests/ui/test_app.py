@@ -36,7 +36,7 @@ def cabs(monkeypatch):
     async def start_engine(on_event, **_):
         return Cab().engine(on_event)
 
-    monkeypatch.setattr("mcclient.voice.start_engine", start_engine)
+    monkeypatch.setattr("mcclient.core.media_control.start_engine", start_engine)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """Plays transmissions again, and recordings. No Qt."""
 
 from mcclient.audio import interface as audio
-from mcclient.sound import Sound, Transmission
+from mcclient.core.audio_control import Sound, Transmission
 
 
 class Player:

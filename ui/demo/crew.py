@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mcclient import Client, Fix, Refused, connect, events
-from mcclient.private import use_tls
+from mcclient.internal import use_tls
 from ui.demo import script
 from ui.demo.cast import CITY, Company, Part
 from ui.demo.streets import Streets, to_metres

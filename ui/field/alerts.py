@@ -5,8 +5,8 @@ from PySide6.QtGui import QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QFrame, QWidget
 
 from mcclient import Alert, Cause, Right, events
-from mcclient.criteria.describing import distance_text
-from mcclient.criteria.earth import geod
+from mcclient.criteria.description import distance_text
+from mcclient.criteria.geodesy import geod
 from ui import theme
 from ui.field.target import Target
 from ui.widgets import parts

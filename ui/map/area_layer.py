@@ -10,7 +10,7 @@ from PySide6.QtGui import QBrush, QImage, QPainter
 from shapely.geometry.base import BaseGeometry
 
 from mcclient.criteria import Circle, Corridor, Criteria, Nearest
-from mcclient.criteria.describing import distance_text
+from mcclient.criteria.description import distance_text
 from ui import theme
 from ui.map import markers
 from ui.map.camera import Camera, Points

@@ -8,7 +8,7 @@ from PySide6.QtCore import QPointF, QRect, QRectF, Qt
 from PySide6.QtGui import QFontMetrics, QImage, QPainter, QPainterPath
 
 from mcclient.criteria import Unit
-from mcclient.criteria.describing import distance_text
+from mcclient.criteria.description import distance_text
 from ui import theme, wording
 from ui.map import markers
 from ui.map.camera import Camera

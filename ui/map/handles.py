@@ -10,7 +10,7 @@ import shapely
 from numpy.typing import NDArray
 
 from mcclient.criteria import Circle, Corridor, Near, Nearest
-from mcclient.criteria.earth import geod
+from mcclient.criteria.geodesy import geod
 from mcclient.criteria.nodes import MAX_DISTANCE_M
 from ui.map.camera import Camera, Points, to_degrees
 from ui.map.corners import DECIMALS, Corners

@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QFrame, QProgressBar, QPushButton, QSizePolicy, QT
 from shiboken6 import isValid
 
 from mcclient import Message, Refused
-from mcclient.received_files import safe_name
+from mcclient.core.received_files import safe_name
 from ui import theme
 from ui.map.coordinates import format_position
 from ui.widgets.parts import ElidedLabel, Glyph, button, column, enlarge, label, plain_tip, row

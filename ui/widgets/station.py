@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QWidget
 
 from mcclient import Alert, Client, Refused
 from mcclient.audio import interface as audio
-from mcclient.private import sound_of
+from mcclient.internal import sound_of
 from ui.settings import Settings
 from ui.widgets.attention import Attention
 from ui.widgets.talk_control import TalkControl

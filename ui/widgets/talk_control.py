@@ -10,7 +10,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from mcclient import Burst, Call, CallType, FloorState, Refused, ServiceState, events
 from mcclient.audio.interface import DeviceState, SoundCardChanged, Tone
-from mcclient.remote_talk import Action
+from mcclient.runtime.ptt_socket import Action
 from ui.widgets.sample_clip import SampleClip
 
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from mcclient.remote_talk import TalkListener
+from mcclient.runtime.ptt_socket import TalkListener
 from ui.widgets.system_keys import IsDown, NoSystemKeys, system_keys
 from ui.widgets.talk_key import KEY_SETTINGS, SPACE, TalkKey, saved_key
 

@@ -6,8 +6,8 @@ from typing import Any
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from mcclient.criteria.describing import describe
-from mcclient.criteria.ground import combine
+from mcclient.criteria.description import describe
+from mcclient.criteria.extent import combine
 from mcclient.criteria.nodes import Criteria, CriteriaError, Shape
 from mcclient.criteria.parsing import parse, to_json
 from mcclient.criteria.polygons import cut_at_180, polygons_of

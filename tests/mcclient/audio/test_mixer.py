@@ -3,12 +3,12 @@ import itertools
 import numpy as np
 import pytest
 
-from mcclient.audio import history
+from mcclient.audio import replay
+from mcclient.audio.dsp import Limiter
 from mcclient.audio.interface import Tone
 from mcclient.audio.mixer import Mixer
 from mcclient.audio.opus import MS, PACKET, RATE
 from mcclient.audio.playout import Listening
-from mcclient.audio.shaping import Limiter
 from mcclient.audio.tones import render_tone
 from tests.rig.playout import spoken, strength, tone
 
@@ -76,10 +76,10 @@ def test_no_two_tones_are_alike():
 
 
 def test_the_history_forgets_its_oldest_by_count_and_by_size():
-    kept, packet = history.History(), b"\x78" + bytes(999)
-    events = [kept.keep(1, "a", 0, [packet]) for _ in range(history.MOST_TRANSMISSIONS + 1)]
+    kept, packet = replay.History(), b"\x78" + bytes(999)
+    events = [kept.keep(1, "a", 0, [packet]) for _ in range(replay.MOST_TRANSMISSIONS + 1)]
     assert [event.forgotten for event in events[-2:]] == [(), (events[0].transmission,)]
     assert kept.packets(events[0].transmission) == []
-    huge = kept.keep(1, "a", 0, [packet] * (history.MOST_BYTES // 1000))
-    assert len(huge.forgotten) == history.MOST_TRANSMISSIONS
-    assert huge.length_s == history.MOST_BYTES / 1000 * 0.02
+    huge = kept.keep(1, "a", 0, [packet] * (replay.MOST_BYTES // 1000))
+    assert len(huge.forgotten) == replay.MOST_TRANSMISSIONS
+    assert huge.length_s == replay.MOST_BYTES / 1000 * 0.02

@@ -64,7 +64,7 @@ def test_with_no_opus_at_all_the_desk_starts_and_names_the_fix():
     code = """
 import asyncio, sys
 sys.modules["av"] = None
-from mcclient.audio.desk import AudioDesk
+from mcclient.audio.engine import AudioDesk
 async def main():
     events = asyncio.Queue()
     desk = AudioDesk(events.put_nowait)

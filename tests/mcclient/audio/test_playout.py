@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mcclient.audio.burst import LOST, Packet
+from mcclient.audio.jitter_buffer import LOST, Packet
 from mcclient.audio.opus import MS, PACKET, RATE, SHORT_PACKET
 from mcclient.audio.playout import Listening, Playout
 from mcclient.formats.opus_packet import packet_samples

@@ -6,9 +6,9 @@ import pytest
 from msgspec.structs import replace
 
 from mcclient import Cause, load_profile
-from mcclient.cli import typed_lines
+from mcclient.cli import repl
 from mcclient.cli.output import Output
-from mcclient.cli.seat import Seat
+from mcclient.cli.signed_in import Seat
 from mcclient.protocol.profile import save_profile
 from tests.rig.system import eventually, free_port
 
@@ -16,7 +16,7 @@ from tests.rig.system import eventually, free_port
 async def typed(me, *lines):
     """Whether the lines all worked. The client is the test's own, so that it can be looked at."""
     seat = Seat(me, Output(False, lambda: None), asyncio.Event())
-    await typed_lines.obey(seat, "\n".join(lines))
+    await repl.obey(seat, "\n".join(lines))
     return not seat.has_failed
 
 

@@ -3,7 +3,7 @@ import json
 import pytest
 from click.testing import CliRunner
 
-from mcclient.cli.files import area, track
+from mcclient.cli.commands.files import area, track
 from tests.rig.geo import box, circle, drive, polygon
 
 SQUARE = polygon(box(10, -51, 11, -50))

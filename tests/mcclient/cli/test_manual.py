@@ -6,8 +6,8 @@ import shlex
 from pathlib import Path
 
 from mcclient import CallType, events
+from mcclient.cli.command import VERBS
 from mcclient.cli.main import main
-from mcclient.cli.verb import VERBS
 from tests.rig.geo import box, polygon
 
 MANUAL = (Path(__file__).parents[3] / "docs/mcctl.md").read_text("utf-8")

@@ -7,6 +7,7 @@ from mcclient.audio import opus
 from mcclient.audio.capture import Talking
 from mcclient.audio.interface import Tone
 from mcclient.media.engine import MAX_PRESSES
+from mcclient.media.floor_listener import ASK_AFTER_S
 from mcclient.media.interface import (
     CallTrouble,
     ClosePath,
@@ -17,7 +18,6 @@ from mcclient.media.interface import (
     Release,
     VoiceFrame,
 )
-from mcclient.media.listener import ASK_AFTER_S
 from mcclient.protocol.media import Sealing
 from server_stub.media.interface import BurstRecorded
 from tests.rig.media import frames

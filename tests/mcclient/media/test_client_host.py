@@ -130,7 +130,7 @@ async def main():
         server.open_call(ann, bob)
         ann.say(frames("ann", 3))
         await eventually(lambda: len(bob.heard) == 3 and bob.transport == "udp")
-        print(sorted({"sounddevice", "aiortc", "av", "mcclient.audio.desk"} & set(sys.modules)))
+        print(sorted({"sounddevice", "aiortc", "av", "mcclient.audio.engine"} & set(sys.modules)))
 with qasync.QEventLoop(QCoreApplication()) as loop:
     loop.run_until_complete(main())
 """

@@ -18,7 +18,7 @@ async def sit(monkeypatch, make_system, unpainted_streets):
 
         with monkeypatch.context() as patch:
             if cab:
-                patch.setattr("mcclient.voice.start_engine", start_engine)
+                patch.setattr("mcclient.core.media_control.start_engine", start_engine)
             options = {"sound_card": bool(cab)}
             me = me or await system.connect(name, dispatcher=True, options=options, **account)
         window = ConsoleWindow(me, settings or Settings())

@@ -5,7 +5,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication, QFileDialog, QInputDialog
 
 from mcclient.audio.interface import Tone
-from mcclient.private import sound_of
+from mcclient.internal import sound_of
 from tests.rig import qt
 from tests.rig.field import Cab
 from tests.rig.system import north, tone

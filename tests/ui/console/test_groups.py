@@ -5,7 +5,7 @@ import secrets
 from PySide6.QtCore import Qt
 
 from mcclient import CallType, ServiceState
-from mcclient.private import sound_of
+from mcclient.internal import sound_of
 from tests.rig import qt
 from tests.rig.fakecard import FakeDevice
 from tests.rig.field import Cab, Ear

@@ -18,7 +18,7 @@ async def test_a_closed_field_view_goes_with_its_timers(shared, unpainted_street
     async def start_engine(on_event, **_):
         return Cab().engine(on_event)
 
-    monkeypatch.setattr("mcclient.voice.start_engine", start_engine)
+    monkeypatch.setattr("mcclient.core.media_control.start_engine", start_engine)
     user, profile, sent = shared.id("engine4"), str(shared.add_user("engine4")), []
     async with App(Settings()) as app:
         show = Show(app, SimpleNamespace(send=sent.append), tour=False)

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QFileDialog
 
 from mcclient import connect, load_profile
 from mcclient.audio.interface import Tone
-from mcclient.private import sound_of
+from mcclient.internal import sound_of
 from tests.rig import qt
 from tests.rig.fakecard import FakeDevice
 from tests.rig.field import Cab, Ear

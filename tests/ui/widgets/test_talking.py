@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QApplication, QMenu, QWidget
 
 from mcclient import FloorState, events
 from mcclient.audio.interface import DeviceState, Tone
-from mcclient.cli.remote import talk as mcctl_talk
+from mcclient.cli.commands.talk import talk as mcctl_talk
 from mcclient.criteria.identifiers import short_name
 from tests.rig import qt
 from tests.rig.field import Cab, Ear

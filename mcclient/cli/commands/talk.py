@@ -2,12 +2,12 @@
 
 import click
 
-from mcclient import remote_talk
+from mcclient.runtime import ptt_socket
 from mcclient.runtime.command_errors import in_one_line
 
 
 @click.command()
-@click.argument("action", type=click.Choice([action.value for action in remote_talk.Action]))
+@click.argument("action", type=click.Choice([action.value for action in ptt_socket.Action]))
 @click.option(
     "--user",
     metavar="NAME",
@@ -19,4 +19,4 @@ def talk(action: str, user: str | None) -> None:
     Bind this to a key in your desktop's own shortcuts, or call it from a pedal's software.
     """
     with in_one_line():
-        remote_talk.send(remote_talk.Action(action), user)
+        ptt_socket.send(ptt_socket.Action(action), user)

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from mcclient.cli.values import PLACE, Folder, Seconds
-from mcclient.cli.whom import Whom, WhomOption
+from mcclient.cli.criteria_options import Whom, WhomOption
+from mcclient.cli.option_types import PLACE, Folder, Seconds
 
 VERBS: dict[str, "Verb"] = {}
 
@@ -75,7 +75,7 @@ def standalone(
     """The verb as a command that signs in first. One that `stays` can go on listening."""
 
     def run(**params: Any) -> None:
-        from mcclient.cli.sitting import Plan, sit
+        from mcclient.cli.runner import Plan, sit
 
         plan = Plan(**{str(each.name): params.pop(str(each.name)) for each in own})
         action.verify(params)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from mcclient.audio import interface as audio
-from mcclient.event_bus import Subscribers
+from mcclient.core.event_bus import Subscribers
 
 if TYPE_CHECKING:
-    from mcclient.voice import Voice
+    from mcclient.core.media_control import Voice
 
 
 @dataclass(frozen=True)

@@ -12,14 +12,14 @@ from typing import IO, Any
 import aiohttp
 import msgspec
 
-from mcclient.connection import Connection
+from mcclient.core.connection import Connection
+from mcclient.core.received_files import move_to_free_name
 from mcclient.protocol.e2ee import file_cipher
 from mcclient.protocol.e2ee.group_cipher import GroupCipher
 from mcclient.protocol.e2ee.sframe import SFrameError
 from mcclient.protocol.messages.data import FileInfo
 from mcclient.protocol.refusal import Refusal, Refused
 from mcclient.protocol.transport import FILE_CHUNK_BYTES, FILES_PATH, PINNED_NAME
-from mcclient.received_files import move_to_free_name
 
 Progress = Callable[[int, int], object]
 

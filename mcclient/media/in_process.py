@@ -16,7 +16,7 @@ from mcclient.media.interface import CallStats, ClosePath, Command, Event, OpenP
 from mcclient.protocol.packets.pcap import Trace
 
 if TYPE_CHECKING:
-    from mcclient.audio.desk import AudioDesk
+    from mcclient.audio.engine import AudioDesk
 
 _MAX_PACKET_BYTES = 2048
 _SHORTEST_WAIT_S = 0.001  # Some loops round a shorter wait down to none, and would spin.

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from mcclient.audio import interface as api
-from mcclient.audio.desk import AudioDesk
+from mcclient.audio.engine import AudioDesk
 from mcclient.audio.interface import DeviceState, SelfTestPhase
 from mcclient.audio.opus import RATE, encode_all, library
 from mcclient.formats.opus_packet import packet_samples

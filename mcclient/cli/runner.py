@@ -13,13 +13,14 @@ from msgspec.structs import replace
 
 from mcclient import Refused, ServiceState, connect, events
 from mcclient.audio.interface import DeviceState, SoundCardChanged
-from mcclient.cli import keeping, typed_lines
+from mcclient.cli import recorder as keeping
+from mcclient.cli import repl
+from mcclient.cli.command import Verb
+from mcclient.cli.event_printer import Reporter
 from mcclient.cli.output import Output
-from mcclient.cli.reporter import Reporter
-from mcclient.cli.seat import Seat
-from mcclient.cli.verb import Verb
+from mcclient.cli.signed_in import Seat
+from mcclient.internal import sound_of
 from mcclient.position import Source, open_source
-from mcclient.private import sound_of
 from mcclient.runtime.interrupt import INTERRUPTED_STATUS, INTERRUPTED_TEXT
 
 _FIRST_FIX_S = 2.0
@@ -69,7 +70,7 @@ class _Sitting:
         self._has_calls = name in ("call", "join", "listen")
         lingers = name == "watch" or (self._has_calls and not params.get("say"))
         self._stays = lingers or plan.stay_s is not None
-        self._script = typed_lines.read_script() if self._stays else None
+        self._script = repl.read_script() if self._stays else None
         self._is_done = False
         self._link: events.ConnectionChanged | None = None
         self._missing_devices: set[str] = set()
@@ -120,7 +121,7 @@ class _Sitting:
         if not self._is_done:
             seat.out.note(INTERRUPTED_TEXT)
             return INTERRUPTED_STATUS
-        return int(seat.has_failed and not typed_lines.is_terminal())
+        return int(seat.has_failed and not repl.is_terminal())
 
     def _is_fatal(self, event: events.Event) -> bool:
         """Only an alert waits for a server that was out of reach from the start."""
@@ -141,9 +142,9 @@ class _Sitting:
         self._is_done = True
         if not self._stays:
             return
-        if typed_lines.is_terminal():
+        if repl.is_terminal():
             seat.out.note("Enter starts and stops talking; `help` lists commands; Ctrl-C ends.")
-        seat.spawn(typed_lines.obey(seat, self._script))
+        seat.spawn(repl.obey(seat, self._script))
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(plan.stay_s):
                 await me.until(lambda: service and service.state is ServiceState.LEFT)

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from mcclient.cli.values import Decorated, Numbers, user_name
+from mcclient.cli.option_types import Decorated, Numbers, user_name
 from mcclient.criteria.identifiers import qualify
 
 Json = dict[str, Any]

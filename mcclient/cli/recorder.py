@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from mcclient import Call, Message, VoicePacket
-from mcclient.cli.seat import Seat
+from mcclient.cli.signed_in import Seat
+from mcclient.core.received_files import move_to_free_name
 from mcclient.criteria.identifiers import short_name
 from mcclient.formats.opus_packet import RATE, packet_samples
-from mcclient.received_files import move_to_free_name
 
 _STRAGGLER_S = 0.25
 

@@ -3,7 +3,7 @@
 import ssl
 
 from mcclient.client import Client
-from mcclient.sound import Sound
+from mcclient.core.audio_control import Sound
 
 
 def sound_of(client: Client) -> Sound:

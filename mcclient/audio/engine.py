@@ -17,16 +17,16 @@ from typing import assert_never
 import numpy as np
 
 from mcclient.audio import interface as api
-from mcclient.audio.burst import Packet
 from mcclient.audio.capture import Capture, Talking
-from mcclient.audio.card import Port, SoundCard
-from mcclient.audio.history import History
+from mcclient.audio.devices import Port, SoundCard
+from mcclient.audio.dsp import FULL_SCALE
+from mcclient.audio.jitter_buffer import Packet
 from mcclient.audio.mixer import Mixer, Sound, decoded
 from mcclient.audio.opus import MS, PACKET, RATE, SHORT_PACKET, OpusMissing, Pcm, library
 from mcclient.audio.playout import Listening
 from mcclient.audio.portaudio import Host, PortAudio
+from mcclient.audio.replay import History
 from mcclient.audio.selftest import SelfTest
-from mcclient.audio.shaping import FULL_SCALE
 
 __all__ = ["AudioDesk", "Capture"]
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from mcclient.criteria import earth
+from mcclient.criteria import geodesy
 from mcclient.criteria.conditions import BARELY_M, Asking, Condition, doubt_about, is_fresh
-from mcclient.criteria.describing import distance_text
-from mcclient.criteria.earth import NOWHERE, Box, Mask, point_at
+from mcclient.criteria.description import distance_text
+from mcclient.criteria.geodesy import NOWHERE, Box, Mask, point_at
 from mcclient.criteria.nodes import Nearest
 from mcclient.criteria.population import Population
 from mcclient.criteria.unit import Fix, Unit
@@ -130,7 +130,7 @@ class Ranking(Condition):
 
     def refresh(self, people: Population, since_s: float) -> bool:
         rows = np.flatnonzero(self._among.holds_each(people, since_s) & (people.time_s >= since_s))
-        squares = earth.squared_chords(people.points, self._centre)[rows]
+        squares = geodesy.squared_chords(people.points, self._centre)[rows]
         if len(rows) > self._count:
             close = squares <= np.partition(squares, self._count - 1)[self._count - 1]
             rows, squares = rows[close], squares[close]
@@ -148,7 +148,7 @@ class Ranking(Condition):
         return ((self._square(fix), unit.id) <= self._last) == self._wanted
 
     def holds_each(self, people: Population, since_s: float) -> Mask:
-        squares = earth.squared_chords(people.points, self._centre)
+        squares = geodesy.squared_chords(people.points, self._centre)
         last_square, last_id = self._last
         inside = squares < last_square
         for row in np.flatnonzero(squares == last_square).tolist():
@@ -160,7 +160,9 @@ class Ranking(Condition):
             return math.inf
         if self.holds(unit, -math.inf):
             return 0.0
-        own, last = (earth.ground_of(math.sqrt(s)) for s in (self._square(unit.fix), self._last[0]))
+        own, last = (
+            geodesy.ground_of(math.sqrt(s)) for s in (self._square(unit.fix), self._last[0])
+        )
         return max(BARELY_M, abs(own - last))
 
     def reasons(self, unit: Unit, asking: Asking) -> list[str]:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, NamedTuple
 from mcclient import events
 from mcclient.audio.interface import AudioCommand, AudioEvent, SelectCall
 from mcclient.burst import Burst
-from mcclient.event_bus import Subscribers
+from mcclient.core.audio_control import Sound
+from mcclient.core.event_bus import Subscribers
 from mcclient.media import interface as media
 from mcclient.media.host import MediaHost, start_engine
-from mcclient.sound import Sound
 
 if TYPE_CHECKING:
     from mcclient.call import Call

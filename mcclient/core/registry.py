@@ -24,7 +24,7 @@ from mcclient.protocol.refusal import Refused
 from mcclient.service import Service, ServiceState
 
 if TYPE_CHECKING:
-    from mcclient.session import Session
+    from mcclient.core.session import Session
 
 _SERVICES: dict[Kind, type[Service]] = {Kind.CALL: Call, Kind.ALERT: Alert, Kind.DATA: DataSession}
 

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from mcclient import events, transfer
+from mcclient import events
+from mcclient.core import transfer
+from mcclient.core.transfer import Progress as Progress
 from mcclient.message import Message
 from mcclient.protocol.e2ee.group_cipher import GroupCipher
 from mcclient.protocol.e2ee.sframe import SFrameError
@@ -21,12 +23,11 @@ from mcclient.protocol.messages.data import (
     StoredMessage,
 )
 from mcclient.protocol.refusal import Refused
-from mcclient.transfer import Progress as Progress
 
 if TYPE_CHECKING:
+    from mcclient.core.session import Session
     from mcclient.group import Group
     from mcclient.service import Service
-    from mcclient.session import Session
 
 _PATIENCE_S = 60.0
 _PASSING = ("offline", "timeout", "partner_unreachable", "busy", "too_many_requests")

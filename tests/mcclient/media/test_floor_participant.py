@@ -2,7 +2,7 @@
 
 import pytest
 
-from mcclient.media.participant import Ended, Outcome, Participant
+from mcclient.media.floor_participant import Ended, Outcome, Participant
 from mcclient.protocol.packets.floor import FloorMessage, FloorMessageType, Sent
 
 BURST = 0x10002

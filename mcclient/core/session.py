@@ -11,10 +11,12 @@ import msgspec
 
 from mcclient import events
 from mcclient.alert import Alert
-from mcclient.connection import Connection
+from mcclient.core.connection import Connection
+from mcclient.core.event_bus import EventBus
+from mcclient.core.media_control import Voice
+from mcclient.core.registry import Registry
 from mcclient.criteria.identifiers import short_name
 from mcclient.criteria.unit import Fix, Unit
-from mcclient.event_bus import EventBus
 from mcclient.media import interface as media
 from mcclient.protocol.media import PathKeys
 from mcclient.protocol.messages import session as flows
@@ -23,9 +25,7 @@ from mcclient.protocol.messages.services import Cause, EndRequest, HangUpRequest
 from mcclient.protocol.profile import Profile
 from mcclient.protocol.refusal import Refusal, Refused
 from mcclient.protocol.rights import Right
-from mcclient.registry import Registry
 from mcclient.service import ServiceState
-from mcclient.voice import Voice
 
 Location = Fix | tuple[float, float]
 

@@ -10,9 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mcclient.audio.jitter import Link, Transits
-from mcclient.audio.opus import MS, RATE, Pcm
-from mcclient.audio.shaping import (
+from mcclient.audio.dsp import (
     SILENCE,
     Leveller,
     PauseDetector,
@@ -21,6 +19,8 @@ from mcclient.audio.shaping import (
     rms,
     shorten,
 )
+from mcclient.audio.jitter import Link, Transits
+from mcclient.audio.opus import MS, RATE, Pcm
 from mcclient.formats.opus_packet import has_redundancy, packet_samples
 
 LOST = b""

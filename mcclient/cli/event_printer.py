@@ -2,7 +2,7 @@
 
 from mcclient import Call, Client, FloorState, Group, Kind, Service, events
 from mcclient.alert import Alert
-from mcclient.cli import records
+from mcclient.cli import json_output
 from mcclient.cli.output import Output, Record
 
 _NAMES_SHOWN = 8
@@ -52,12 +52,12 @@ class Reporter:
             case events.AlertChanged():
                 self._alert(event.alert)
             case events.MessageReceived() if event.message.sender != self._me.id:
-                record = records.of_message(event.group, event.message)
-                text = f"{event.group.name}: {record['sender_name']}: {records.content(record)}"
+                record = json_output.of_message(event.group, event.message)
+                text = f"{event.group.name}: {record['sender_name']}: {json_output.content(record)}"
                 say("message", text, **record)
             case events.CriteriaChanged() if event.group.criteria:
                 group = event.group
-                text = f"{group.name}: the criteria are: {records.sentence(group.criteria)}"
+                text = f"{group.name}: the criteria are: {json_output.sentence(group.criteria)}"
                 record = {"group": group.id, "criteria": group.criteria, "revision": group.revision}
                 self._if_new(group.id, "criteria", text, record)
             case events.GroupChanged():
@@ -71,7 +71,7 @@ class Reporter:
                 self._units(event)
 
     def _tell(self, name: str, service: Service, text: str, **more: object) -> None:
-        self._out.event(name, f"{service.name}: {text}", **records.of_service(service), **more)
+        self._out.event(name, f"{service.name}: {text}", **json_output.of_service(service), **more)
 
     def _if_new(self, subject: str, name: str, text: str, record: Record) -> None:
         last = self._last.setdefault(subject, {})
@@ -87,7 +87,7 @@ class Reporter:
             parts = [f"{kind.noun} of {count}" for kind, count in group.counts.items()]
             parts += [f"{self._name_of(group.talker)} is talking"] if group.talker else []
             text = f"{group.name}: {', '.join(parts)} ({group.id})"
-            self._if_new(group.id, "group", text, records.of_group(group))
+            self._if_new(group.id, "group", text, json_output.of_group(group))
         refusals = group.partner_refusals.items()
         shortfalls = {f"Partner {system}: {why}": "partner_refused" for system, why in refusals}
         if group.waiting:
@@ -111,10 +111,10 @@ class Reporter:
         self._out.event(
             "participants",
             f"{service.name}: {', '.join(changes)}; {count} in the {service.kind.noun}",
-            **records.about(service),
+            **json_output.about(service),
             count=count,
-            joined=[records.plain(each) for each in joined],
-            left=[records.plain(each) for each in event.left],
+            joined=[json_output.plain(each) for each in joined],
+            left=[json_output.plain(each) for each in event.left],
         )
 
     def _floor(self, call: Call) -> None:
@@ -127,7 +127,7 @@ class Reporter:
             FloorState.GRANTED: "you have the floor",
         }.get(call.floor)
         if text:
-            record = records.about(call) | {
+            record = json_output.about(call) | {
                 "state": call.floor,
                 "talker": call.talker,
                 "talker_name": call.talker_name,
@@ -139,12 +139,14 @@ class Reporter:
         names = ", ".join(each.name for each in alert.acknowledgements.values())
         state = f"acknowledged by {names}" if names else "the server has it"
         text = f"{alert.name}: {_title(alert)}; {state}"
-        self._if_new(alert.group_id, "alert", text, records.of_service(alert))
+        self._if_new(alert.group_id, "alert", text, json_output.of_service(alert))
 
     def _units(self, event: events.UnitsChanged) -> None:
         for unit in event.changed:
             place = f"{unit.fix.lat:.5f},{unit.fix.lon:.5f}" if unit.fix else "no position"
-            self._out.event("unit", f"{unit.name}: {place} {unit.status}", **records.of_unit(unit))
+            self._out.event(
+                "unit", f"{unit.name}: {place} {unit.status}", **json_output.of_unit(unit)
+            )
         for user in event.gone:
             self._out.event("unit_gone", f"{user} signed out", id=user)
 

@@ -42,9 +42,9 @@ def area(file: str, places: tuple[str, ...], width_m: float | None, encoding: st
     FILE is GeoJSON, KML, KMZ, a Shapefile (zipped or not), a CAP alert, GPX or criteria.
     """
     from mcclient.criteria import AnyOf, Fix, Matcher, Population, Unit, to_json
-    from mcclient.criteria.earth import wrap_lon
+    from mcclient.criteria.extent import shapes_only
     from mcclient.criteria.files import CORRIDOR_WIDTH_M, FileError, read_areas, read_criteria
-    from mcclient.criteria.ground import shapes_only
+    from mcclient.criteria.geodesy import wrap_lon
 
     positions = [_position(place) for place in places]
     if width_m is None:

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any, cast
 
 import click
 
-from mcclient.cli.values import PLACE, Seconds, Speech, users_option
-from mcclient.cli.verb import Verb, verb
-from mcclient.cli.whom import Whom, criteria_options
+from mcclient.cli.command import Verb, verb
+from mcclient.cli.criteria_options import Whom, criteria_options
+from mcclient.cli.option_types import PLACE, Seconds, Speech, users_option
 from mcclient.criteria.identifiers import qualify
 from mcclient.protocol.refusal import Refused
 
 if TYPE_CHECKING:
     from mcclient import Service
-    from mcclient.cli.seat import Seat
+    from mcclient.cli.signed_in import Seat
     from mcclient.data_session import MessagingService
 
 _Callback = Callable[..., Any]

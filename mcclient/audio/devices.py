@@ -10,8 +10,8 @@ from typing import TypeVar
 import numpy as np
 
 from mcclient.audio import opus
+from mcclient.audio.device_stream import Deliver, Line, Render
 from mcclient.audio.interface import DeviceId, DeviceState, DeviceStatus
-from mcclient.audio.line import Deliver, Line, Render
 from mcclient.audio.portaudio import Device, Host, SoundError
 
 _T = TypeVar("_T")

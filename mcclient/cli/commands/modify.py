@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any, cast
 
 import click
 
-from mcclient.cli.values import PLACE, users_option
-from mcclient.cli.verb import verb
-from mcclient.cli.whom import Whom, criteria_options
+from mcclient.cli.command import verb
+from mcclient.cli.criteria_options import Whom, criteria_options
+from mcclient.cli.option_types import PLACE, users_option
 from mcclient.protocol.refusal import Refused
 
 if TYPE_CHECKING:
     from mcclient import Alert, Call, Service
-    from mcclient.cli.seat import Seat
+    from mcclient.cli.signed_in import Seat
 
 group_argument = click.argument("group", required=False)
 

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from mcclient.cli.managing import group_argument
-from mcclient.cli.values import PLACE, Seconds, Speech
-from mcclient.cli.verb import VERBS, verb
+from mcclient.cli.command import VERBS, verb
+from mcclient.cli.commands.modify import group_argument
+from mcclient.cli.option_types import PLACE, Seconds, Speech
 from mcclient.protocol.refusal import Refused
 
 if TYPE_CHECKING:
     from mcclient import Service
-    from mcclient.cli.seat import Seat
+    from mcclient.cli.signed_in import Seat
 
 _priority = click.option("--priority", type=click.IntRange(0, 255), help="For the floor.")
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from mcclient.criteria import nodes
-from mcclient.criteria.earth import wrap_lon
+from mcclient.criteria.geodesy import wrap_lon
 from mcclient.criteria.nodes import (
     Alias,
     All,

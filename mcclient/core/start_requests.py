@@ -8,14 +8,14 @@ from msgspec.structs import replace
 from mcclient import events
 from mcclient.alert import Alert
 from mcclient.burst import Burst
+from mcclient.core.registry import Start
+from mcclient.core.session import Location, Session
 from mcclient.criteria.identifiers import new_group_id, qualify, system_of
 from mcclient.protocol.e2ee.group_cipher import key_name
 from mcclient.protocol.messages.alerts import AlertRequest
 from mcclient.protocol.messages.services import Kind, StartRequest
 from mcclient.protocol.refusal import Refused
-from mcclient.registry import Start
 from mcclient.service import CriteriaLike, Service, ServiceState, criteria_json, user_ids
-from mcclient.session import Location, Session
 
 _DEFAULT_GROUP = "default"
 

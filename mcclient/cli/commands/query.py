@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, cast
 
 import click
 
-from mcclient.cli.managing import group_argument
+from mcclient.cli.command import verb
+from mcclient.cli.commands.modify import group_argument
+from mcclient.cli.option_types import Folder, user_name
 from mcclient.cli.output import Record, clock
-from mcclient.cli.values import Folder, user_name
-from mcclient.cli.verb import verb
 from mcclient.criteria.identifiers import qualify, short_name
 from mcclient.protocol.refusal import Refused
 
 if TYPE_CHECKING:
     from mcclient import Call
-    from mcclient.cli.seat import Seat
+    from mcclient.cli.signed_in import Seat
 
 _ROSTER_WAIT_S = 4.0
 _TIMELINE_PAGE = 5000
@@ -26,17 +26,17 @@ _TIMELINE_PAGE = 5000
 @verb()
 async def groups(seat: Seat) -> None:
     """List the running groups: yours, or for a dispatcher all."""
-    from mcclient.cli import records
+    from mcclient.cli import json_output
 
     seat.out.table(
         "group",
-        map(records.of_group, seat.me.groups.values()),
+        map(json_output.of_group, seat.me.groups.values()),
         {
             "ID": lambda group: _brief(seat, group["group"]),
             "NAME": field("name"),
             "RUNNING": lambda group: [f"{kind} of {n}" for kind, n in group["counts"].items()],
             "STARTED BY": lambda group: _brief(seat, group["initiator"]),
-            "CRITERIA": lambda group: records.sentence(group["criteria"]),
+            "CRITERIA": lambda group: json_output.sentence(group["criteria"]),
         },
         "No group is running.",
     )
@@ -47,7 +47,7 @@ async def groups(seat: Seat) -> None:
 async def participants(seat: Seat, group: str | None) -> None:
     """List who is in a group, and why."""
     from mcclient import Right
-    from mcclient.cli import records
+    from mcclient.cli import json_output
 
     if not seat.me.may(Right.SEE_PARTICIPANTS):
         raise Refused("not_authorised", "You may not see who else is in a group.")
@@ -56,7 +56,7 @@ async def participants(seat: Seat, group: str | None) -> None:
         raise Refused("not_authorised", "Only its supervisors see who is in so large a group.")
     seat.out.table(
         "participant",
-        map(records.plain, service.roster.values()),
+        map(json_output.plain, service.roster.values()),
         {
             "ID": lambda each: _brief(seat, each["id"]),
             "NAME": field("name"),
@@ -73,7 +73,7 @@ async def participants(seat: Seat, group: str | None) -> None:
 async def messages(seat: Seat, group: str | None, folder: Path | None) -> None:
     """Show a group's messages, and mark them as read."""
     from mcclient import Kind
-    from mcclient.cli import keeping, records
+    from mcclient.cli import json_output, recorder
 
     service = cast("Call", (await seat.enter(group, Kind.CALL, Kind.DATA))[0])
     count = -1
@@ -82,24 +82,24 @@ async def messages(seat: Seat, group: str | None, folder: Path | None) -> None:
         await seat.catch_up()
     seat.out.table(
         "message",
-        (records.of_message(service.group, each) for each in service.messages),
+        (json_output.of_message(service.group, each) for each in service.messages),
         {
             "TIME": lambda each: clock(each["sent_s"]),
             "FROM": field("sender_name"),
-            "MESSAGE": records.content,
+            "MESSAGE": json_output.content,
         },
         "There are no messages.",
     )
     service.mark_read()
     for message in tuple(service.messages):
         if folder and message.file:
-            await keeping.download(seat, message, folder)
+            await recorder.download(seat, message, folder)
 
 
 @verb()
 async def units(seat: Seat) -> None:
     """List everyone who is signed in, with positions. For dispatchers."""
-    from mcclient.cli import records
+    from mcclient.cli import json_output
 
     me = seat.me
     await me.watch_units()
@@ -113,7 +113,7 @@ async def units(seat: Seat) -> None:
 
     seat.out.table(
         "unit",
-        (records.of_unit(me.units[user]) for user in sorted(me.units)),
+        (json_output.of_unit(me.units[user]) for user in sorted(me.units)),
         {
             "ID": lambda unit: _brief(seat, unit["id"]),
             "NAME": field("name"),
@@ -130,11 +130,11 @@ async def units(seat: Seat) -> None:
 @click.argument("text", default="")
 async def contacts(seat: Seat, text: str) -> None:
     """List up to 200 users whose name or ID holds TEXT."""
-    from mcclient.cli import records
+    from mcclient.cli import json_output
 
     seat.out.table(
         "contact",
-        map(records.plain, await seat.me.find_contacts(text)),
+        map(json_output.plain, await seat.me.find_contacts(text)),
         {
             "ID": lambda each: _brief(seat, each["id"]),
             "NAME": field("name"),
@@ -147,12 +147,12 @@ async def contacts(seat: Seat, text: str) -> None:
 @verb()
 async def labels(seat: Seat) -> None:
     """List the saved criteria."""
-    from mcclient.cli import records
+    from mcclient.cli import json_output
 
     seat.out.table(
         "label",
         ({"name": name, "criteria": criteria} for name, criteria in seat.me.labels.items()),
-        {"NAME": field("name"), "CRITERIA": lambda each: records.sentence(each["criteria"])},
+        {"NAME": field("name"), "CRITERIA": lambda each: json_output.sentence(each["criteria"])},
         "There are no labels.",
     )
 
@@ -160,12 +160,12 @@ async def labels(seat: Seat) -> None:
 @verb()
 async def whoami(seat: Seat) -> None:
     """Show your rights and limits, and what the server offers."""
-    from mcclient.cli import records
+    from mcclient.cli import json_output
 
     me, server = seat.me, seat.me.server
     assert server
-    record = records.of_unit(me.unit) | {
-        "fix": records.plain(me.fix),
+    record = json_output.of_unit(me.unit) | {
+        "fix": json_output.plain(me.fix),
         "rights": sorted(server.rights),
         "max_priority": server.max_priority,
         "allowed_aliases": server.allowed_aliases,
@@ -197,8 +197,8 @@ async def timeline(
     A group that has ended is named by its ID.
     """
     from mcclient import TimelineEntry
-    from mcclient.cli import records
-    from mcclient.received_files import safe_name
+    from mcclient.cli import json_output
+    from mcclient.core.received_files import safe_name
 
     me = seat.me
     try:
@@ -218,7 +218,7 @@ async def timeline(
         raise Refused("no_such_group", f"No group has the ID “{group}”, or runs under that name.")
     seat.out.table(
         "entry",
-        map(records.plain, entries),
+        map(json_output.plain, entries),
         {
             "TIME": lambda entry: clock(entry["time_s"]),
             "GROUP": lambda entry: _brief(seat, entry["group_id"]),

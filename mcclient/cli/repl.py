@@ -16,8 +16,8 @@ import time
 
 import click
 
-from mcclient.cli.seat import Seat
-from mcclient.cli.verb import VERBS
+from mcclient.cli.command import VERBS
+from mcclient.cli.signed_in import Seat
 from mcclient.formats.text import MAX_BYTES, decode_text
 from mcclient.runtime.stdin import detach_stdin
 

@@ -1,0 +1,1 @@
+"""The private state and machinery behind the public objects."""
