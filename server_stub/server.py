@@ -13,14 +13,16 @@ from aiohttp import web
 
 from mcclient.protocol.refusal import Refused
 from mcclient.protocol.transport import SIGNALLING_PATH
-from server_stub.errors import SetupError
-from server_stub.folder import ServerFolder
-from server_stub.groups.context import Context
-from server_stub.groups.controller import Controller
-from server_stub.groups.directory import Directory
-from server_stub.groups.labels import Labels, expand_criteria, parse_criteria
+from server_stub.config.errors import SetupError
+from server_stub.config.folder import ServerFolder
+from server_stub.http.files import FileRoutes
+from server_stub.http.metrics import Monitoring
+from server_stub.http.phone.routes import PhoneRoutes
 from server_stub.media import interface as media
 from server_stub.media.host import MediaHost, start_engine
+from server_stub.network.auth import Authenticator, refusals_as_json
+from server_stub.network.listener import Listener, port_error
+from server_stub.network.tls import listening_context
 from server_stub.operating_system import (
     allow_many_connections,
     keep_pages_small,
@@ -28,25 +30,23 @@ from server_stub.operating_system import (
     stop_request,
 )
 from server_stub.partner.links import PartnerLinks
-from server_stub.signalling.collector import YOUNG_INTERVAL_S, Collector
-from server_stub.signalling.door import Door, port_error
-from server_stub.signalling.enquiries import Enquiries
-from server_stub.signalling.file_routes import FileRoutes
-from server_stub.signalling.gate import Gate, refusals_as_json
-from server_stub.signalling.monitoring import Monitoring
-from server_stub.signalling.pump import Pump
-from server_stub.signalling.tls import listening_context
+from server_stub.rules.context import Context
+from server_stub.rules.directory.labels import Labels, expand_criteria, parse_criteria
+from server_stub.rules.directory.users import Directory
+from server_stub.rules.router import Router
+from server_stub.signalling.connections import Connections
+from server_stub.signalling.gc_policy import YOUNG_INTERVAL_S, GcPolicy
+from server_stub.signalling.queries import Queries
+from server_stub.signalling.runner import Runner
 from server_stub.signalling.trace import SignallingTrace
-from server_stub.signalling.users import Users
 from server_stub.store.accounts import Accounts
 from server_stub.store.database import explain, take_charge
 from server_stub.store.files import FileStore
 from server_stub.store.groups import GroupStore
-from server_stub.store.journal import Journal
 from server_stub.store.labels import LabelStore
 from server_stub.store.recordings import Recordings
 from server_stub.store.retention import expire_records
-from server_stub.web.routes import PhoneRoutes
+from server_stub.store.write_queue import WriteQueue
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +63,9 @@ class Server:
         settings = folder.settings
         self._folder, self._trace, self._closing = folder, trace, closing
         tls = listening_context(folder)
-        self._door = Door(settings.listen, settings.port, tls, settings.limits.unsigned_connections)
+        self._door = Listener(
+            settings.listen, settings.port, tls, settings.limits.unsigned_connections
+        )
         closing.callback(self._door.close)
         self._db = db = closing.enter_context(contextlib.closing(folder.connect()))
         take_charge(db)
@@ -78,11 +80,13 @@ class Server:
         context = Context(settings, directory, Labels(labels.all(), labels.keep), self._groups)
         _check_policy(context)
         _check_emergency_label(context)
-        self._pump = pump = Pump(context, Journal(db), self._recordings, self._open_trace())
-        self._controller = Controller(context)
+        self._pump = pump = Runner(context, WriteQueue(db), self._recordings, self._open_trace())
+        self._controller = Router(context)
 
-        gate = Gate(self._accounts, self._door)
-        self._users = Users(self._controller, pump, gate, Enquiries(folder, db, directory, pump))
+        gate = Authenticator(self._accounts, self._door)
+        self._users = Connections(
+            self._controller, pump, gate, Queries(folder, db, directory, pump)
+        )
         self._partners = PartnerLinks(folder, db, self._controller, pump, self._door, tls)
         self._monitoring = Monitoring(folder.metrics_token, context, pump, self._users)
         files = FileRoutes(context, gate, self._files, self._recordings, self._partners.files)
@@ -115,7 +119,7 @@ class Server:
         self._keep_running(self._door.serve(runner.server))
         self._every(_COMMANDS_POLL_S, self._follow_commands)
         self._every(_SWEEP_S, self._door.sweep)
-        users, collector = self._users, Collector()
+        users, collector = self._users, GcPolicy()
         self._every(YOUNG_INTERVAL_S, collector.collect_young)
         self._every(_SWEEP_S, lambda: collector.review(len(users.links), users.closed))
         self._every(_TIDY_S, self._door.forget_closed)

@@ -47,7 +47,7 @@ def pytest_collection():
 
 _SLOWEST_FIRST = (
     "ui/demo",
-    "server_stub/web",
+    "server_stub/gateways",
     "ui/console",
     "partners",
     "faults",

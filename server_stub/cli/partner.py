@@ -13,12 +13,12 @@ import msgspec
 
 from mcclient.protocol.rights import DENIABLE_TO_PARTNERS, Right
 from mcclient.runtime.terminal import printable
-from server_stub import identity
+from server_stub.admin.card_file import card_text, own_card, read_card
 from server_stub.cli.shared import audit, changing, check_named_users, folder_argument
 from server_stub.cli.terminal import say, say_table
-from server_stub.folder import ServerFolder, SetupError
-from server_stub.partner.card_file import card_text, own_card, read_card
-from server_stub.partner.terms import Card, Partner, Terms
+from server_stub.config import names
+from server_stub.config.folder import ServerFolder, SetupError
+from server_stub.rules.partners.terms import Card, Partner, Terms
 from server_stub.store.partners import PartnerStore
 
 if TYPE_CHECKING:
@@ -159,7 +159,7 @@ def list_partners(directory: Path, as_json: bool) -> None:
 @click.argument("system")
 def remove(directory: Path, system: str) -> None:
     """Stop trusting SYSTEM. Its users leave our groups, and ours leave its groups."""
-    system = identity.system_name(system)
+    system = names.system_name(system)
     with changing(ServerFolder(directory)) as connection:
         store = PartnerStore(connection)
         if system not in store.all():

@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from mcclient.runtime.terminal import printable
-from server_stub.folder import ServerFolder, SetupError
+from server_stub.config.folder import ServerFolder, SetupError
 from server_stub.store.accounts import Accounts
 from server_stub.store.audit import Audit
 from server_stub.store.database import transaction

@@ -9,10 +9,10 @@ from pathlib import Path
 import click
 import msgspec
 
-from server_stub import identity
 from server_stub.cli.shared import audit, changing, folder_argument
 from server_stub.cli.terminal import say, say_table
-from server_stub.folder import ServerFolder
+from server_stub.config import names
+from server_stub.config.folder import ServerFolder
 from server_stub.store.audit import Audit
 from server_stub.store.database import explain
 
@@ -28,7 +28,7 @@ def show_audit(directory: Path, user: str | None, last: int | None, as_json: boo
     """Show who changed what, oldest first."""
     folder = ServerFolder(directory)
     if user and not user.startswith(("sip:", "local:")):
-        user = identity.user_id(user, folder.settings.system)
+        user = names.user_id(user, folder.settings.system)
     with contextlib.closing(folder.connect()) as connection:
         entries = Audit(connection).entries(last=last, about=user)
     if as_json:
@@ -51,7 +51,7 @@ def backup(directory: Path, file: Path) -> None:
 
     FILE holds the server's private key and every message, so keep it safe.
     """
-    from server_stub.backup import make_backup
+    from server_stub.admin.backup import make_backup
 
     folder = ServerFolder(directory)
     make_backup(folder, file)
@@ -72,7 +72,7 @@ def restore(file: Path, directory: Path) -> None:
 
     Profiles work as they did when the backup was made, also those revoked since.
     """
-    from server_stub.backup import restore_backup
+    from server_stub.admin.backup import restore_backup
 
     folder = restore_backup(file, directory)
     with changing(folder) as connection:

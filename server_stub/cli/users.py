@@ -16,9 +16,7 @@ import msgspec
 
 from mcclient.criteria.identifiers import short_name
 from mcclient.protocol.rights import Right
-from server_stub import identity
-from server_stub.account import Account
-from server_stub.account_edit import (
+from server_stub.admin.account_edit import (
     MAX_PRIORITY,
     describe,
     describe_change,
@@ -29,7 +27,9 @@ from server_stub.account_edit import (
 from server_stub.cli.profiles import issuing
 from server_stub.cli.shared import audit, changing, folder_argument
 from server_stub.cli.terminal import say, say_table
-from server_stub.folder import ServerFolder, SetupError
+from server_stub.config import names as identity
+from server_stub.config.folder import ServerFolder, SetupError
+from server_stub.rules.directory.account import Account
 from server_stub.store.accounts import Accounts
 
 _RIGHT = click.Choice([right.value for right in Right], case_sensitive=False)
@@ -146,7 +146,7 @@ def import_(directory: Path, file: Path, out: Path, encoding: str | None, dry_ru
 
     New users get a profile. Those who exist keep theirs, and nobody is removed.
     """
-    from server_stub.user_import import plan_import
+    from server_stub.admin.user_import import plan_import
 
     folder = ServerFolder(directory)
     plan = plan_import(file, folder.settings.system, _all(folder), encoding)

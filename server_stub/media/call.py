@@ -15,7 +15,7 @@ from server_stub.media.interface import (
     AddParticipant,
     BurstRecorded,
     Event,
-    KeyWorn,
+    KeyExhausted,
     OpenCall,
     TalkerChanged,
 )
@@ -27,7 +27,7 @@ _LOSS_FORGOTTEN_AFTER_S = 10.0
 
 
 @dataclass(slots=True)
-class Exchange:
+class CallResources:
     """What all the calls of one engine share."""
 
     paths: Paths
@@ -39,7 +39,7 @@ class Exchange:
 
 
 class Call(abc.ABC):
-    def __init__(self, command: OpenCall, exchange: Exchange, earlier: "Call | None") -> None:
+    def __init__(self, command: OpenCall, exchange: CallResources, earlier: "Call | None") -> None:
         self.call_no = command.call_no
         self.members: dict[str, AddParticipant] = {}
         self.talker: str | None = None
@@ -147,7 +147,7 @@ class Call(abc.ABC):
         packet = self._sender.protect(voice)
         if self._sender.streams_left <= _WORN_AT_STREAMS_LEFT and self._worn != self._sender.key:
             self._worn = self._sender.key
-            self._exchange.emit(KeyWorn(self.call_no))
+            self._exchange.emit(KeyExhausted(self.call_no))
         if packet is None:
             return False
         wanted = self._paths.version, except_peer

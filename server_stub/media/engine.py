@@ -9,8 +9,8 @@ from mcclient.protocol.packets.floor import FloorMessage, Sent
 from mcclient.protocol.packets.pcap import Trace
 from mcclient.protocol.packets.rtcp import Control, Heard, LossReport, Ping, Pong
 from mcclient.protocol.packets.rtp import Voice, call_of
-from server_stub.media.call import Call, Exchange
-from server_stub.media.controlled import ControlledCall
+from server_stub.media.call import Call, CallResources
+from server_stub.media.controlling import ControllingCall
 from server_stub.media.interface import (
     AddParticipant,
     AddUpstreamKey,
@@ -27,8 +27,8 @@ from server_stub.media.interface import (
     Tunnelled,
     UseKey,
 )
+from server_stub.media.non_controlling import NonControllingCall
 from server_stub.media.paths import Address, Path, Paths, Wire
-from server_stub.media.relayed import RelayedCall
 
 _ANNOUNCEMENTS_PER_TICK = 64
 """Each needs its own encryption, so a large call's are sent in slices, between voice packets."""
@@ -41,9 +41,9 @@ class Engine:
     ) -> None:
         self._emit = emit
         self._paths = Paths(wire, emit, trace)
-        self._exchange = Exchange(self._paths, emit, trace)
+        self._exchange = CallResources(self._paths, emit, trace)
         self._calls: dict[int, Call] = {}
-        self._relayed: dict[int, list[RelayedCall]] = {}
+        self._relayed: dict[int, list[NonControllingCall]] = {}
         """By the call's number at its primary, which two partners may both be using."""
         self._timed: set[Call] = set()
         self._calls_due = math.inf
@@ -146,7 +146,7 @@ class Engine:
             self._watch(call)
         return call is not None
 
-    def _relayed_from(self, link: Path, call_no: int) -> RelayedCall | None:
+    def _relayed_from(self, link: Path, call_no: int) -> NonControllingCall | None:
         calls = self._relayed.get(call_no, ())
         return next((call for call in calls if call.upstream.peer == link.peer), None)
 
@@ -169,9 +169,11 @@ class Engine:
     def _open_call(self, command: OpenCall) -> None:
         earlier = self._close_call(command.call_no)
         if command.upstream is None:
-            self._calls[command.call_no] = ControlledCall(command, self._exchange, earlier)
+            self._calls[command.call_no] = ControllingCall(command, self._exchange, earlier)
         else:
-            call = self._calls[command.call_no] = RelayedCall(command, self._exchange, earlier)
+            call = self._calls[command.call_no] = NonControllingCall(
+                command, self._exchange, earlier
+            )
             self._relayed.setdefault(command.upstream.call_no, []).append(call)
 
     def _close_call(self, call_no: int) -> Call | None:
@@ -179,7 +181,7 @@ class Engine:
         if call:
             call.close()
             self._timed.discard(call)
-        if isinstance(call, RelayedCall):
+        if isinstance(call, NonControllingCall):
             self._relayed[call.upstream.call_no].remove(call)
             if not self._relayed[call.upstream.call_no]:
                 del self._relayed[call.upstream.call_no]
@@ -196,5 +198,5 @@ def _apply_to_call(call: Call, command: Command, now: float) -> None:
             call.start(now)
         case UseKey():
             call.use_key(command.key)
-        case AddUpstreamKey() if isinstance(call, RelayedCall):
+        case AddUpstreamKey() if isinstance(call, NonControllingCall):
             call.receiver.add_key(command.key)

@@ -112,7 +112,7 @@ class TalkerChanged(_Message, frozen=True):
     user: str | None
 
 
-class KeyWorn(_Message, frozen=True):
+class KeyExhausted(_Message, frozen=True):
     """The call is running out of SSRCs under its key, and needs a new one soon."""
 
     call_no: int
@@ -147,4 +147,4 @@ Command = (
     | CloseCall
     | Probe
 )
-Event = Tunnelled | TalkerChanged | KeyWorn | BurstRecorded | Counters
+Event = Tunnelled | TalkerChanged | KeyExhausted | BurstRecorded | Counters

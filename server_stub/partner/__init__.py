@@ -1,1 +1,1 @@
-"""Links to other systems."""
+"""Sockets to other systems."""

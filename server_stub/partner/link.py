@@ -12,7 +12,7 @@ from mcclient.protocol.messages.session import Goodbye
 from mcclient.protocol.refusal import Refused, raise_if_refused
 from mcclient.protocol.transport import FrameQueue
 from server_stub.media.interface import ClosePath, OpenPath, Tunnelled
-from server_stub.signalling.pump import Pump
+from server_stub.signalling.runner import Runner
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +23,10 @@ MAX_MESSAGE_BYTES = 32 << 20
 
 class Link:
     def __init__(
-        self, socket: web.WebSocketResponse | ClientWebSocketResponse, decoder: Decoder, pump: Pump
+        self,
+        socket: web.WebSocketResponse | ClientWebSocketResponse,
+        decoder: Decoder,
+        pump: Runner,
     ) -> None:
         self._socket = socket
         self._decoder = decoder

@@ -16,17 +16,17 @@ from mcclient.protocol.messages.partner import PARTNER_PATH, Relay
 from mcclient.protocol.messages.services import Cause
 from mcclient.protocol.messages.session import PartnersNotify
 from mcclient.protocol.refusal import Refused
-from server_stub.folder import ServerFolder
-from server_stub.groups.controller import Controller
-from server_stub.groups.membership import Exit
-from server_stub.partner.answering import UNTRUSTED, Answerer
-from server_stub.partner.dialling import Dialler
-from server_stub.partner.files import FileProxy
-from server_stub.partner.primary import dismiss_reported, link_to_partner
-from server_stub.partner.secondary import SecondarySide
-from server_stub.partner.terms import Partner
-from server_stub.signalling.door import Door
-from server_stub.signalling.pump import Pump
+from server_stub.config.folder import ServerFolder
+from server_stub.http.partner_files import FileProxy
+from server_stub.network.listener import Listener
+from server_stub.partner.inbound import UNTRUSTED, InboundLink
+from server_stub.partner.outbound import OutboundLink
+from server_stub.rules.membership.membership import LeaveReason
+from server_stub.rules.partners.partner_role import PartnerRole
+from server_stub.rules.partners.primary_role import dismiss_reported, link_to_partner
+from server_stub.rules.partners.terms import Partner
+from server_stub.rules.router import Router
+from server_stub.signalling.runner import Runner
 from server_stub.store.partners import PartnerStore
 
 log = logging.getLogger(__name__)
@@ -34,9 +34,9 @@ log = logging.getLogger(__name__)
 
 class Partnership(NamedTuple):
     partner: Partner
-    side: SecondarySide
-    dialler: Dialler
-    answerer: Answerer
+    side: PartnerRole
+    dialler: OutboundLink
+    answerer: InboundLink
 
     @property
     def problem(self) -> str | None:
@@ -49,9 +49,9 @@ class PartnerLinks:
         self,
         folder: ServerFolder,
         connection: sqlite3.Connection,
-        controller: Controller,
-        pump: Pump,
-        door: Door,
+        controller: Router,
+        pump: Runner,
+        door: Listener,
         tls: ssl.SSLContext,
     ) -> None:
         self._folder = folder
@@ -95,7 +95,7 @@ class PartnerLinks:
             raise Refused(*UNTRUSTED)
         return await partnership.answerer.serve(request)
 
-    def _link(self, partner: Partner, side: SecondarySide | None) -> None:
+    def _link(self, partner: Partner, side: PartnerRole | None) -> None:
         def on_answer() -> None:
             if answerer.token:
                 dialler.try_now()
@@ -103,12 +103,12 @@ class PartnerLinks:
 
         if side:
             side.set_partner(partner)
-        side = self._context.primaries[partner.system] = side or SecondarySide(
+        side = self._context.primaries[partner.system] = side or PartnerRole(
             self._controller, partner
         )
         self._tls.load_verify_locations(cadata=partner.card.certificate)
-        dialler = Dialler(self._folder, partner.card, side, self._pump, self._announce)
-        answerer = Answerer(self._controller, partner, self._pump, self._door, on_answer)
+        dialler = OutboundLink(self._folder, partner.card, side, self._pump, self._announce)
+        answerer = InboundLink(self._controller, partner, self._pump, self._door, on_answer)
         self._partnerships[partner.system] = Partnership(partner, side, dialler, answerer)
 
     def _unlink(self, partnership: Partnership) -> None:
@@ -122,7 +122,7 @@ class PartnerLinks:
         partnership.side.close()
         del self._context.primaries[system]
         for group in tuple(self._context.groups.values()):
-            dismiss_reported(group, system, Exit(Cause.REMOVED, "no longer a partner"))
+            dismiss_reported(group, system, LeaveReason(Cause.REMOVED, "no longer a partner"))
 
     def _announce(self) -> None:
         directory = self._context.directory

@@ -1,1 +1,1 @@
-"""The shell around the group rules: sockets, the clock and the disk."""
+"""Users' WebSockets, and the runner that carries out the rules' effects."""

@@ -6,8 +6,8 @@ import sqlite3
 
 import msgspec
 
-from server_stub.account import Account
-from server_stub.errors import SetupError
+from server_stub.config.errors import SetupError
+from server_stub.rules.directory.account import Account
 from server_stub.store.audit import Audit
 from server_stub.store.database import transaction
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mcclient.formats.secret_file import write_private
 from mcclient.protocol.refusal import Refused
-from server_stub.errors import SetupError
+from server_stub.config.errors import SetupError
 
 DATABASE_FORMAT = 1
 BUSY_TIMEOUT_S = 10.0

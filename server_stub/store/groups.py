@@ -8,7 +8,7 @@ import msgspec
 from mcclient.protocol.messages.codec import encode
 from mcclient.protocol.messages.data import StoredMessage
 from mcclient.protocol.refusal import Refused
-from server_stub.groups.records import GroupRecord
+from server_stub.rules.base.records import GroupRecord
 from server_stub.store.database import or_refusal
 
 MAX_PAGE_BYTES = 8_000_000

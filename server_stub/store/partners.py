@@ -4,7 +4,7 @@ import sqlite3
 
 import msgspec
 
-from server_stub.partner.terms import Partner
+from server_stub.rules.partners.terms import Partner
 
 _decode = msgspec.json.Decoder(Partner).decode
 

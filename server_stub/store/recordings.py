@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 from mcclient.formats.secret_file import write_private
-from server_stub.settings import Retention
+from server_stub.config.settings import Retention
 from server_stub.store.retention import expire_recordings
 
 log = logging.getLogger(__name__)

@@ -4,7 +4,7 @@ import sqlite3
 from pathlib import Path
 
 from mcclient.protocol.messages.session import EntryKind
-from server_stub.settings import Retention
+from server_stub.config.settings import Retention
 from server_stub.store.database import transaction
 from server_stub.store.files import FileStore
 

@@ -23,7 +23,7 @@ from mcclient.audio.interface import DeviceState
 from mcclient.internal import sound_of
 from tests.rig.sound import SoundRig
 from tests.rig.system import System, eventually
-from tests.server_stub.web import browser, namespace, pages
+from tests.server_stub.gateways.phone import browser, namespace, pages
 
 PHRASE = "Engine four, respond."
 _LEAST_SIMILARITY = 0.7

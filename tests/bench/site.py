@@ -13,7 +13,7 @@ from unittest import mock
 import psutil
 
 from mcclient.internal import sound_of
-from server_stub.account import Account
+from server_stub.rules.directory.account import Account
 from server_stub.store.accounts import Accounts
 from server_stub.store.database import transaction
 from tests.bench.child import child

@@ -13,8 +13,8 @@ import psutil
 from aiohttp import web
 
 from mcclient.protocol.messages.base import PROTOCOL_VERSION
-from server_stub import identity
-from server_stub.folder import ServerFolder
+from server_stub.config import names as identity
+from server_stub.config.folder import ServerFolder
 from tests.rig.admin import mcserver
 from tests.rig.faults import are_back, is_heard, refused, texts
 from tests.rig.system import LOOP, System, circle, eventually, free_port

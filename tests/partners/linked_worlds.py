@@ -4,10 +4,10 @@ from msgspec import Raw
 
 from mcclient.protocol.messages import partner as flows
 from mcclient.protocol.messages.codec import encode
-from server_stub.partner.primary import PrimarySide
-from server_stub.partner.secondary import SecondarySide
-from server_stub.partner.terms import Card, Partner, Terms
-from tests.server_stub.groups.world import World
+from server_stub.rules.partners.partner_role import PartnerRole
+from server_stub.rules.partners.primary_role import PrimaryRole
+from server_stub.rules.partners.terms import Card, Partner, Terms
+from tests.server_stub.rules.world import World
 
 CITY, COUNTY = "city.example", "county.example"
 
@@ -22,7 +22,7 @@ class LinkedWorlds:
     def __init__(self, **city_settings):
         self.city, self.county = World(**city_settings), World(system=COUNTY)
         self.city.context.directory.partner_problems[COUNTY] = None
-        self._secondary = SecondarySide(self.county.controller, _partner(CITY))
+        self._secondary = PartnerRole(self.county.controller, _partner(CITY))
         self.county.context.primaries[CITY] = self._secondary
         self._city_terms = {}
         self._primary = None
@@ -43,7 +43,7 @@ class LinkedWorlds:
 
     def restore_link(self):
         self.carry()
-        self._primary = PrimarySide(self.city.controller, _partner(COUNTY, **self._city_terms))
+        self._primary = PrimaryRole(self.city.controller, _partner(COUNTY, **self._city_terms))
         self._secondary.link_opened()
         self._primary.open()
         self.carry()

@@ -6,19 +6,19 @@ from unittest.mock import AsyncMock, Mock
 from mcclient.protocol import transport
 from mcclient.protocol.media import PathKeys
 from mcclient.protocol.messages import partner as flows
+from server_stub.admin.card_file import own_card
 from server_stub.media.interface import OpenPath
-from server_stub.partner.card_file import own_card
-from server_stub.partner.dialling import Dialler
 from server_stub.partner.link import Link
-from server_stub.signalling.pump import Pump
+from server_stub.partner.outbound import OutboundLink
+from server_stub.signalling.runner import Runner
 from tests.rig.system import PATIENCE_S, System, eventually
-from tests.server_stub.groups.world import World
+from tests.server_stub.rules.world import World
 
 
 async def test_a_new_link_takes_every_offer_however_large(monkeypatch):
     monkeypatch.setattr(transport, "MAX_BACKLOG_BYTES", 1000)
     context, socket, closed = World().context, AsyncMock(), Mock()
-    pump = Pump(context, Mock(), Mock(), None)
+    pump = Runner(context, Mock(), Mock(), None)
     link = Link(socket, flows.FROM_PARTNER, pump)
 
     def offer():
@@ -36,7 +36,7 @@ async def test_a_dialler_that_is_woken_and_closed_at_once_dials_no_more(tmp_path
     """Both ends changing their terms does this. A dialler left over would block the shutdown."""
     city, county = System(tmp_path / "city"), System(tmp_path / "county", "county.example")
     failed = Mock()
-    dialler = Dialler(city.folder, own_card(county.folder), Mock(), Mock(), failed)
+    dialler = OutboundLink(city.folder, own_card(county.folder), Mock(), Mock(), failed)
     await eventually(lambda: failed.called)
     assert "cannot be reached" in dialler.problem
     failed.reset_mock()

@@ -8,7 +8,7 @@ import time
 from mcclient import Refused, ServiceState, events
 from mcclient.audio.opus import encode_all
 from mcclient.formats.ogg import read_ogg
-from server_stub.settings import Retention
+from server_stub.config.settings import Retention
 from server_stub.store.files import FileStore
 from server_stub.store.retention import expire_recordings, expire_records
 from tests.procedures.town import ids, joined, refused, texts

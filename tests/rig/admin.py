@@ -6,7 +6,7 @@ from click.testing import CliRunner
 
 from mcclient.protocol.profile import load_profile
 from server_stub.cli.main import main
-from server_stub.folder import ServerFolder
+from server_stub.config.folder import ServerFolder
 from server_stub.store.accounts import Accounts
 
 

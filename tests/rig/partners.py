@@ -10,8 +10,8 @@ from aiohttp import web
 from mcclient.protocol import sdp
 from mcclient.protocol.messages import partner as flows
 from mcclient.protocol.messages.codec import encode
-from server_stub.partner.card_file import own_card
-from server_stub.signalling.tls import own_context
+from server_stub.admin.card_file import own_card
+from server_stub.network.tls import own_context
 from tests.rig.system import eventually, tone
 
 

@@ -18,11 +18,11 @@ from pyproj import Geod
 
 import mcclient
 from mcclient.protocol.profile import save_profile
-from server_stub import identity
-from server_stub.account import Account
-from server_stub.folder import ServerFolder
-from server_stub.partner.card_file import own_card
-from server_stub.partner.terms import Partner, Terms
+from server_stub.admin.card_file import own_card
+from server_stub.config import names
+from server_stub.config.folder import ServerFolder
+from server_stub.rules.directory.account import Account
+from server_stub.rules.partners.terms import Partner, Terms
 from server_stub.store.accounts import Accounts
 from server_stub.store.partners import PartnerStore
 from tests.rig.forked_server import ForkedServer
@@ -113,10 +113,10 @@ class System:
         return [json.loads(line) for line in text[: text.rfind("\n") + 1].splitlines()]
 
     def id(self, name):
-        return identity.user_id(name, self.name)
+        return names.user_id(name, self.name)
 
     def profile_path(self, name):
-        return self.path / identity.profile_file_name(self.id(name))
+        return self.path / names.profile_file_name(self.id(name))
 
     def add_user(self, name, **fields):
         account = Account(self.id(name), **{"display_name": name} | fields)

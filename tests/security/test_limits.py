@@ -13,7 +13,7 @@ import pytest
 from mcclient.protocol.messages.data import MAX_TEXT_CHARS
 from mcclient.protocol.messages.services import Kind
 from mcclient.protocol.messages.session import ActiveService
-from server_stub.signalling.door import MAX_CONNECTIONS_PER_USER
+from server_stub.network.listener import MAX_CONNECTIONS_PER_USER
 from tests.rig.faults import PATIENT, is_heard, linux_only, refused, texts
 from tests.rig.system import LOOP, System, eventually, north
 from tests.rig.wire import https, wire

@@ -13,10 +13,10 @@ from mcclient.criteria import parse, to_json
 from mcclient.formats.json_file import JsonError, json_object
 from mcclient.formats.opus_packet import RATE, has_redundancy, packet_samples
 from mcclient.formats.text import FileError
-from server_stub.errors import SetupError
-from server_stub.folder import ServerFolder
-from server_stub.partner.card_file import card_text, own_card, read_card
-from server_stub.web.ice_servers import read_ice_servers
+from server_stub.admin.card_file import card_text, own_card, read_card
+from server_stub.config.errors import SetupError
+from server_stub.config.folder import ServerFolder
+from server_stub.gateways.phone.ice_servers import read_ice_servers
 from tests.security.test_parsers import ODD_VALUES, damaged, seeded
 from ui.console.conditions import suggest
 

@@ -18,7 +18,7 @@ from mcclient.criteria import parse
 from mcclient.criteria.files import read_criteria
 from mcclient.formats.ogg import read_ogg
 from mcclient.protocol.profile import save_profile
-from server_stub.folder import ServerFolder
+from server_stub.config.folder import ServerFolder
 from server_stub.store.accounts import Accounts
 from server_stub.store.groups import GroupStore
 from tests.rig.admin import mcserver

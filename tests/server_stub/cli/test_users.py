@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from mcclient.protocol.profile import load_profile, save_profile
 from mcclient.protocol.rights import Right
-from server_stub.folder import ServerFolder
+from server_stub.config.folder import ServerFolder
 from server_stub.store.accounts import Accounts
 from server_stub.store.audit import Audit
 from tests.rig.admin import mcserver, refusal, signs_in

@@ -14,7 +14,7 @@ from mcclient.media.interface import (
     VoiceFrame,
 )
 from mcclient.protocol.media import CallType
-from server_stub.media.arbiter import QUEUE_DEPTH, TRANSITIONS, State
+from server_stub.media.floor_server import QUEUE_DEPTH, TRANSITIONS, State
 from server_stub.media.interface import (
     AddParticipant,
     BurstRecorded,

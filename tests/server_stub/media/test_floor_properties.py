@@ -8,7 +8,7 @@ import pytest
 from mcclient.media.interface import BurstEnded, FloorState, Release
 from mcclient.protocol.packets.floor import FloorMessage, FloorMessageType, Sent
 from mcclient.protocol.packets.rtp import decode_voice, is_call_voice, make_ssrc
-from server_stub.media.arbiter import Arbiter, FloorPassed, State, Tell
+from server_stub.media.floor_server import Arbiter, FloorPassed, State, Tell
 from server_stub.media.interface import AddParticipant, OpenCall, TalkerChanged
 from tests.rig.media import Simulation, frames, new_key
 

@@ -9,7 +9,7 @@ from mcclient.protocol.packets.floor import FloorMessage, FloorMessageType, Revo
 from mcclient.protocol.packets.rtcp import Heard, Ping
 from mcclient.protocol.packets.rtp import Voice, is_call_voice, make_ssrc
 from mcclient.protocol.packets.srtp import STREAMS_PER_KEY, PathCipher
-from server_stub.media.interface import AddParticipant, Counters, KeyWorn, UseKey
+from server_stub.media.interface import AddParticipant, Counters, KeyExhausted, UseKey
 from tests.rig.media import frames, new_key
 
 
@@ -153,7 +153,7 @@ def test_a_new_key_is_asked_for_before_the_old_one_runs_out(sim, monkeypatch):
     for _ in range(4):
         ann.say(frames("ann", 2))
         sim.run(0.2)
-        asked.append(len(server.of(KeyWorn)))
+        asked.append(len(server.of(KeyExhausted)))
     assert asked == [0, 0, 1, 1]
 
 

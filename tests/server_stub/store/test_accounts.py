@@ -2,7 +2,7 @@ import contextlib
 
 import pytest
 
-from server_stub.account import Account
+from server_stub.rules.directory.account import Account
 from server_stub.store.accounts import Accounts, token_hash
 from server_stub.store.database import create_database, open_database, transaction
 

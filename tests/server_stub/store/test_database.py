@@ -2,7 +2,7 @@
 
 import contextlib
 
-from server_stub.folder import DATABASE, ServerFolder
+from server_stub.config.folder import DATABASE, ServerFolder
 from server_stub.store.audit import Audit
 from tests.rig.system import circle, eventually
 

@@ -1,0 +1,1 @@
+"""An administrator's operations: accounts, import, partner cards and backup."""

@@ -1,0 +1,207 @@
+"""One phone: an ordinary client, which does what the page asks and tells it what happens."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+import msgspec
+
+from mcclient import Call, Cause, Client, Fix, Profile, Refused, connect, events
+from mcclient.data_session import MessagingService
+from mcclient.internal import drop_connection
+from server_stub.gateways.phone import requests
+from server_stub.gateways.phone.downlink import Downlink
+from server_stub.gateways.phone.ice_servers import read_ice_servers
+from server_stub.gateways.phone.interface import Event, GatewaySettings, Open, Speech, Text
+from server_stub.gateways.phone.state import message_view, view
+from server_stub.gateways.phone.target import Target
+from server_stub.gateways.phone.uplink import Uplink
+from server_stub.gateways.phone.wording import explain, notice
+
+_MAX_TASKS = 100
+"""Past this, a page's requests are refused until earlier ones are done."""
+
+log = logging.getLogger(__name__)
+
+
+class PhoneClient:
+    _me: Client
+
+    def __init__(
+        self, opening: Open, settings: GatewaySettings, emit: Callable[[Event], None]
+    ) -> None:
+        self._phone, self._address, self._emit = opening.phone, opening.address, emit
+        self._profile = Profile(
+            settings.host, settings.port, settings.certificate, opening.user, opening.token
+        )
+        self._ice_servers = read_ice_servers(settings.ice_servers)
+        # Signalling limits the rate, and `run` takes each frame without waiting for anything.
+        self._frames: asyncio.Queue[str | bytes | None] = asyncio.Queue()
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._left: Call | None = None
+        self._shown: dict[str, Any] = {}
+        self._is_view_due = False
+        self._has_quit = False
+
+    def put(self, frame: str | bytes) -> None:
+        if not self._has_quit:
+            self._frames.put_nowait(frame)
+
+    def close(self) -> None:
+        self._frames.put_nowait(None)
+
+    async def run(self) -> None:
+        async with connect(self._profile, wait=False) as me:
+            self._me, self._target = me, Target(me)
+            self._mouthpiece = Uplink(me, self._target, self._spawn, self._show_soon)
+            self._earpiece = Downlink(me, lambda opus: self._emit(Speech(self._phone, opus)))
+            unsubscribe = me.subscribe(self._take)
+            self._spawn(self._earpiece.run())
+            self._send("welcome", ice_servers=self._ice_servers, time_s=time.time())
+            try:
+                while not self._has_quit and (frame := await self._frames.get()) is not None:
+                    self._read(frame)
+            finally:
+                unsubscribe()
+                for task in self._tasks:
+                    task.cancel()
+                await asyncio.gather(*self._tasks, return_exceptions=True)
+                await self._earpiece.disconnect()
+                if not self._has_quit:
+                    # The phone is out of reach, not signed out: it keeps its place for a while.
+                    drop_connection(me)
+
+    def _read(self, frame: str | bytes) -> None:
+        if isinstance(frame, bytes):
+            self._mouthpiece.hear_in_order(frame)
+            return
+        try:
+            intent = requests.decode(frame)
+        except (ValueError, RecursionError) as error:
+            self._send("result", request=0, problem=f"The server cannot read that: {error}")
+            return
+        match intent:
+            case requests.Ping():
+                self._send("pong")
+            case requests.Path():
+                self._earpiece.via = intent.via
+            case requests.Quit():
+                self._has_quit = True
+            case _ if len(self._tasks) >= _MAX_TASKS:
+                self._send("result", request=intent.request, problem="Too much is under way.")
+            case requests.Press():
+                self._mouthpiece.press(intent.number, intent.call)
+                self._show_soon()
+            case requests.Release():
+                self._mouthpiece.release()
+            case _:
+                self._spawn(self._carry_out(intent))
+
+    async def _carry_out(self, intent: requests.Intent) -> None:
+        try:
+            outcome = {"value": await self._do(intent)}
+        except Refused as refused:
+            outcome = {"problem": explain(refused)}
+        if intent.request or "problem" in outcome:
+            self._send("result", request=intent.request, **outcome)
+        self._show_soon()
+
+    async def _do(self, intent: requests.Intent) -> str | None:
+        me = self._me
+        match intent:
+            case requests.Offer(sdp=sdp):
+                hear = self._mouthpiece.hear_rtp
+                return await self._earpiece.connect(sdp, self._address, self._ice_servers, hear)
+            case requests.Position():
+                motion = intent.accuracy_m, intent.speed_kmh, intent.heading_deg
+                me.report_fix(Fix(intent.lat, intent.lon, me.now_s() - intent.age_s, *motion))
+            case requests.Say(text=text, group=group):
+                thread = self._thread(group) if group else await self._target.start_messages()
+                await thread.send_text(text)
+                return thread.group_id
+            case requests.Raise():
+                # A page repeats this after reconnecting, when it cannot know whether it arrived.
+                await me.until(lambda: me.connected)
+                if self._target.own_alert is None:
+                    await me.raise_alert()
+            case requests.Act(verb=verb, group=group):
+                await self._act(verb, group)
+        return None
+
+    async def _act(self, verb: str, group_id: str) -> None:
+        me = self._me
+        call, alert = me.calls.get(group_id), me.alerts.get(group_id)
+        invitations = [each for each in me.invitations if each.group_id == group_id]
+        match verb:
+            case "select" if call:
+                self._target.select(call)
+            case "leave" if call:
+                await call.leave()
+            case "join":
+                await me.join(group_id)
+            case "decline":
+                for invitation in invitations:
+                    await invitation.decline()
+            case "read":
+                if thread := call or me.data_sessions.get(group_id):
+                    thread.mark_read()
+            case "acknowledge" if alert:
+                await alert.acknowledge()
+            case "cancel" if alert:
+                await alert.cancel()
+            case "call":
+                await self._target.call_group(group_id)
+            case _:
+                raise Refused("no_such_group", "That is over, or you are no longer in it.")
+
+    def _thread(self, group_id: str) -> MessagingService:
+        thread = self._me.data_sessions.get(group_id) or self._me.calls.get(group_id)
+        if thread is None:
+            raise Refused("not_a_participant", "You are no longer in that group.")
+        return thread
+
+    def _take(self, event: events.Event) -> None:
+        if self._has_quit:
+            return
+        match event:
+            case events.ConnectionChanged(final=True):
+                self._send("goodbye", reason=event.reason, text=event.text)
+                self._has_quit = True
+                self.close()
+                return
+            case events.MessageReceived(group, message):
+                self._send("message", **message_view(self._me, group, message))
+            case events.Joined(Call()):
+                self._left = None
+            case events.Left(Call() as call, cause) if cause is not Cause.DECLINED:
+                self._left = call
+        if told := notice(event, self._me.id):
+            self._send("notice", **told)
+        self._show_soon()
+
+    def _show_soon(self) -> None:
+        if not self._is_view_due:
+            self._is_view_due = True
+            asyncio.get_running_loop().call_soon(self._show)
+
+    def _show(self) -> None:
+        self._is_view_due = False
+        shown = view(self._me, self._target, self._left) | {"press": self._mouthpiece.view()}
+        if shown != self._shown and not self._has_quit:
+            self._shown = shown
+            self._send("view", **shown)
+
+    def _send(self, kind: str, /, **fields: object) -> None:
+        self._emit(Text(self._phone, msgspec.json.encode({"type": kind, **fields})))
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._reap)
+
+    def _reap(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and task.exception():
+            log.error("A request of %s failed.", self._me.id, exc_info=task.exception())

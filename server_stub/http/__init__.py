@@ -1,0 +1,1 @@
+"""HTTP routes: files, metrics and the phone page."""

@@ -1,0 +1,187 @@
+"""The phone page on the server's HTTPS port: its files, enrolment, and its connection."""
+
+import asyncio
+import functools
+import sqlite3
+import time
+from importlib import resources
+from pathlib import PurePath
+from typing import Annotated, TypeVar
+
+import msgspec
+from aiohttp import web
+from msgspec import Meta, Struct
+
+from mcclient.protocol.refusal import Refused
+from server_stub.config.folder import ServerFolder
+from server_stub.gateways.phone.ice_servers import read_ice_servers
+from server_stub.http.phone.host import GatewayHost
+from server_stub.http.phone.transports import (
+    MAX_FRAME_BYTES,
+    SocketTransport,
+    StreamTransport,
+    Transport,
+)
+from server_stub.network.listener import Listener
+from server_stub.store.accounts import Accounts
+from server_stub.store.database import explain
+
+PAGE_VERSION = 1
+"""Of the messages between the page and the gateway. A page that is out of date reloads."""
+
+_HELLO_TIMEOUT_S = 10.0
+_MEDIA_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+    "require-trusted-types-for 'script'"
+)
+_HEADERS = {
+    "Content-Security-Policy": _POLICY,
+    "Permissions-Policy": "microphone=(self), geolocation=(self), camera=()",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-cache",
+}
+
+T = TypeVar("T")
+_Word = Annotated[str, Meta(max_length=1000)]
+
+
+class _Enrolment(Struct):
+    code: _Word
+
+
+class _Hello(Struct):
+    version: int
+    user: _Word = ""
+    token: _Word = ""
+
+
+class PhoneRoutes:
+    def __init__(
+        self, folder: ServerFolder, connection: sqlite3.Connection, door: Listener
+    ) -> None:
+        self._is_enabled = folder.settings.phone.enabled
+        read_ice_servers(folder.settings.phone.ice_servers)
+        self._db, self._accounts, self._door = connection, Accounts(connection), door
+        self._gateway = GatewayHost(folder)
+        self._streams: dict[str, StreamTransport] = {}
+
+    def routes(self) -> list[web.RouteDef]:
+        if not self._is_enabled:
+            return [web.route("*", "/phone{rest:(/.*)?}", _turned_off)]
+        return [
+            web.get("/phone", _to_the_page),
+            web.post("/phone/enrol", self._enrol),
+            web.get("/phone/socket", self._serve_socket),
+            web.post("/phone/stream", self._serve_stream),
+            web.post("/phone/say", self._take_post),
+            web.get("/phone/{name:[a-z.-]*}", _serve_file),
+        ]
+
+    async def close(self) -> None:
+        await self._gateway.close()
+
+    async def _enrol(self, request: web.Request) -> web.Response:
+        code = _read(await _body(request), _Enrolment).code.strip()
+        try:
+            redeemed = self._accounts.redeem_enrolment(code, time.time(), request.remote or "")
+        except sqlite3.Error as error:
+            raise Refused("busy", f"The phone was not added. {explain(error)}") from None
+        if redeemed is None:
+            raise Refused("not_authenticated", "This link has been used, or it has expired.")
+        user, token = redeemed
+        self._door.admit(request)
+        identity = {"user": user, "token": token, "name": self._accounts.require(user).display_name}
+        return web.json_response(identity, headers={"Cache-Control": "no-store"})
+
+    async def _serve_socket(self, request: web.Request) -> web.StreamResponse:
+        channel = SocketTransport(request)
+        await channel.response.prepare(request)
+        try:
+            # Browsers cannot put credentials in a WebSocket's headers, and URLs end up in logs.
+            async with asyncio.timeout(_HELLO_TIMEOUT_S):
+                hello = await channel.receive()
+        except TimeoutError:
+            hello = None
+        if hello is not None:
+            await self._relay(request, channel, hello)
+        return channel.response
+
+    async def _serve_stream(self, request: web.Request) -> web.StreamResponse:
+        hello, channel = await _body(request), StreamTransport(request)
+        self._streams[channel.key] = channel
+        try:
+            await channel.response.prepare(request)
+            await self._relay(request, channel, hello)
+        finally:
+            del self._streams[channel.key]
+        return channel.response
+
+    async def _take_post(self, request: web.Request) -> web.Response:
+        channel = self._streams.get(request.headers.get("MC-Stream", ""))
+        if channel is None:
+            raise Refused("not_authenticated", "That connection has ended.")
+        self._door.admit(request)
+        channel.post(_read(await _body(request), list[str]))
+        return web.Response(status=204)
+
+    async def _relay(self, request: web.Request, channel: Transport, greeting: str | bytes) -> None:
+        try:
+            hello = _read(greeting, _Hello)
+            if hello.version != PAGE_VERSION:
+                raise Refused("page_version", "The server has been upgraded. Reload this page.")
+            if self._accounts.authenticate(hello.user, hello.token) is None:
+                raise Refused("not_authenticated", "This phone's access has been withdrawn.")
+            self._door.admit(request)
+            attached = self._gateway.attach(channel, hello.user, hello.token, channel.address)
+            async with attached as pass_on:
+                async for frame in channel.frames():
+                    pass_on(frame)
+        except Refused as refused:
+            goodbye = {"type": "goodbye", "reason": refused.reason, "text": refused.text}
+            channel.put_text(msgspec.json.encode(goodbye))
+            await channel.queue.drain(1.0)
+        finally:
+            channel.queue.close()
+
+
+async def _body(request: web.Request) -> bytes:
+    return await request.clone(client_max_size=2 * MAX_FRAME_BYTES).read()
+
+
+def _read(json: str | bytes, kind: type[T]) -> T:
+    try:
+        return msgspec.json.decode(json, type=kind)
+    except (ValueError, RecursionError) as error:
+        raise Refused("bad_request", f"The server cannot read that: {error}") from None
+
+
+@functools.cache
+def _files() -> dict[str, bytes]:
+    entries = resources.files("assets").joinpath("phone").iterdir()
+    return {e.name: e.read_bytes() for e in entries if PurePath(e.name).suffix in _MEDIA_TYPES}
+
+
+async def _serve_file(request: web.Request) -> web.Response:
+    name = request.match_info["name"] or "index.html"
+    if name not in _files():
+        raise web.HTTPNotFound
+    media_type = _MEDIA_TYPES[PurePath(name).suffix]
+    return web.Response(
+        body=_files()[name], content_type=media_type, charset="utf-8", headers=_HEADERS
+    )
+
+
+async def _to_the_page(_: web.Request) -> web.Response:
+    raise web.HTTPPermanentRedirect("/phone/")
+
+
+async def _turned_off(_: web.Request) -> web.Response:
+    raise web.HTTPNotFound(text="This server's administrator has turned the phone page off.")

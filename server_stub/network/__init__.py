@@ -1,0 +1,1 @@
+"""The TCP listener, TLS and authentication."""

@@ -1,0 +1,1 @@
+"""What all rules use: the time, timers, effects, events, stored records and rate limits."""

@@ -1,0 +1,1 @@
+"""Users, where they are, and the labels that criteria can name."""

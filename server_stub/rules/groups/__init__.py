@@ -1,0 +1,1 @@
+"""A running group: its membership, services and messages, and who is told of it."""

@@ -1,0 +1,1 @@
+"""Keeping each membership true as people move and time passes."""

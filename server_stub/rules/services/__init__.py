@@ -1,0 +1,1 @@
+"""Calls, alerts and data sessions: inviting and removing to match a membership."""

@@ -1,0 +1,357 @@
+"""The reconciler: makes a call, alert or data session hold its group's wanted members.
+
+state      event                          sends            next
+out        wanted, online, not declined   invitation       invited (waiting, past the limit)
+invited    accepts                                         joined
+invited    declines, or no answer                          declined
+invited    no longer wanted               leave request    leaving
+joined     no longer wanted               leave request    leaving
+joined     hangs up                                        declined
+leaving    leave response, or timeout                      out
+declined   no longer wanted, or rejoins                    out
+any        connection lost                                 out (declined stays declined)
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+from msgspec.structs import replace
+
+from mcclient.protocol.messages.codec import FLOWS
+from mcclient.protocol.messages.services import (
+    Answer,
+    Cause,
+    Departure,
+    Kind,
+    Participant,
+    ServiceDescription,
+    StartRequest,
+)
+from mcclient.protocol.messages.session import EntryKind
+from mcclient.protocol.refusal import Refusal
+from mcclient.protocol.rights import Right
+from server_stub.rules.base.records import ServiceRecord
+from server_stub.rules.directory.users import Person
+from server_stub.rules.membership.membership import Changes, LeaveReason
+from server_stub.rules.services.participants import Participants
+
+if TYPE_CHECKING:
+    from server_stub.rules.groups.group import Group
+
+SET_UP_WAIT_S = 0.3
+"""How long the caller's response waits for automatic answers, so that all hear the first word."""
+
+
+@dataclass(eq=False)
+class _Wait:
+    is_over: Callable[[], bool]
+    then: Callable[[], object]
+
+
+class Service:
+    kind: ClassVar[Kind] = Kind.DATA
+    has_messages: ClassVar[bool] = True
+    invites_first: ClassVar[bool] = False
+
+    def __init__(self, group: "Group", record: ServiceRecord) -> None:
+        self.group = group
+        self.context = group.context
+        self.record = record
+        self.flows = FLOWS[self.kind]
+        self.roster = Participants(self.context, self.kind, group.id, self.holds_roster)
+        self.invited: set[str] = set()
+        self.leaving: dict[str, LeaveReason] = {}
+        self.waiting: dict[str, None] = {}
+        """Kept out by the participant limit, longest first."""
+        self.ended = False
+        self._size = 0
+        self._starting: StartRequest | None = None
+        self._waits: list[_Wait] = []
+
+    # What a kind of service can change.
+
+    @property
+    def limit(self) -> int | None:
+        return self.group.preconfigured.participant_limit
+
+    def holds_roster(self) -> bool:
+        return self._starting is not None
+
+    def describe(self, person: Person) -> ServiceDescription:
+        group, may_modify = self.group, self.group.may_modify(person)
+        return ServiceDescription(
+            name=group.record.name,
+            initiator=self.record.initiator,
+            initiator_name=self.record.initiator_name,
+            initiator_alias=self.record.initiator_alias,
+            started_s=self.record.started_s,
+            preconfigured=group.record.preconfigured,
+            key_id=group.record.key_id if self.has_messages else None,
+            may_modify=may_modify,
+            criteria=group.criteria_json if may_modify else None,
+            revision=group.record.revision,
+        )
+
+    def asks_first(self) -> bool:
+        """Whether people answer by hand."""
+        return self.group.preconfigured.answer == "manual"
+
+    def may_stay_a_moment(self, user: str, exit_: LeaveReason) -> bool:
+        return False
+
+    def on_started(self) -> None:
+        """The initiator has been answered."""
+
+    def on_joined(self, person: Person, sdp: str | None) -> None:
+        pass
+
+    def on_cut_off(self, user: str) -> None:
+        """From now on this user must get nothing more."""
+
+    def on_ended(self) -> None:
+        pass
+
+    # What the group asks of it.
+
+    def is_in(self, user: str) -> bool:
+        return user in self.roster.members and user not in self.leaving
+
+    def present(self) -> list[str]:
+        return [user for user in self.roster.members if user not in self.leaving]
+
+    def is_settled(self) -> bool:
+        return not (self.invited or self.leaving or self.group.awaited_partners)
+
+    def start(self, request: StartRequest) -> None:
+        self._starting = request
+        self.reconcile(dict.fromkeys(self.group.membership.wanted))
+        self.wait(self.is_settled, SET_UP_WAIT_S, self._respond)
+
+    def wait(self, is_over: Callable[[], bool], limit_s: float, then: Callable[[], object]) -> None:
+        wait = _Wait(is_over, then)
+        self._waits.append(wait)
+        self.context.timers.start(wait, limit_s, lambda: self._finish(wait))
+        self.check_waits()
+
+    def check_waits(self) -> None:
+        for wait in tuple(self._waits):
+            if wait in self._waits and (self.ended or wait.is_over()):
+                self._finish(wait)
+
+    def reconcile(self, changes: Changes) -> None:
+        wanted = self.group.membership.wanted
+        leavers: dict[str, LeaveReason] = {}
+        for user, exit_ in changes.items():
+            if exit_ and user not in wanted:
+                self.record.declined.discard(user)
+                self._stop_waiting(user)
+                is_here = user in self.invited or self.is_in(user)
+                if is_here and not self.may_stay_a_moment(user, exit_):
+                    leavers[user] = exit_
+        joiners = [user for user in changes if user in wanted]
+        if self.invites_first:
+            self._invite(joiners)
+        for user, exit_ in leavers.items():
+            self._ask_to_leave(user, exit_)
+        self._invite([*self.waiting, *joiners] if leavers else joiners)
+        self.check_waits()
+
+    def readmit(self, users: Iterable[str]) -> None:
+        """Invite these even if they hung up."""
+        changes: Changes = dict.fromkeys(users)
+        self.record.declined.difference_update(changes)
+        self.reconcile(changes)
+
+    def answered(self, person: Person, answer: Answer) -> None:
+        if person.id not in self.invited:
+            return
+        if answer.refusal:
+            self.hang_up(person.id, LeaveReason(Cause.DECLINED, answer.refusal.text[:200]))
+            return
+        self.invited.remove(person.id)
+        self.context.timers.cancel((self, person.id))
+        self._join(person, answer.alias, answer.sdp_answer, answer.last_message)
+        self.check_waits()
+
+    def hang_up(self, user: str, exit_: LeaveReason) -> None:
+        if user in self.invited or self.is_in(user):
+            self.record.declined.add(user)
+            self.group.save_soon()
+            self.group.listing.show_to(user)
+        self.drop(user, exit_)
+
+    def drop(self, user: str, exit_: LeaveReason) -> None:
+        """Take the user out without asking."""
+        self._stop_waiting(user)
+        if self._starting and user == self._starting.user:
+            self._starting = None
+        if user in self.invited or self.is_in(user):
+            self._cut_off(user, exit_)
+        self.left(user)
+
+    def left(self, user: str) -> None:
+        exit_ = self.leaving.pop(user, None)
+        if exit_ is None:
+            return
+        self.context.timers.cancel((self, user))
+        if participant := self.roster.members.get(user):
+            self.roster.remove(Departure(user, participant.name, exit_.cause, exit_.reason))
+            self.group.log(EntryKind.LEAVE, user, f"left the {self.kind.noun}: {exit_.reason}")
+        elif exit_.cause in (Cause.DECLINED, Cause.NO_ANSWER):
+            name = self.context.directory.name_of(user)
+            self.roster.note_absent(Departure(user, name, exit_.cause, exit_.reason))
+            self.group.log(EntryKind.LEAVE, user, f"did not join: {exit_.reason}")
+        self.group.listing.touch()
+        self._invite([*self._next_waiting(), user])
+        self.check_waits()
+
+    def update(self, user: str) -> None:
+        """Show a participant's present alias and standing."""
+        if self.is_in(user):
+            person = self.context.directory.people[user]
+            before = self.roster.members[user]
+            after = replace(self._participant(person, person.alias), reason=before.reason)
+            if after != before:
+                self.roster.put(after)
+
+    def end(self, reason: str) -> None:
+        self.ended = True
+        self.on_ended()
+        self.roster.close()
+        people = self.context.directory.people
+        for user in (*self.invited, *self.leaving):
+            self.context.timers.cancel((self, user))
+        for user in (*self.invited, *self.present()):
+            request = self.flows.release_request(
+                user, self.group.id, Cause.ENDED, reason, people[user].alias
+            )
+            self.context.out.send(user, request)
+        self.check_waits()
+
+    def _finish(self, wait: _Wait) -> None:
+        self._waits.remove(wait)
+        self.context.timers.cancel(wait)
+        wait.then()
+
+    def _respond(self) -> None:
+        """TS 23.379 10.19.2.5."""
+        request, self._starting = self._starting, None
+        unreachable, self.group.unreachable = self.group.unreachable, {}
+        if request:
+            response = self.flows.response(
+                request=request.request, user=request.user, group_id=self.group.id
+            )
+            if self.ended:
+                refusal = Refusal("ended", f"The {self.kind.noun} was ended as it began.")
+                self.context.out.send(request.user, replace(response, refusal=refusal))
+                return
+            person = self.context.directory.people[request.user]
+            others = tuple(self.roster.members.values())
+            may_see = Right.SEE_PARTICIPANTS in person.rights
+            response = replace(
+                response,
+                alias=request.alias,
+                service=self.describe(person),
+                participants=others if may_see else (),
+                matched=self._size,
+                unreachable=unreachable or None,
+            )
+            self.context.out.send(person.id, response)
+            self._join(person, request.alias, getattr(request, "sdp_offer", None), 0)
+        if not self.ended:
+            self.on_started()
+
+    def _stop_waiting(self, user: str) -> None:
+        if user in self.waiting:
+            del self.waiting[user]
+            self.group.listing.touch()
+
+    def _next_waiting(self) -> list[str]:
+        """A partner's users go offline together, before any of them is dropped."""
+        user = next(filter(self.context.directory.is_online, self.waiting), None)
+        return [user] if user else []
+
+    def _invite(self, users: Iterable[str]) -> None:
+        context, wanted, limit = self.context, self.group.membership.wanted, self.limit
+        manual, waiting_before = self.asks_first(), len(self.waiting)
+        for user in users:
+            person = context.directory.people.get(user)
+            if person is None or not person.online or user not in wanted or self._is_busy(user):
+                continue
+            if user != self.record.initiator:
+                # A supervisor must be able to enter a full call in order to shrink it.
+                if limit and self._size >= limit and user not in self.group.membership.pinned:
+                    self.waiting[user] = None
+                    continue
+                self._size += 1
+            self.waiting.pop(user, None)
+            self.invited.add(user)
+            asks = manual and user not in self.group.membership.pinned
+            invitation = self.flows.invitation(
+                user, self.group.id, self.describe(person), wanted[user], asks
+            )
+            context.out.send(user, invitation)
+            self._await_answer(user)
+        if len(self.waiting) != waiting_before:
+            self.group.listing.touch()
+
+    def _is_busy(self, user: str) -> bool:
+        return (
+            user in self.invited
+            or user in self.roster.members
+            or user in self.leaving
+            or user in self.record.declined
+            or (self._starting is not None and user == self._starting.user)
+        )
+
+    def _await_answer(self, user: str) -> None:
+        def give_up() -> None:
+            self.record.declined.add(user)
+            self.group.listing.show_to(user)
+            self._ask_to_leave(user, LeaveReason(Cause.NO_ANSWER, "no answer"))
+            self._invite(self._next_waiting())
+
+        if self.kind is not Kind.ALERT:  # An alert waits for as long as it takes.
+            limit_s = self.group.preconfigured.answer_timeout_s
+            self.context.timers.start((self, user), limit_s, give_up)
+
+    def _participant(self, person: Person, alias: str | None) -> Participant:
+        membership = self.group.membership
+        return Participant(
+            id=person.id,
+            name=person.unit.name,
+            alias=alias,
+            reason=membership.wanted.get(person.id, ""),
+            stale=self.group.is_stale(person.id),
+            by_hand=person.id in membership.added,
+            stays=person.id in membership.pinned,
+        )
+
+    def _join(self, person: Person, alias: str | None, sdp: str | None, last_message: int) -> None:
+        participant = self._participant(person, alias)
+        self.roster.put(participant)
+        if Right.SEE_PARTICIPANTS in person.rights:
+            self.roster.subscribe(person.id, supervises=self.group.is_supervisor(person))
+        self.on_joined(person, sdp)
+        if self.has_messages:
+            self.group.conversation.catch_up(person.id, last_message)
+        self.group.log(
+            EntryKind.JOIN, person.id, f"joined the {self.kind.noun}: {participant.reason}"
+        )
+        self.group.listing.touch()
+
+    def _cut_off(self, user: str, exit_: LeaveReason) -> None:
+        self.invited.discard(user)
+        self.leaving[user] = exit_
+        self._size -= user != self.record.initiator
+        self.roster.unsubscribe(user)
+        self.on_cut_off(user)
+
+    def _ask_to_leave(self, user: str, exit_: LeaveReason) -> None:
+        self._cut_off(user, exit_)
+        alias = self.context.directory.people[user].alias
+        request = self.flows.leave_request(user, self.group.id, exit_.cause, exit_.reason, alias)
+        self.context.out.send(user, request)
+        timeout_s = self.context.settings.membership.leave_timeout_s
+        self.context.timers.start((self, user), timeout_s, lambda: self.left(user))

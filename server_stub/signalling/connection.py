@@ -1,0 +1,99 @@
+"""One user's WebSocket: its frames, its rate limit, and whether it is still alive."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator
+
+from aiohttp import WSMsgType, web
+
+from mcclient.protocol.messages.base import Message
+from mcclient.protocol.messages.codec import encode
+from mcclient.protocol.messages.session import Goodbye
+from mcclient.protocol.refusal import Refusal
+from server_stub.rules.base.token_bucket import TokenBucket
+from server_stub.rules.directory.account import Account
+from server_stub.signalling.send_queue import SendQueue
+
+PING_AFTER_S = 8.0
+DEAD_AFTER_S = 16.0
+_REASSURE_AFTER_S = 4.0
+"""A client pings after 6 s of silence. A pong in answer to its fix spares both ends the ping."""
+BURST_S = 5.0
+"""A user may spend this many seconds' worth of requests at once."""
+_BYTES_PER_REQUEST = 10_000
+_LONGEST_PAUSE_S = 2.0
+_PACKETS_PER_S = 1000.0
+_MAX_PACKET_BYTES = 4096
+_PARTING_S = 1.0
+_FRAMES_PER_TURN = 16
+
+
+class Connection:
+    def __init__(
+        self,
+        request: web.Request,
+        socket: web.WebSocketResponse,
+        account: Account,
+        token_hash: bytes,
+        requests_per_s: float,
+    ) -> None:
+        self._transport = request.transport
+        self._socket = socket
+        self.account = account
+        self.token_hash = token_hash
+        self.queue = SendQueue(socket, self._transport, self.abort)
+        self.is_over = False
+        self._texts = 0
+        self._heard_s = time.monotonic()
+        self._requests_per_s = requests_per_s
+        self._requests = TokenBucket(requests_per_s, requests_per_s * BURST_S, self._heard_s)
+        self._packets = TokenBucket(_PACKETS_PER_S, _PACKETS_PER_S, self._heard_s)
+
+    async def frames(self) -> AsyncIterator[str | bytes]:
+        """Text is signalling, and bytes are media packets."""
+        async for frame in self._socket:
+            self._heard_s = now_s = time.monotonic()
+            if self.is_over:
+                return
+            if frame.type is WSMsgType.TEXT:
+                if now_s - self.queue.used_s > _REASSURE_AFTER_S:
+                    self.queue.put(b"", WSMsgType.PONG)
+                yield frame.data
+                self._texts += 1
+                if self._texts % _FRAMES_PER_TURN == 0:
+                    await asyncio.sleep(0)  # Frames that have already arrived are read at once.
+            elif not self._packets.spend(1, now_s):
+                await asyncio.sleep(1 / _PACKETS_PER_S)
+            elif frame.type is WSMsgType.PING:
+                self.queue.put(bytes(frame.data), WSMsgType.PONG)
+            elif frame.type is WSMsgType.BINARY and len(frame.data) <= _MAX_PACKET_BYTES:
+                yield bytes(frame.data)
+
+    async def pace(self, frame: str) -> bool:
+        """Whether it is within the rate. If not it waits, since reading it is itself a cost."""
+        bulk = len(frame) // _BYTES_PER_REQUEST
+        if self._requests.spend(1 + bulk, self._heard_s):
+            return True
+        await asyncio.sleep(min((0.25 + bulk) / self._requests_per_s, _LONGEST_PAUSE_S))
+        return False
+
+    def send(self, message: Message) -> None:
+        self.queue.put(encode(message))
+
+    def check_pulse(self, now_s: float) -> None:
+        silent_s = now_s - self._heard_s
+        if silent_s > DEAD_AFTER_S:
+            self.abort()
+        elif silent_s > PING_AFTER_S:
+            self.queue.put(b"", WSMsgType.PING)
+
+    def dismiss(self, refusal: Refusal) -> None:
+        """The client closes on reading this, and is cut off if it does not."""
+        self.is_over = True
+        self.send(Goodbye(refusal))
+        asyncio.get_running_loop().call_later(_PARTING_S, self.abort)
+
+    def abort(self) -> None:
+        self.is_over = True
+        if self._transport:
+            self._transport.abort()

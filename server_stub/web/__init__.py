@@ -1,1 +1,0 @@
-"""The phone page and its WebRTC gateway."""

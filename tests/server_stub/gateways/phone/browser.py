@@ -1,0 +1,111 @@
+"""The real page in Debian's Chromium, at the size of a phone. Only for use inside a namespace."""
+
+import contextlib
+import os
+import shutil
+from pathlib import Path
+
+from playwright.async_api import async_playwright, expect
+
+from tests.rig.sound import TOOLS
+from tests.server_stub.gateways.phone import namespace
+
+CHROMIUM = Path("/usr/bin/chromium")
+SETTINGS = f'host = "{namespace.ADDRESS}"\nlisten = "0.0.0.0"\n'
+
+expect.set_options(timeout=30_000)
+
+
+def obstacle():
+    """Why the page cannot be run here, or None."""
+    if not CHROMIUM.exists():
+        return f"there is no {CHROMIUM}"
+    if not all(map(shutil.which, TOOLS)):
+        return f"the virtual sound card needs {', '.join(TOOLS)}"
+    return namespace.obstacle()
+
+
+@contextlib.asynccontextmanager
+async def chromium(environment, microphone_wav=None):
+    assert namespace.is_inside()
+    fake = ["--use-fake-device-for-media-stream"]
+    fake += [f"--use-file-for-fake-audio-capture={microphone_wav}"]
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(
+            executable_path=CHROMIUM,
+            args=["--deny-permission-prompts", *(fake if microphone_wav else [])],
+            ignore_default_args=["--mute-audio"],
+            env=environment,
+        )
+        async with browser:
+            yield browser
+
+
+class Phone:
+    @classmethod
+    async def open(cls, browser, link, *, at=None, dark=False, microphone=True, script=""):
+        """`script` runs before the page's own, to take away what some browsers lack."""
+        self = cls()
+        self.context = await browser.new_context(
+            viewport={"width": 390, "height": 760},
+            device_scale_factor=2 if "PHONE_SCREENSHOTS" in os.environ else 1,
+            is_mobile=True,
+            has_touch=True,
+            ignore_https_errors=True,
+            color_scheme="dark" if dark else "light",
+            reduced_motion="reduce",
+            permissions=["screen-wake-lock"]
+            + ["microphone"] * microphone
+            + ["geolocation"] * bool(at),
+        )
+        if at:
+            await self.move(at)
+        await self.context.add_init_script(script)
+        self.page = page = await self.context.new_page()
+        self.faults, self.addresses = [], []
+        page.on("pageerror", lambda error: self.faults.append(error.stack))
+        page.on("console", lambda m: "Policy" in m.text and self.faults.append(m.text))
+        page.on("request", lambda request: self.addresses.append(request.url))
+        self._screen = await self.context.new_cdp_session(page)
+        self.talk = self.button("Push to talk")
+        await page.goto(link)
+        return self
+
+    def button(self, name):
+        return self.page.get_by_role("button", name=name)
+
+    async def start(self, path="WebRTC"):
+        await self.talk.tap()
+        await self.is_online(path)
+
+    async def is_online(self, path="WebRTC"):
+        await expect(self.page.locator("#network")).to_have_text("Online")
+        await expect(self.page.locator("#about-voice")).to_contain_text(path)
+
+    async def move(self, to):
+        await self.context.set_geolocation({"latitude": to[0], "longitude": to[1], "accuracy": 5})
+
+    async def touch(self, button):
+        box = await button.bounding_box()
+        points = [{"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}]
+        await self._finger("touchStart", points)
+
+    async def lift(self):
+        await self._finger("touchEnd", [])
+
+    async def shows(self, text):
+        await expect(self.page.get_by_text(text).locator("visible=true").first).to_be_visible()
+
+    async def button_is(self, state):
+        await expect(self.talk).to_have_attribute("data-state", state)
+
+    async def photograph(self, name):
+        if folder := os.environ.get("PHONE_SCREENSHOTS"):
+            await self.page.screenshot(path=f"{folder}/{name}.png", animations="disabled")
+
+    async def close(self):
+        await self.context.close()
+        assert not self.faults
+
+    async def _finger(self, kind, points):
+        await self._screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})

@@ -1,0 +1,194 @@
+"""The gateway, as a page without WebRTC sees it."""
+
+import asyncio
+import contextlib
+import secrets
+import socket
+
+import psutil
+
+from mcclient import FloorState
+from mcclient.audio import opus
+from tests.rig.admin import mcserver
+from tests.rig.system import eventually, tone
+from tests.server_stub.gateways.phone.pages import Page, enrol, gateway_of, http_for, link_for
+
+
+async def test_the_page_and_its_links_need_no_gateway(system):
+    async with http_for(system) as http:
+        async with http.get("/phone") as page:
+            assert page.url.path == "/phone/" and "Push to talk" in await page.text()
+            policy = page.headers["Content-Security-Policy"]
+            assert "default-src 'none'" in policy and "unsafe" not in policy
+        for name in ("missing.js", "..%2F__init__.py"):
+            assert (await http.get(name)).status == 404
+
+        link = link_for(system, "Engine 4")
+        identity = await enrol(http, link)
+        assert (identity["user"], identity["name"]) == (system.id("Engine 4"), "Engine 4")
+        for bad in (link, link_for(system, "Engine 4", lifetime_s=-1), "#"):
+            assert "used, or it has expired" in (await enrol(http, bad))["text"]
+        for body in (b"\xff", b"[]", b'{"code": 1}'):
+            assert (await http.post("enrol", data=body)).status == 400
+        assert (await http.post("say", json=["{}"], headers={"MC-Stream": "x"})).status == 401
+
+        for hello, reason in (
+            (identity | {"token": "wrong"}, "not_authenticated"),
+            (identity | {"version": 2}, "page_version"),
+            (identity | {"user": 4}, "bad_request"),
+        ):
+            page = await Page.open(http, hello, wait=False)
+            await page.next("goodbye", reason=reason)
+            await page.reading
+    assert gateway_of(system) is None
+
+
+async def test_an_enrolment_that_cannot_be_audited_leaves_the_link_good(system):
+    link = link_for(system, "Engine 4")
+    async with http_for(system) as http:
+        with contextlib.closing(system.folder.connect()) as db:
+            db.execute(
+                "CREATE TRIGGER broken BEFORE INSERT ON audit BEGIN SELECT RAISE(FAIL, 'no'); END"
+            )
+            assert "The phone was not added" in (await enrol(http, link))["text"]
+            db.execute("DROP TRIGGER broken")
+        assert (await enrol(http, link))["user"] == system.id("Engine 4")
+    assert mcserver("audit", system.folder.path).count("enrol phone") == 1
+
+
+async def test_phones_that_call_an_alert_at_once_all_get_its_call(system):
+    victim = await system.connect("victim")
+    async with http_for(system) as http:
+        pages = [await Page.open(http, await enrol(http, link_for(system, n))) for n in "abc"]
+        alert = await victim.raise_alert(criteria={"organisation": "*"})
+        await eventually(lambda: all(page.view["alerts"] for page in pages))
+        results = await asyncio.gather(
+            *(page.request("act", verb="call", group=alert.group_id) for page in pages)
+        )
+        assert [result.get("problem") for result in results] == [None] * 3
+        await eventually(lambda: all(page.view["calls"] for page in pages))
+
+
+async def test_the_page_can_be_turned_off(make_system):
+    async with http_for(make_system("[phone]\nenabled = false")) as http:
+        for response in (await http.get(""), await http.post("enrol", json={"code": "x"})):
+            assert response.status == 404 and "turned the phone page off" in await response.text()
+
+
+async def test_the_server_holds_the_floor_whatever_a_page_sends(system):
+    unasked, queued, granted = (opus.encode_all(tone(0.1, hz)) for hz in (300, 500, 700))
+    key = {"default": (secrets.token_bytes(32),)}
+    dispatch, heard = await system.connect("dispatch", dispatcher=True, keys=key), []
+    dispatch.tap_voice(lambda packet: heard.append(packet.opus))
+
+    async def say(packets):
+        for packet in packets:
+            await page.socket.send_bytes(packet)
+        await page.send("ping")
+        await page.next("pong")
+
+    async with http_for(system) as http:
+        page = await Page.open(http, await enrol(http, link_for(system, "Engine 4")))
+        await page.send("path", via="socket")
+        for frame in ("", "[", '{"type": "press"}', '{"type": "other"}'):
+            await page.socket.send_str(frame)
+            assert "cannot read" in (await page.next("result"))["problem"]
+        assert "not a position" in (await page.request("position", lat=91, lon=0))["problem"]
+
+        sealed = await dispatch.start_call(participants=["engine-4"], name="Tactical")
+        told = await page.next("notice", key=sealed.group_id)
+        assert "“Tactical” is encrypted end to end, so a phone cannot join" in told["text"]
+        await page.send("press", number=1, call=sealed.group_id)
+        await page.press_is(1, "denied")
+        await page.send("release")
+        await sealed.release()
+
+        call = await dispatch.start_call(participants=["engine-4"], encrypted=False)
+        await eventually(lambda: page.view["calls"])
+        await say(unasked)
+        theirs = call.press()
+        theirs.feed_opus(unasked * 100)
+        await eventually(lambda: len(page.speech) >= len(unasked))
+        assert page.speech[: len(unasked)] == unasked
+        await page.send("press", number=2, call=call.group_id)
+        await say(queued)
+        assert (await page.press_is(2, "queued"))["position"] == 1
+        await say(queued)
+        theirs.cancel()
+        await page.press_is(2, "granted")
+        await say([*granted, b"", b"\xff" * 2000])
+        await page.send("release")
+        await page.press_is(2, "over")
+        await eventually(lambda: call.floor is FloorState.IDLE)
+        assert heard == granted
+
+        await page.send("press", number=3, call=call.group_id)
+        await page.press_is(3, "granted")
+        await call.request_floor(priority=255)
+        assert "higher priority" in (await page.press_is(3, "cut_off"))["text"]
+        presses = [each["press"] for each in page.told if each.get("press")]
+        assert "over" not in [press["state"] for press in presses if press["number"] == 3]
+
+        # With no call, two quick presses make one, and what was said before its start is kept.
+        await call.release()
+        await eventually(lambda: page.view["left"])
+        heard.clear()
+        for number, packets in ((4, queued), (5, granted)):
+            await page.send("press", number=number)
+            for packet in packets:
+                await page.socket.send_bytes(packet)
+            await page.send("release")
+        await page.press_is(5, "over")
+        await eventually(lambda: len(heard) == len(queued + granted))
+        assert heard == queued + granted
+        await page.send("press", number=6)
+        await page.press_is(6, "granted")
+        assert len(dispatch.calls) == 1
+
+
+def has_ipv6():
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        return False
+    return True
+
+
+async def test_a_phone_keeps_its_place_and_the_gateway_follows_the_server(make_system):
+    address = "::1" if has_ipv6() else "127.0.0.2"
+    system = make_system(f'host = "{address}"\nlisten = "{address}"')
+    dispatch = await system.connect("dispatch", dispatcher=True)
+    await dispatch.watch_units()
+    async with http_for(system) as http:
+        identity = await enrol(http, link_for(system, "Engine 4"))
+        page, user = await Page.open(http, identity), identity["user"]
+        call = await dispatch.start_call(participants=[user])
+        await page.request("raise")
+        await page.socket.close()
+        await eventually(lambda: user in dispatch.offline_units)
+
+        page = await Page.open(http, identity)
+        await page.request("raise")
+        assert len(page.view["alerts"]) == len(dispatch.alerts) == 1
+        first = gateway_of(system)
+        first.kill()
+        await asyncio.wait_for(page.reading, 30)
+
+        page = await Page.open(http, identity)
+        await eventually(lambda: [each["id"] for each in page.view["calls"]] == [call.group_id])
+        other_tab = await Page.open(http, identity)
+        await page.next("goodbye", reason="replaced")
+        await other_tab.send("quit")
+        await eventually(lambda: user not in dispatch.units)
+
+        second = gateway_of(system)
+        assert second != first
+        system.kill()
+    await eventually(lambda: has_ended(second))
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
