@@ -7,7 +7,16 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QPainter, QP
 from PySide6.QtWidgets import QWidget
 
 from ui import theme
-from ui.widgets.parts import button, choose_file, column, dropped_files, enlarge, framed, label, row
+from ui.widgets.controls import (
+    button,
+    choose_file,
+    column,
+    dropped_files,
+    enlarge,
+    framed,
+    label,
+    row,
+)
 
 _UNITS = (
     (-44, -22, "fire"),

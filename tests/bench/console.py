@@ -14,7 +14,7 @@ from tests.bench.report import percentile
 from tests.rig import qt
 from ui.app import run
 from ui.console.window import ConsoleWindow
-from ui.map.editor import Tool
+from ui.map.editor.editor import Tool
 from ui.map.units import Mark
 from ui.settings import Settings
 

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QApplication
 from mcclient.criteria import Area, Circle, Fix, Matcher, Population, Unit
 from tests.rig import qt
 from ui.map.basemap.features import read_tile
-from ui.map.drawing import Drawing
+from ui.map.editor.drawing import Drawing
 from ui.map.units import Mark
 from ui.map.view import MapView
 

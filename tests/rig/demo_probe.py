@@ -27,7 +27,7 @@ def _view():
 
     from mcclient.internal import sound_of
     from ui.console.window import ConsoleWindow
-    from ui.demo.cast import INCIDENT
+    from ui.demo.fleet import INCIDENT
     from ui.demo.tour import Tour
     from ui.field.window import FieldWindow
 

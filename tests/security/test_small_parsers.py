@@ -18,7 +18,7 @@ from server_stub.config.errors import SetupError
 from server_stub.config.folder import ServerFolder
 from server_stub.gateways.phone.ice_servers import read_ice_servers
 from tests.security.test_parsers import ODD_VALUES, damaged, seeded
-from ui.console.conditions import suggest
+from ui.console.model.chips import suggest
 
 MARKS = st.text(max_size=3) | st.sampled_from(("\\", '"', "[" * 5000, "9" * 5000, "\ud800"))
 

@@ -10,12 +10,12 @@ from mcclient import Group, events
 from mcclient.audio.interface import AudioEvent
 from mcclient.criteria import Area, Circle, Corridor, Criteria, Near, Nearest, describe
 from ui import theme, wording
-from ui.console.commands import Commands
-from ui.console.desk import Desk, urgency
-from ui.console.outlook import Outlook
-from ui.console.player import Player
-from ui.console.stage import Stage
-from ui.widgets.station import Station
+from ui.console.map.overlay import Stage
+from ui.console.model.commands import Commands
+from ui.console.model.member_status import Outlook
+from ui.console.model.player import Player
+from ui.console.model.state import Desk, urgency
+from ui.link.client_link import ClientLink
 
 _GATHER_MS = 25
 _PANELS_WHILE_DRAWING_MS = 400
@@ -30,7 +30,7 @@ class Context(QObject):
     glanced = Signal()
     """In place of most of those while a shape is being dragged: show only the map again."""
 
-    def __init__(self, station: Station, stage: Stage) -> None:
+    def __init__(self, station: ClientLink, stage: Stage) -> None:
         super().__init__(stage)
         self.station, self.me, self.stage, self.map = station, station.me, stage, stage.map
         self.desk = Desk(self.me)

@@ -8,32 +8,32 @@ from PySide6.QtWidgets import QMainWindow, QMenu, QSplitter, QStackedWidget, QWi
 
 from mcclient import Cause, Client, Right, events
 from ui import theme
-from ui.console.area_files import AreaFiles
-from ui.console.contact_sheets import InviteSheet
 from ui.console.context import Context
-from ui.console.emergency_banner import EmergencyBanner
-from ui.console.group_list import GroupList
-from ui.console.group_page import GroupPage
-from ui.console.keys_sheet import KeysSheet
-from ui.console.label_sheet import LabelSheet
-from ui.console.map_link import MapLink
-from ui.console.memory import Memory
-from ui.console.menus import place_menu, unit_menu
-from ui.console.new_page import NewPage
-from ui.console.parts import caption, icon, rule
-from ui.console.phone_sheet import PhoneSheet
-from ui.console.presence_sheet import PresenceSheet
-from ui.console.sheet import Sheet
-from ui.console.stage import Stage
-from ui.console.talk_bar import TalkBar
-from ui.console.timeline import Timeline
-from ui.console.top_bar import TopBar
-from ui.console.unit_card import UnitCard
-from ui.console.unit_list import UnitList
+from ui.console.controls.basic import caption, icon, rule
+from ui.console.controls.dialog import Sheet
+from ui.console.dialogs.area_files import AreaFiles
+from ui.console.dialogs.contacts import InviteSheet
+from ui.console.dialogs.labels import LabelSheet
+from ui.console.dialogs.phone_link import PhoneSheet
+from ui.console.dialogs.presence import PresenceSheet
+from ui.console.dialogs.shortcuts import KeysSheet
+from ui.console.map.controller import MapLink
+from ui.console.map.overlay import Stage
+from ui.console.panels.emergency_banner import EmergencyBanner
+from ui.console.panels.group import GroupPage
+from ui.console.panels.group_list import GroupList
+from ui.console.panels.menus import place_menu, unit_menu
+from ui.console.panels.new_group import NewPage
+from ui.console.panels.talk_bar import TalkBar
+from ui.console.panels.timeline import Timeline
+from ui.console.panels.top_bar import TopBar
+from ui.console.panels.unit_card import UnitCard
+from ui.console.panels.unit_list import UnitList
+from ui.console.saved_layout import Memory
+from ui.link.client_link import ClientLink
 from ui.settings import Settings
 from ui.widgets.banners import Banners
-from ui.widgets.parts import column, framed
-from ui.widgets.station import Station
+from ui.widgets.controls import column, framed
 
 
 class ConsoleWindow(QMainWindow):
@@ -43,7 +43,7 @@ class ConsoleWindow(QMainWindow):
     def __init__(self, me: Client, settings: Settings) -> None:
         super().__init__()
         self.setWindowTitle(self.tr("Dispatch console: {}").format(me.system))
-        self.station = Station(me, settings, self)
+        self.station = ClientLink(me, settings, self)
         self.stage = Stage()
         self.context = context = Context(self.station, self.stage)
         self.map, self.desk = self.stage.map, context.desk

@@ -8,7 +8,7 @@ import tempfile
 import click
 
 from mcclient.runtime.terminal import printable
-from ui.demo.backstage import Backstage
+from ui.demo.backend_link import Backstage
 from ui.demo.servers import LOOPBACK
 from ui.display import require_display
 
@@ -47,7 +47,7 @@ def demo(lan: bool, address: str | None, tour: bool) -> None:
         tempfile.tempdir = str(backstage.folder)
         os.environ.update(TMPDIR=tempfile.tempdir, XDG_STATE_HOME=tempfile.tempdir)
         from ui.app import run
-        from ui.demo.show import Show
+        from ui.demo.windows import Show
         from ui.settings import Settings
 
         gc.freeze()

@@ -6,9 +6,9 @@ import random
 from collections.abc import Mapping
 
 from mcclient import Call, CallType, FloorState, Refused, ServiceState
-from ui.demo import script
-from ui.demo.crew import Crew
-from ui.demo.script import Moment
+from ui.demo import phrases
+from ui.demo.phrases import Moment
+from ui.demo.simulated_unit import Crew
 
 _PAUSE_S = 1.0
 _FIRST_WORD_S = 4.0
@@ -33,7 +33,7 @@ class Radio:
 
     def join(self, crew: Crew, call: Call) -> None:
         self.members[crew] = call
-        if crew.status == script.IN_DISTRESS and call.call_type is CallType.EMERGENCY:
+        if crew.status == phrases.IN_DISTRESS and call.call_type is CallType.EMERGENCY:
             self._owed.insert(0, Moment.DISTRESS)
             self._wait_s = _PAUSE_S
 
@@ -69,14 +69,14 @@ class Radio:
         self._dice.shuffle(crews)
         crews.sort(key=lambda crew: crew is self._last_speaker)
         for crew in filter(lambda crew: _fits(crew, moment), crews):
-            if clip := script.line(crew.part, crew.status, moment, self._said):
+            if clip := phrases.line(crew.part, crew.status, moment, self._said):
                 self._said.append(clip.name)
                 self._last_speaker, crew.has_arrived = crew, False
                 if not await _say(crew, self.members[crew], clip.packets):
                     self._owed[:0] = [moment] * (moment is Moment.DISTRESS)
-                elif moment is Moment.REPORT and crew.status == script.AVAILABLE:
+                elif moment is Moment.REPORT and crew.status == phrases.AVAILABLE:
                     self.engaged.add(crew)
-                    await crew.halt(script.ON_SCENE)
+                    await crew.halt(phrases.ON_SCENE)
                 return
 
 
@@ -84,8 +84,8 @@ def _fits(crew: Crew, moment: Moment) -> bool:
     if moment is Moment.ARRIVAL:
         return crew.has_arrived
     if moment is Moment.REPORT:
-        return crew.status in (script.AVAILABLE, script.ON_SCENE)
-    return (crew.status == script.IN_DISTRESS) == (moment is Moment.DISTRESS)
+        return crew.status in (phrases.AVAILABLE, phrases.ON_SCENE)
+    return (crew.status == phrases.IN_DISTRESS) == (moment is Moment.DISTRESS)
 
 
 async def _say(crew: Crew, call: Call, packets: list[bytes]) -> bool:

@@ -8,7 +8,7 @@ import sys
 import threading
 from pathlib import Path
 
-from ui.demo.cast import Company
+from ui.demo.fleet import Company
 
 LOOPBACK = "127.0.0.1"
 # Below the ports that systems hand out by themselves, which the units' sockets are about to take.

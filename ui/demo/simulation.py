@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from mcclient import Alert, Call, Cause, Group, Message, Refused, events
-from ui.demo import script
-from ui.demo.cast import Company
-from ui.demo.crew import Crew
+from ui.demo import phrases
+from ui.demo.fleet import Company
 from ui.demo.radio import Radio
+from ui.demo.simulated_unit import Crew
 from ui.demo.streets import Streets
 
 _TICK_S = 0.25
@@ -54,10 +54,10 @@ class Simulation:
         """As `user`, or else as the fire crew nearest to a place."""
         crew = self._choose(user, near, "fire")
         assert crew.me
-        if crew.status == script.IN_DISTRESS:
+        if crew.status == phrases.IN_DISTRESS:
             raise Refused("busy", f"{crew.part.name} already has an emergency.")
-        await crew.halt(script.IN_DISTRESS)
-        await crew.me.raise_alert(info=script.DISTRESS[crew.part.role], location=crew.me.fix)
+        await crew.halt(phrases.IN_DISTRESS)
+        await crew.me.raise_alert(info=phrases.DISTRESS[crew.part.role], location=crew.me.fix)
 
     async def lend(self, user: str | None, near: tuple[float, float]) -> Crew:
         """Sign a unit out, so that a person can play it."""
@@ -94,7 +94,7 @@ class Simulation:
         if user:
             free = [crew for crew in free if crew.id == user]
         else:
-            free = [c for c in free if c.status != script.IN_DISTRESS and c.is_of_city]
+            free = [c for c in free if c.status != phrases.IN_DISTRESS and c.is_of_city]
             free = [crew for crew in free if role in (None, crew.part.role)]
         if not free:
             raise Refused("no_unit", "That needs a unit that is being simulated just now.")
@@ -137,7 +137,7 @@ class Simulation:
         finally:
             radio = self._radios.pop(group_id)
         for crew in radio.engaged:
-            if crew.status == script.ON_SCENE:
+            if crew.status == phrases.ON_SCENE:
                 await crew.stand_down()
 
     async def _heed(self, crew: Crew, alert: Alert) -> None:
@@ -149,7 +149,7 @@ class Simulation:
             return
         await alert.acknowledge()
         responders = self._responders.setdefault(alert.group_id, [])
-        if where and len(responders) < _RESPONDERS and crew.status == script.AVAILABLE:
+        if where and len(responders) < _RESPONDERS and crew.status == phrases.AVAILABLE:
             responders.append(crew)
             await crew.respond(where.lat, where.lon)
 
@@ -165,9 +165,9 @@ class Simulation:
             return
         self._answered[group.id] = message.number
         status = crew.status
-        if message.pin and status != script.IN_DISTRESS:
-            status = script.EN_ROUTE
+        if message.pin and status != phrases.IN_DISTRESS:
+            status = phrases.EN_ROUTE
             self.spawn(crew.respond(message.pin.lat, message.pin.lon))
             if radio := self._radios.get(group.id):
                 radio.engaged.add(crew)
-        await service.send_text(script.reply(status, message.file is not None, self._dice))
+        await service.send_text(phrases.reply(status, message.file is not None, self._dice))

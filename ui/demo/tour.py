@@ -8,10 +8,10 @@ from PySide6.QtWidgets import QFrame
 from mcclient import events
 from ui import theme
 from ui.console.window import ConsoleWindow
-from ui.demo.cast import INCIDENT
-from ui.demo.story import Step, Story
-from ui.map.furniture import Pin
-from ui.widgets.parts import button, column, framed, label, row
+from ui.demo.fleet import INCIDENT
+from ui.demo.tour_steps import Step, Story
+from ui.map.layers.overlays import Pin
+from ui.widgets.controls import button, column, framed, label, row
 
 _SUSPENSE_MS = 2500
 

@@ -9,10 +9,10 @@ from mcclient.criteria.description import distance_text
 from mcclient.criteria.geodesy import geod
 from ui import theme
 from ui.field.target import Target
-from ui.widgets import parts
+from ui.link.client_link import ClientLink
+from ui.widgets import controls
 from ui.widgets.banners import Banners
-from ui.widgets.parts import ElidedLabel, Glyph, button, column, label, row
-from ui.widgets.station import Station
+from ui.widgets.controls import ElidedLabel, Glyph, button, column, label, row
 from ui.wording import compass_point, dotted, sentence, stopwatch
 
 _CONFIRM_MS = 4000
@@ -21,7 +21,7 @@ _CONFIRM_MS = 4000
 class AlertCard(QFrame):
     show_asked = Signal(Alert)
 
-    def __init__(self, station: Station, target: Target, alert: Alert) -> None:
+    def __init__(self, station: ClientLink, target: Target, alert: Alert) -> None:
         super().__init__()
         self._station, self._me, self.alert = station, station.me, alert
         self._is_own = alert.initiator == station.me.id
@@ -44,7 +44,7 @@ class AlertCard(QFrame):
         self.cancel = button(self.tr("Cancel my alert"), self._cancel)
         self._confirming = QTimer(self, singleShot=True, interval=_CONFIRM_MS)
         buttons = (self.acknowledge, self.locate, self.call, self.cancel)
-        parts.enlarge(*buttons)
+        controls.enlarge(*buttons)
         heading = row(Glyph("alarm-light", "emergency", 24), self.title, self.age)
         heading.setStretch(1, 1)
         words = column(heading, self.info, self.where, spacing=2)
@@ -107,7 +107,7 @@ class AlertCard(QFrame):
 class Alerts(QWidget):
     show_asked = Signal(Alert)
 
-    def __init__(self, station: Station, target: Target, banners: Banners) -> None:
+    def __init__(self, station: ClientLink, target: Target, banners: Banners) -> None:
         super().__init__()
         self._station, self._target, self._banners = station, target, banners
         self.cards: dict[str, AlertCard] = {}
@@ -147,7 +147,7 @@ class Alerts(QWidget):
         alerts = self._station.me.alerts
         for group_id, card in tuple(self.cards.items()):
             if alerts.get(group_id) is not card.alert:
-                parts.discard(self.cards.pop(group_id))
+                controls.discard(self.cards.pop(group_id))
         for group_id, alert in alerts.items():
             if group_id not in self.cards:
                 card = self.cards[group_id] = AlertCard(self._station, self._target, alert)

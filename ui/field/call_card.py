@@ -8,8 +8,8 @@ from mcclient import Call, CallType, Cause, Kind, ServiceState, events
 from mcclient.audio.interface import Replay, TransmissionKept
 from ui import theme
 from ui.field.target import Target
-from ui.widgets.parts import ElidedLabel, Glyph, button, column, enlarge, label, row
-from ui.widgets.station import Station
+from ui.link.client_link import ClientLink
+from ui.widgets.controls import ElidedLabel, Glyph, button, column, enlarge, label, row
 from ui.wording import sentence
 
 
@@ -23,7 +23,7 @@ class _Mark(QWidget):
 
 
 class CallCard(QFrame):
-    def __init__(self, station: Station, target: Target, choose: Callable[[], None]) -> None:
+    def __init__(self, station: ClientLink, target: Target, choose: Callable[[], None]) -> None:
         super().__init__()
         self._station, self._me, self._target = station, station.me, target
         self._left: Call | None = None

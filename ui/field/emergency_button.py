@@ -5,8 +5,8 @@ from PySide6.QtGui import QFontMetrics, QPainter, QPainterPath, QPaintEvent, QPe
 
 from ui import theme
 from ui.field.target import Target
+from ui.link.client_link import ClientLink
 from ui.widgets.held_button import HeldButton
-from ui.widgets.station import Station
 
 HOLD_MS = 1200
 """Longer than any knock or brush, and short enough for someone in trouble."""
@@ -15,7 +15,7 @@ HOLD_MS = 1200
 class EmergencyButton(HeldButton):
     """Holding it again never cancels: someone in trouble may well do that."""
 
-    def __init__(self, station: Station, target: Target) -> None:
+    def __init__(self, station: ClientLink, target: Target) -> None:
         super().__init__()
         self._station, self._me, self._target = station, station.me, target
         self.headline = self.detail = ""

@@ -7,12 +7,12 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
 from mcclient import Alert, Unit
-from ui.field.locator import Locator
-from ui.map.furniture import Pin
+from ui.field.position_reporter import Locator
+from ui.link.client_link import ClientLink
+from ui.map.layers.overlays import Pin
 from ui.map.units import Mark
 from ui.map.view import MapView
-from ui.widgets.parts import button, column, enlarge, framed, label, row
-from ui.widgets.station import Station
+from ui.widgets.controls import button, column, enlarge, framed, label, row
 
 _BASE_MAP = "field.base_map"
 _STREET_ZOOM = 15.0
@@ -23,7 +23,7 @@ Place = Callable[[float, float], None]
 class FieldMap(QWidget):
     opened = Signal()
 
-    def __init__(self, station: Station, locator: Locator) -> None:
+    def __init__(self, station: ClientLink, locator: Locator) -> None:
         super().__init__()
         self._me, self._locator = station.me, locator
         self._is_small = True

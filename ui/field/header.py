@@ -3,16 +3,16 @@
 from PySide6.QtWidgets import QWidget
 
 from ui import theme
-from ui.field.locator import Locator
+from ui.field.position_reporter import Locator
+from ui.link.client_link import ClientLink
+from ui.widgets.controls import ElidedLabel, Glyph, column, label, plain_tip, row
 from ui.widgets.level_meter import LevelMeter
 from ui.widgets.link_status import LinkStatus
-from ui.widgets.parts import ElidedLabel, Glyph, column, label, plain_tip, row
-from ui.widgets.station import Station
 from ui.wording import capital
 
 
 class Header(QWidget):
-    def __init__(self, station: Station, locator: Locator) -> None:
+    def __init__(self, station: ClientLink, locator: Locator) -> None:
         super().__init__()
         self._me, self._locator = station.me, locator
         self.name = ElidedLabel(kind="title")

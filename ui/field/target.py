@@ -5,8 +5,8 @@ from typing import Any
 from PySide6.QtCore import QObject, Signal
 
 from mcclient import Alert, Burst, Call, CallType, DataSession, Group, Right, events
-from ui.calling import start_or_join_call
-from ui.widgets.station import Station
+from ui.link.client_link import ClientLink
+from ui.link.join_call import start_or_join_call
 
 KEEP_MICROPHONE_OPEN = "field.microphone_ready"
 _USUAL_LABEL = "Dispatch"
@@ -15,7 +15,7 @@ _USUAL_LABEL = "Dispatch"
 class Target(QObject):
     changed = Signal()
 
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: ClientLink) -> None:
         super().__init__(station)
         self._station, self._me = station, station.me
         self._key = f"field.target.{station.me.id}"

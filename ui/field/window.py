@@ -9,21 +9,21 @@ from PySide6.QtWidgets import QLayout, QMainWindow, QSizePolicy, QToolButton, QW
 from mcclient import Alert, Client, Right, events
 from ui import theme
 from ui.field.alerts import Alerts
-from ui.field.body import Body
 from ui.field.call_card import CallCard
-from ui.field.calls_page import CallsPage
+from ui.field.calls_tab import CallsPage
 from ui.field.emergency_button import EmergencyButton
 from ui.field.field_map import FieldMap
 from ui.field.header import Header
-from ui.field.locator import Locator
-from ui.field.me_page import MePage
-from ui.field.messages_page import MessagesPage
+from ui.field.layout import Body
+from ui.field.me_tab import MePage
+from ui.field.messages_tab import MessagesPage
+from ui.field.position_reporter import Locator
 from ui.field.target import Target
+from ui.link.client_link import ClientLink
 from ui.settings import Settings
 from ui.widgets.banners import Banners
-from ui.widgets.parts import column, framed, row, scrolling
-from ui.widgets.station import Station
-from ui.widgets.talk_button import TalkButton
+from ui.widgets.controls import column, framed, row, scrolling
+from ui.widgets.talk.button import TalkButton
 
 
 class FieldWindow(QMainWindow):
@@ -31,7 +31,7 @@ class FieldWindow(QMainWindow):
 
     def __init__(self, me: Client, settings: Settings, own_position: bool = True) -> None:
         super().__init__()
-        self.station = station = Station(me, settings, self)
+        self.station = station = ClientLink(me, settings, self)
         self.locator = Locator(station, own_position)
         target = Target(station)
         self.header = Header(station, self.locator)

@@ -5,7 +5,7 @@ from PySide6.QtGui import QActionGroup
 from PySide6.QtWidgets import QInputDialog, QMenu, QWidget
 
 from ui.map.basemap.xyz import OPENSTREETMAP
-from ui.widgets.parts import choose_file
+from ui.widgets.controls import choose_file
 
 
 class BaseMapMenu(QMenu):

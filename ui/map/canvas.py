@@ -11,17 +11,17 @@ from PySide6.QtWidgets import QWidget
 
 from mcclient.criteria import Criteria
 from ui import theme
-from ui.map import furniture
-from ui.map.area_layer import AreaPainter, GroupArea
 from ui.map.basemap.layer import BaseLayer
 from ui.map.basemap.sources import TileSource, bundled
 from ui.map.camera import Bounds, Camera, bounds_of, to_degrees
-from ui.map.drawing import Drawing
-from ui.map.editor import Editor
-from ui.map.figures import figure_of
-from ui.map.furniture import Pin
+from ui.map.editor.drawing import Drawing
+from ui.map.editor.editor import Editor
+from ui.map.editor.outlines import figure_of
+from ui.map.layers import overlays
+from ui.map.layers.areas import AreaPainter, GroupArea
+from ui.map.layers.overlays import Pin
+from ui.map.layers.units import UnitLayer
 from ui.map.navigator import Navigator
-from ui.map.unit_layer import UnitLayer
 from ui.map.units import Units
 
 HOME = (41.8845, -87.652, 13.5)
@@ -150,10 +150,10 @@ class Canvas(QWidget):
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             self._unit_layer.paint_pulses(painter, time.monotonic())
             if text := self.notice or self._hint():
-                furniture.paint_notice(painter, camera, text, warning=bool(self.notice))
+                overlays.paint_notice(painter, camera, text, warning=bool(self.notice))
             if (unit := self.units.get(self._hovered or "")) and unit.fix:
                 x, y = camera.pixel(unit.fix.lat, unit.fix.lon)
-                furniture.paint_tip(painter, camera, x, y, furniture.tip_of(unit, self.now_s()))
+                overlays.paint_tip(painter, camera, x, y, overlays.tip_of(unit, self.now_s()))
 
     def _paint_scene(self, camera: Camera, ratio: float) -> None:
         """Everything but what animates, so that a pulsing ring costs only its own pixels."""
@@ -169,7 +169,7 @@ class Canvas(QWidget):
             areas = AreaPainter(painter, camera, ratio, self.units)
             pins = [pin for owned in self._pins.values() for pin in owned]
             for pin in pins:
-                for box in furniture.pin_boxes(camera, ratio, pin):
+                for box in overlays.pin_boxes(camera, ratio, pin):
                     areas.taken.take(box)
             areas.paint_ground(self._groups, self.editor)
             self._unit_layer.paint(
@@ -177,13 +177,13 @@ class Canvas(QWidget):
             )
             areas.paint_titles()
             for pin in pins:
-                furniture.paint_pin(painter, camera, ratio, pin)
+                overlays.paint_pin(painter, camera, ratio, pin)
             self._unit_layer.paint_prominent(painter)
             areas.paint_handles(self.editor)
-            furniture.paint_scale(painter, camera)
+            overlays.paint_scale(painter, camera)
             outline_only = self.base_map.coverage.min_zoom - camera.zoom > 6
             if credit := "Natural Earth" if outline_only else self.base_map.credit:
-                furniture.paint_credit(painter, camera, credit)
+                overlays.paint_credit(painter, camera, credit)
         if self._unit_layer.pulses and not self._pulse.isActive():
             self._pulse.start()
 

@@ -9,7 +9,7 @@ from PySide6.QtGui import QAction, QIcon, QKeySequence
 from PySide6.QtWidgets import QBoxLayout, QFrame, QToolButton, QWidget
 
 from ui import theme
-from ui.map.editor import Editor, Tool
+from ui.map.editor.editor import Editor, Tool
 
 _ICON_SIZE = QSize(22, 22)
 

@@ -14,12 +14,12 @@ from shapely.geometry.base import BaseGeometry
 
 from mcclient.criteria import Unit
 from mcclient.criteria.identifiers import short_name
+from ui.coordinates import format_position, parse_position
 from ui.map.basemap.features import Name, read_tile
 from ui.map.basemap.schemes import STREET_KINDS
 from ui.map.basemap.sources import BaseMapError, TileSource
 from ui.map.basemap.world import world
 from ui.map.camera import EQUATOR_M, to_degrees, to_world
-from ui.map.coordinates import format_position, parse_position
 from ui.map.units import name_of
 
 _DETAIL_ZOOM = 14

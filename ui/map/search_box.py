@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem
 
 from ui import theme
 from ui.map.canvas import Canvas
-from ui.map.furniture import Pin
+from ui.map.layers.overlays import Pin
 from ui.map.search import Found, find_names, find_position, find_units
 
 _GLYPHS = {

@@ -23,12 +23,12 @@ from ui.map.basemap.sources import BaseMapError
 from ui.map.camera import bounds_of, to_degrees
 from ui.map.canvas import Canvas
 from ui.map.controls import Strip, ToolBar
-from ui.map.editor import Tool
-from ui.map.furniture import PIN_HEIGHT_PX, Pin
-from ui.map.handles import Grip, Pixel
+from ui.map.editor.editor import Tool
+from ui.map.editor.handles import Grip, Pixel
+from ui.map.layers.overlays import PIN_HEIGHT_PX, Pin
 from ui.map.search import place_of
 from ui.map.search_box import SearchBox
-from ui.widgets.parts import dropped_files
+from ui.widgets.controls import dropped_files
 
 _MARGIN_PX = 12
 _DRAG_FROM_PX = 5

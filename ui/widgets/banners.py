@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QFrame, QPushButton, QSizePolicy, QWidget
 
-from ui.widgets.parts import Glyph, button, column, discard, enlarge, icon_button, label, row
-from ui.widgets.station import Station
-from ui.widgets.troubles import Troubles
+from ui.link.client_link import ClientLink
+from ui.widgets.controls import Glyph, button, column, discard, enlarge, icon_button, label, row
+from ui.widgets.status_banners import Troubles
 
 Actions = Sequence[tuple[str, Callable[[], object]]]
 
@@ -42,7 +42,7 @@ class Banner(QFrame):
 class Banners(QWidget):
     """Takes no room while there is nothing to say."""
 
-    def __init__(self, station: Station, large: bool = False) -> None:
+    def __init__(self, station: ClientLink, large: bool = False) -> None:
         super().__init__()
         self.large = large
         self.shown: dict[str, Banner] = {}

@@ -8,9 +8,9 @@ from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from mcclient.audio.interface import DeviceState, MicrophoneLevel, SoundCardChanged
 from ui import theme
-from ui.widgets.parts import plain_tip
-from ui.widgets.station import Station
-from ui.widgets.talk_control import TalkState
+from ui.link.client_link import ClientLink
+from ui.widgets.controls import plain_tip
+from ui.widgets.talk.control import TalkState
 
 _QUIETEST_DB = -54
 _FALL = 0.08
@@ -18,7 +18,7 @@ _BAR_PX, _STEP_PX, _LEFT_PX = 4, 6, 26
 
 
 class LevelMeter(QWidget):
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: ClientLink) -> None:
         super().__init__()
         self._station = station
         self.level = 0.0

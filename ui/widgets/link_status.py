@@ -4,12 +4,12 @@ from PySide6.QtWidgets import QWidget
 
 from mcclient import events
 from ui import theme
-from ui.widgets.parts import ElidedLabel, Glyph, row
-from ui.widgets.station import Station
+from ui.link.client_link import ClientLink
+from ui.widgets.controls import ElidedLabel, Glyph, row
 
 
 class LinkStatus(QWidget):
-    def __init__(self, station: Station, named: bool = True) -> None:
+    def __init__(self, station: ClientLink, named: bool = True) -> None:
         super().__init__()
         self._me, self._named = station.me, named
         self._glyph = Glyph("lan-connect")

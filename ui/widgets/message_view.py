@@ -15,9 +15,9 @@ from shiboken6 import isValid
 from mcclient import Message, Refused
 from mcclient.core.received_files import safe_name
 from ui import theme
-from ui.map.coordinates import format_position
-from ui.widgets.parts import ElidedLabel, Glyph, button, column, enlarge, label, plain_tip, row
-from ui.widgets.station import Station
+from ui.coordinates import format_position
+from ui.link.client_link import ClientLink
+from ui.widgets.controls import ElidedLabel, Glyph, button, column, enlarge, label, plain_tip, row
 from ui.wording import translate
 
 _PICTURE_TYPES = ("image/png", "image/jpeg", "image/gif", "image/webp", "image/bmp")
@@ -27,7 +27,7 @@ _PICTURE = QSize(220, 200)
 _MOST_NAMES = 20
 
 
-def download_folder(station: Station) -> Path:
+def download_folder(station: ClientLink) -> Path:
     return Path(station.settings.get("download_folder", "") or platformdirs.user_downloads_path())
 
 
@@ -80,7 +80,7 @@ class _Text(QTextEdit):
 class MessageView(QFrame):
     pin_clicked = Signal(float, float, str)
 
-    def __init__(self, station: Station, message: Message, pictures: Path, large: bool) -> None:
+    def __init__(self, station: ClientLink, message: Message, pictures: Path, large: bool) -> None:
         super().__init__()
         self._station, self.message, self._large = station, message, large
         self.is_own = message.sender == station.me.id

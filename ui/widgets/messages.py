@@ -14,10 +14,10 @@ from mcclient import Group, Message, Refused, ServiceState, events
 from mcclient.data_session import MessagingService
 from mcclient.protocol.messages.data import MAX_TEXT_CHARS
 from ui import theme
-from ui.widgets import parts
+from ui.link.client_link import ClientLink
+from ui.widgets import controls
+from ui.widgets.controls import button, column, icon_button, label, row
 from ui.widgets.message_view import MessageView, Progress
-from ui.widgets.parts import button, column, icon_button, label, row
-from ui.widgets.station import Station
 
 _PAGE = 40
 """Bubbles are widgets, so a long conversation is shown a page at a time."""
@@ -33,7 +33,7 @@ class Composer(QPlainTextEdit):
 
     def __init__(self, large: bool) -> None:
         super().__init__(tabChangesFocus=True, placeholderText=self.tr("Write a message"))
-        self._least_px = parts.GLOVE_PX if large else 34
+        self._least_px = controls.GLOVE_PX if large else 34
         self.setAccessibleName(self.tr("Write a message"))
         self.setFont(theme.font(16 if large else 13))
         self.setAcceptDrops(False)
@@ -70,7 +70,7 @@ class Outgoing(QFrame):
     done = Signal()
 
     def __init__(
-        self, station: Station, group: Group, title: str, send: _Send, large: bool
+        self, station: ClientLink, group: Group, title: str, send: _Send, large: bool
     ) -> None:
         super().__init__()
         self._station, self._send, self.group = station, send, group
@@ -81,8 +81,8 @@ class Outgoing(QFrame):
         self.retry = icon_button("refresh", self.tr("Send again"), self.start)
         self.cancel = icon_button("close", self.tr("Do not send"), self._give_up)
         if large:
-            parts.enlarge(self.retry, self.cancel)
-        words = column(parts.ElidedLabel(title), self.progress, self.note, spacing=3)
+            controls.enlarge(self.retry, self.cancel)
+        words = column(controls.ElidedLabel(title), self.progress, self.note, spacing=3)
         line = row(words, self.retry, self.cancel, spacing=2, margin=8)
         line.setStretch(0, 1)
         self.setLayout(line)
@@ -122,7 +122,7 @@ class MessagesPanel(QWidget):
     pin_requested = Signal()
     unread_changed = Signal()
 
-    def __init__(self, station: Station, large: bool = False) -> None:
+    def __init__(self, station: ClientLink, large: bool = False) -> None:
         super().__init__()
         self._station, self._large = station, large
         self.service: MessagingService | None = None
@@ -142,7 +142,7 @@ class MessagesPanel(QWidget):
         self._bubbles, self._pending = column(spacing=6), column(spacing=6)
         page = column(None, self.empty, self.earlier, self._bubbles, self._pending, spacing=6)
         page.setStretch(1, 100)
-        self._scroll = parts.scrolling(parts.framed(page))
+        self._scroll = controls.scrolling(controls.framed(page))
         self._scroll.setAccessibleName(self.tr("Messages"))
         self._scroll.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         bar = self._scroll.verticalScrollBar()
@@ -156,7 +156,7 @@ class MessagesPanel(QWidget):
         )
         self.send = icon_button("send", self.tr("Send"), self._send_text)
         if large:
-            parts.enlarge(self.attach, self.pin, self.send, self.earlier)
+            controls.enlarge(self.attach, self.pin, self.send, self.earlier)
         writing = row(self.attach, self.pin, self.composer, self.send, spacing=2)
         self.setLayout(column(self._scroll, writing, margin=0 if large else 8))
         self.setAcceptDrops(True)
@@ -169,7 +169,7 @@ class MessagesPanel(QWidget):
             if before:
                 self._drafts[before.group] = self.composer.toPlainText()
             self.composer.setPlainText(self._drafts.get(service.group, "") if service else "")
-            parts.empty(self._bubbles)
+            controls.empty(self._bubbles)
             self.views, self._from_end_px = [], 0
             for message in service.messages[-_PAGE:] if service else ():
                 self._add(message, len(self.views))
@@ -203,12 +203,12 @@ class MessagesPanel(QWidget):
         return super().event(event)
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
-        if self.send.isEnabled() and parts.dropped_files(event):
+        if self.send.isEnabled() and controls.dropped_files(event):
             event.acceptProposedAction()
 
     def dropEvent(self, event: QDropEvent) -> None:
         event.acceptProposedAction()
-        for path in parts.dropped_files(event):
+        for path in controls.dropped_files(event):
             self.send_file(path)
 
     def _take(self, event: events.Event) -> None:
@@ -218,7 +218,7 @@ class MessagesPanel(QWidget):
                 if group is shown and not any(view.message is message for view in self.views[-1:]):
                     self._add(message, len(self.views))
                     while len(self.views) > 2 * _PAGE and not self._from_end_px:
-                        parts.discard(self.views.pop(0))
+                        controls.discard(self.views.pop(0))
                     self._refresh()
                 self.unread_changed.emit()
             case events.ReceiptsChanged(group) if group is shown:
@@ -292,7 +292,9 @@ class MessagesPanel(QWidget):
     def _choose(self) -> None:
         # The file goes to the group that was on show at the click, whatever is by then.
         if service := self.service:
-            parts.choose_file(self, self.tr("Send a file"), lambda p: self._send_file(service, p))
+            controls.choose_file(
+                self, self.tr("Send a file"), lambda p: self._send_file(service, p)
+            )
 
     def _send_file(self, service: MessagingService, path: Path) -> None:
         self._post(service, path.name, lambda report: service.send_file(path, progress=report))
@@ -309,5 +311,5 @@ class MessagesPanel(QWidget):
     def _posted(self, outgoing: Outgoing) -> None:
         if outgoing in self.outgoing:
             self.outgoing.remove(outgoing)
-            parts.discard(outgoing)
+            controls.discard(outgoing)
             self._refresh()

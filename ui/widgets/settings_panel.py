@@ -17,19 +17,19 @@ from PySide6.QtWidgets import (
 
 from mcclient.audio import interface as audio
 from ui import theme
-from ui.widgets import parts
+from ui.link.client_link import DEVICE_KEYS, ClientLink
+from ui.widgets import controls
+from ui.widgets.controls import Choice, button, column, label, row
 from ui.widgets.level_meter import LevelMeter
-from ui.widgets.parts import Choice, button, column, label, row
-from ui.widgets.station import DEVICE_KEYS, Station
-from ui.widgets.system_keys import NoSystemKeys, system_keys
-from ui.widgets.talk_control import FLOOR_PRIORITY
-from ui.widgets.talk_key import KEY_SETTINGS, TalkKey, saved_key
+from ui.widgets.talk.control import FLOOR_PRIORITY
+from ui.widgets.talk.key import KEY_SETTINGS, TalkKey, saved_key
+from ui.widgets.talk.system_keys import NoSystemKeys, system_keys
 
 _UNBINDABLE = (Qt.Key.Key_Escape, Qt.Key.Key_Tab, Qt.Key.Key_Backtab)
 
 
 class SettingsPanel(QWidget):
-    def __init__(self, station: Station, large: bool = False) -> None:
+    def __init__(self, station: ClientLink, large: bool = False) -> None:
         super().__init__()
         self._station, self._settings, self._large = station, station.settings, large
         self.switches: dict[str, QCheckBox] = {}
@@ -62,12 +62,12 @@ class SettingsPanel(QWidget):
         self._show_settings()
 
     def add_section(self, title: str, *contents: QWidget | QLayout, place: int = -1) -> None:
-        card = parts.framed(
+        card = controls.framed(
             column(label(title.upper(), "heading"), *contents, margin=12), "floating"
         )
         if self._large:
             for kind in (QPushButton, QComboBox, QCheckBox, QLineEdit):
-                parts.enlarge(*card.findChildren(kind))
+                controls.enlarge(*card.findChildren(kind))
             card.setStyleSheet(
                 "QCheckBox::indicator { width: 26px; height: 26px }"
                 "QComboBox { combobox-popup: 0 } QComboBox QAbstractItemView::item { height: 40px }"
@@ -154,13 +154,13 @@ class SettingsPanel(QWidget):
         for each in self.keys.values():
             each.setCheckable(True)
             each.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.unbind = parts.icon_button(
+        self.unbind = controls.icon_button(
             "close",
             self.tr("Remove the second key"),
             lambda: self._settings.set(KEY_SETTINGS[1], None),
         )
         if self._large:
-            parts.enlarge(self.unbind)
+            controls.enlarge(self.unbind)
         self._key_names = (self.tr("Talk key"), self.tr("Second key or pedal"))
         first, second = self.keys.values()
         both = row(
@@ -221,7 +221,7 @@ class SettingsPanel(QWidget):
         ):
             text = talk_key.name if talk_key else self.tr("Choose…")
             each.setChecked(setting == self._binding)
-            each.setText(self.tr("Press it now") if each.isChecked() else parts.literal(text))
+            each.setText(self.tr("Press it now") if each.isChecked() else controls.literal(text))
             each.setAccessibleName(f"{name}: {text}")
         self.unbind.setVisible(bound[1] is not None)
         self._show_reach([key.name for key in bound if key and key.may_be_system_wide])
@@ -244,11 +244,13 @@ class SettingsPanel(QWidget):
 class SettingsWindow(QWidget):
     """Beside the main window, which goes on working. So does the talk key."""
 
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: ClientLink) -> None:
         super().__init__(station.window, Qt.WindowType.Dialog)
         self.setWindowTitle(self.tr("Settings"))
         self.panel = SettingsPanel(station)
-        self.setLayout(column(parts.scrolling(parts.framed(column(self.panel, None, margin=12)))))
+        self.setLayout(
+            column(controls.scrolling(controls.framed(column(self.panel, None, margin=12))))
+        )
         self.resize(440, min(760, self.screen().availableGeometry().height() - 60))
         QShortcut(QKeySequence(Qt.Key.Key_Escape), self, self.close)
         station.inputs.watch(self)

@@ -11,7 +11,7 @@ from tests.bench.isolation import display
 from tests.bench.report import Row
 from tests.bench.site import Meter
 from tests.rig.demo import Demo
-from ui.demo.cast import CITY, COUNTY
+from ui.demo.fleet import CITY, COUNTY
 
 
 async def measure(trial):

@@ -2,7 +2,7 @@ import pytest
 
 from tests.rig import qt
 from tests.rig.system import LOOP
-from tests.ui.console.seat import Seat
+from tests.ui.console.dispatcher import Seat
 from ui.console.window import ConsoleWindow
 from ui.settings import Settings
 

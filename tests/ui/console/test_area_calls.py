@@ -3,7 +3,7 @@
 from mcclient import CallType, FloorState
 from tests.rig import qt
 from tests.rig.system import circle, north
-from tests.ui.console.seat import CTRL, Key, crew, row_of
+from tests.ui.console.dispatcher import CTRL, Key, crew, row_of
 from ui.map.units import Mark
 
 

@@ -9,7 +9,7 @@ from mcclient.internal import sound_of
 from tests.rig import qt
 from tests.rig.field import Cab
 from tests.rig.system import north, tone
-from tests.ui.console.seat import Key, crew
+from tests.ui.console.dispatcher import Key, crew
 from ui.demo.tour import Tour
 
 RIGHT = Qt.MouseButton.RightButton

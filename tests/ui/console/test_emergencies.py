@@ -7,7 +7,7 @@ from mcclient.audio.interface import Tone
 from tests.rig import qt
 from tests.rig.field import Cab
 from tests.rig.system import north
-from tests.ui.console.seat import Key, crew
+from tests.ui.console.dispatcher import Key, crew
 from ui.map.units import Mark
 
 

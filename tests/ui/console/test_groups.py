@@ -10,7 +10,7 @@ from tests.rig import qt
 from tests.rig.fakecard import FakeDevice
 from tests.rig.field import Cab, Ear
 from tests.rig.system import circle, north, tone
-from tests.ui.console.seat import CTRL, Key, crew, row_of
+from tests.ui.console.dispatcher import CTRL, Key, crew, row_of
 from ui.map.units import Mark
 from ui.widgets.settings_panel import SettingsWindow
 

@@ -10,8 +10,8 @@ from mcclient.criteria import parse
 from mcclient.protocol.messages.session import UnitsNotify
 from tests.rig import qt
 from tests.rig.system import LOOP, circle, north, pair
-from tests.ui.console.seat import CTRL, SHIFT, Key, crew, row_of
-from ui.console.plan import Plan
+from tests.ui.console.dispatcher import CTRL, SHIFT, Key, crew, row_of
+from ui.console.model.editable_criteria import Plan
 from ui.map.units import Mark
 
 

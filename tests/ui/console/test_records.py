@@ -18,7 +18,7 @@ from mcclient.formats.ogg import read_ogg
 from tests.rig import qt
 from tests.rig.field import Cab
 from tests.rig.system import north, tone
-from tests.ui.console.seat import CTRL, Key, crew
+from tests.ui.console.dispatcher import CTRL, Key, crew
 from ui import theme
 from ui.settings import Settings
 

@@ -22,10 +22,10 @@ from mcclient.criteria import (
     to_json,
 )
 from mcclient.protocol.messages.session import EntryKind
-from ui.console.conditions import Chip, Sense, chips_of, suggest, with_chip, without_chip
-from ui.console.draft import Draft
-from ui.console.plan import Plan
-from ui.console.timeline_export import as_csv
+from ui.console.model.chips import Chip, Sense, chips_of, suggest, with_chip, without_chip
+from ui.console.model.draft import Draft
+from ui.console.model.editable_criteria import Plan
+from ui.console.model.timeline_export import as_csv
 
 HERE, THERE = Circle(41.88, -87.63, 500), Circle(41.9, -87.63, 300)
 

@@ -10,9 +10,9 @@ from mcclient.audio.interface import DeviceId
 from tests.rig import qt
 from tests.stored.version_1 import DESK, ENGINE, SAMPLES
 from ui.field.target import Target
+from ui.link.client_link import DEVICE_KEYS
 from ui.settings import Settings
 from ui.widgets.message_view import download_folder
-from ui.widgets.station import DEVICE_KEYS
 
 
 @pytest.fixture

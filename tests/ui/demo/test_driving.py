@@ -6,9 +6,9 @@ import pytest
 import shapely
 
 from mcclient.audio.clips import clips
-from ui.demo import script
-from ui.demo.cast import CITY, COUNTY, INCIDENT
-from ui.demo.script import Moment
+from ui.demo import phrases
+from ui.demo.fleet import CITY, COUNTY, INCIDENT
+from ui.demo.phrases import Moment
 from ui.demo.streets import Streets, to_metres
 from ui.demo.vehicle import Vehicle
 from ui.map.basemap.features import road_lines
@@ -57,7 +57,7 @@ def test_a_vehicle_that_is_sent_somewhere_stops_there(streets):
 def test_a_unit_speaks_in_its_own_voice_of_its_own_trade_and_repeats_no_report():
     for part in CITY.parts[::9] + COUNTY.parts[::9]:
         said = []
-        while clip := script.line(part, script.ON_SCENE, Moment.REPORT, said):
+        while clip := phrases.line(part, phrases.ON_SCENE, Moment.REPORT, said):
             assert (clip.voice, clip.kind) == (part.voice, part.role)
             said.append(clip.name)
         assert said == [clip.name for clip in clips(part.role, part.voice)]
@@ -65,8 +65,8 @@ def test_a_unit_speaks_in_its_own_voice_of_its_own_trade_and_repeats_no_report()
 
 def test_an_answer_fits_what_the_unit_is_doing():
     for part in CITY.parts[:2]:
-        driving = script.line(part, script.EN_ROUTE, Moment.ANSWER, []).text
-        waiting = script.line(part, script.AVAILABLE, Moment.ANSWER, []).text
+        driving = phrases.line(part, phrases.EN_ROUTE, Moment.ANSWER, []).text
+        waiting = phrases.line(part, phrases.AVAILABLE, Moment.ANSWER, []).text
         assert "route" in driving or "way" in driving
         assert "standing by" in waiting or "loud and clear" in waiting
-        assert script.line(part, script.IN_DISTRESS, Moment.DISTRESS, []).kind == "emergency"
+        assert phrases.line(part, phrases.IN_DISTRESS, Moment.DISTRESS, []).kind == "emergency"

@@ -7,7 +7,7 @@ import pytest
 from mcclient import FloorState, Refused
 from mcclient.audio.clips import clips
 from tests.rig.system import eventually, tone
-from ui.demo.cast import INCIDENT, Company
+from ui.demo.fleet import INCIDENT, Company
 from ui.demo.simulation import Simulation
 from ui.demo.streets import Streets
 

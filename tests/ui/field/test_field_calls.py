@@ -8,7 +8,7 @@ from tests.rig import qt
 from tests.rig.field import Ear
 from tests.rig.geo import drive
 from tests.rig.system import LOOP, circle, north
-from ui.widgets.parts import GLOVE_PX
+from ui.widgets.controls import GLOVE_PX
 
 SPACE, ENTER = Qt.Key.Key_Space, Qt.Key.Key_Return
 

@@ -16,7 +16,7 @@ from mcclient.criteria import (
     parse,
     to_json,
 )
-from ui.map.drawing import Drawing, History
+from ui.map.editor.drawing import Drawing, History
 
 WEST, EAST, HOLE = Circle(0, 0, 900), Circle(0, 0.01, 900), Circle(0, 0.005, 200)
 

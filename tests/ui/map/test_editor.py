@@ -22,9 +22,9 @@ from mcclient.criteria import (
     to_json,
 )
 from tests.rig import qt
-from ui.map.drawing import Drawing
-from ui.map.editor import Tool
-from ui.map.handles import Grip
+from ui.map.editor.drawing import Drawing
+from ui.map.editor.editor import Tool
+from ui.map.editor.handles import Grip
 
 CTRL, RIGHT = Qt.KeyboardModifier.ControlModifier, Qt.MouseButton.RightButton
 SQUARE = [(200, 200), (400, 200), (400, 400), (200, 400)]

@@ -6,8 +6,8 @@ from PySide6.QtCore import Qt
 from mcclient.criteria import Unit
 from tests.rig import qt
 from tests.rig.geo import mutations
+from ui.coordinates import format_position, parse_position
 from ui.map.basemap.sources import bundled
-from ui.map.coordinates import format_position, parse_position
 from ui.map.search import find_names, find_units, place_of
 
 LOOP = (41.8819, -87.6278)

@@ -9,9 +9,9 @@ from PySide6.QtWidgets import QApplication
 from mcclient.criteria import Circle, Fix, Unit
 from tests.rig import qt
 from ui import theme
-from ui.map.area_layer import GroupArea
-from ui.map.drawing import Drawing
-from ui.map.furniture import Pin
+from ui.map.editor.drawing import Drawing
+from ui.map.layers.areas import GroupArea
+from ui.map.layers.overlays import Pin
 from ui.map.units import Mark, Units
 from ui.map.view import MapView
 

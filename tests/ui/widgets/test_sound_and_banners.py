@@ -123,7 +123,7 @@ async def test_an_invitation_rings_until_answered_or_declined(shared, open_field
 
 
 async def test_a_blocked_voice_path_and_its_recovery_are_shown(shared, monkeypatch):
-    monkeypatch.setattr("ui.widgets.troubles._PATH_SETTLES_MS", 100)
+    monkeypatch.setattr("ui.widgets.status_banners._PATH_SETTLES_MS", 100)
     async with Relay(("127.0.0.1", shared.port), tcp=True) as relay:
         relay.block()
         async with connect(replace(load_profile(shared.add_user("a")), port=relay.port)) as me:

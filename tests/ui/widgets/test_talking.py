@@ -17,7 +17,7 @@ from mcclient.criteria.identifiers import short_name
 from tests.rig import qt
 from tests.rig.field import Cab, Ear
 from tests.rig.system import tone
-from ui.widgets.talk_control import TalkState
+from ui.widgets.talk.control import TalkState
 
 SPACE, F9 = Qt.Key.Key_Space, Qt.Key.Key_F9
 

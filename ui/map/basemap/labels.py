@@ -15,7 +15,7 @@ from ui import theme
 from ui.map.basemap.features import Name
 from ui.map.basemap.style import LETTERING, colours
 from ui.map.camera import Camera, Points, world_px
-from ui.map.occupancy import Occupancy
+from ui.map.layers.label_placement import Occupancy
 
 _ORDER = {kind: place for place, kind in enumerate(LETTERING)}
 _STEP_PX = 130

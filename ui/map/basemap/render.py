@@ -16,7 +16,7 @@ from ui.map.basemap.schemes import STREET_KINDS
 from ui.map.basemap.sources import WHOLE_WORLD, BaseMapError, TileSource
 from ui.map.basemap.world import world
 from ui.map.camera import Points, to_world, world_px
-from ui.map.paths import path_of, pen
+from ui.map.layers.paths import path_of, pen
 from ui.wording import translate
 
 SQUARE_PX = 384

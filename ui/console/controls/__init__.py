@@ -1,0 +1,1 @@
+"""Small widgets that panels and dialogs are built from."""

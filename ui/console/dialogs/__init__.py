@@ -1,0 +1,1 @@
+"""Questions that float over the map, and never block."""

@@ -1,0 +1,1 @@
+"""The console's map, and what floats over it."""

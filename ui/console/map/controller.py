@@ -1,0 +1,178 @@
+"""Keeps the map and the desk in step: areas, members, talkers and the preview."""
+
+from collections.abc import Collection
+
+from PySide6.QtCore import QObject
+
+from mcclient import CallType, Group, Kind, events
+from ui import theme
+from ui.console.context import TONES, Context
+from ui.console.model.draft import Draft
+from ui.console.model.editable_criteria import Plan
+from ui.console.model.state import urgency
+from ui.map.editor.editor import Tool
+from ui.map.layers.areas import GroupArea
+from ui.map.layers.overlays import Pin
+from ui.map.search import Found
+from ui.map.units import Mark
+
+_MOST_PINS = 20
+
+
+class MapLink(QObject):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._context, self._map, self._desk = context, context.map, context.desk
+        self._loaded: tuple[Draft, Plan, Group | None] | None = None
+        self._is_drawing = False
+        self._areas: dict[str, tuple[Plan, GroupArea]] = {}
+        self._members: list[tuple[int, Collection[str]]] = []
+        self._pins: list[Pin] = []
+        self._inspected: str | None = None
+        view = self._map
+        view.now_s = context.me.now_s
+        view.units.stale_after_s = context.directory.stale_after_s
+        view.units.update(context.me.units.values())
+        view.editor.previewed.connect(self._draw)
+        view.editor.edited.connect(self._draw)
+        view.editor.edited.connect(self._offer_circle)
+        view.unit_clicked.connect(lambda user, more: self._desk.select([user], toggle=more))
+        view.units_lassoed.connect(lambda users, more: self._desk.select(users, add=more))
+        if view.search_box:
+            view.search_box.chosen.connect(self._found)
+        context.station.happened.connect(self._handle)
+        context.refreshed.connect(self._show)
+        context.glanced.connect(self._show)
+        self._desk.changed.add(lambda _: self._load())
+        self._load()
+
+    def fill_of(self, user: str) -> str:
+        """The colour that a unit has on the map, if it has one."""
+        units = self._map.units
+        for mark, ink in ((Mark.EMERGENCY, "emergency"), (Mark.PERIL, "warning")):
+            if user in units.marked(mark):
+                return ink
+        hues = (hue for hue, users in reversed(self._members) if user in users)
+        return next(map(theme.current().hue, hues), "")
+
+    def _handle(self, event: events.Event) -> None:
+        if isinstance(event, events.UnitsChanged):
+            self._map.units.remove(event.gone)
+            self._map.units.update(event.changed)
+
+    def _found(self, found: Found) -> None:
+        if found.unit_id:
+            self._desk.select([found.unit_id])
+
+    def _draw(self, plan: Plan) -> None:
+        self._is_drawing = True
+        self._desk.draw(plan)
+        self._is_drawing = False
+
+    def _offer_circle(self, plan: Plan) -> None:
+        """An empty map is always one drag from a call."""
+        if self._desk.group is None and plan.criteria is None:
+            self._map.editor.set_tool(Tool.CIRCLE)
+
+    def _load(self) -> None:
+        """At once, since the next mouse event must already meet the right drawing."""
+        desk, editor, draft = self._desk, self._map.editor, self._desk.draft
+        before, self._loaded = self._loaded, (draft, draft.base, desk.group)
+        editor.hue, editor.initiator = draft.hue, desk.initiator
+        if self._is_drawing:
+            return
+        is_other = before is None or before[0] is not draft
+        is_reloaded = before and before[1] is not draft.base and editor.drawing != draft.plan
+        if is_other or is_reloaded:
+            editor.load(draft.plan, draft.hue, desk.initiator)
+        elif editor.drawing != draft.plan:
+            editor.edit(draft.plan)
+        is_other |= before is not None and before[2] is not desk.group
+        if is_other or (is_reloaded and desk.group is None):
+            is_blank = desk.group is None and draft.criteria is None
+            editor.set_tool(Tool.CIRCLE if is_blank else Tool.SELECT)
+
+    def _show(self) -> None:
+        context, desk, units = self._context, self._desk, self._map.units
+        me, outlook = context.me, context.outlook
+        groups = desk.groups()[::-1]
+        groups.sort(key=lambda group: group is desk.group)  # The last one's colour wins.
+        self._show_areas(groups)
+        members = [(desk.draft_of(group).hue, self._members_of(group)) for group in groups]
+        # Someone who is in several groups takes the colour of the one that they are talking in.
+        talking = [
+            (desk.draft_of(group).hue, [talker])
+            for group in groups
+            if (talker := me.calls[group.id].talker if group.id in me.calls else group.talker)
+        ]
+        members += talking
+        if members != self._members:
+            self._members = members
+            units.set_members(members)
+        for mark, users in (
+            (Mark.JOINING, outlook.joining if desk.draft.criteria else ()),
+            (Mark.LEAVING, outlook.leaving),
+            (Mark.SELECTED, desk.selection),
+            (Mark.TALKING, [talker for _, (talker,) in talking]),
+            (Mark.EMERGENCY, self._in_distress(CallType.EMERGENCY)),
+            (Mark.PERIL, self._in_distress(CallType.IMMINENT_PERIL)),
+            (Mark.PARTNER, context.directory.partner_units),
+            (Mark.STALE, me.offline_units),
+            (Mark.ME, [me.id]),
+        ):
+            units.mark(mark, users)
+        inspected = min(desk.selection) if len(desk.selection) == 1 else None
+        if inspected != self._inspected:
+            self._inspected = inspected
+            self._map.inspect(inspected)
+        if (pins := self._wanted_pins()) != self._pins:
+            self._pins = pins
+            self._map.set_pins("console", pins)
+
+    def _show_areas(self, groups: list[Group]) -> None:
+        areas = {}
+        for group in groups:
+            draft = self._desk.draft_of(group)
+            plan, known = self._areas.get(group.id, (None, None))
+            criteria = known.criteria if known and plan is draft.base else draft.base.drawn
+            if criteria:
+                is_edited, tone = group is self._desk.group, TONES[urgency(group)]
+                area = GroupArea(group.name, draft.hue, criteria, group.initiator, is_edited, tone)
+                areas[group.id] = draft.base, known if known and known == area else area
+        if areas != self._areas:
+            self._areas = areas
+            self._map.set_groups(area for _, area in areas.values())
+
+    def _members_of(self, group: Group) -> Collection[str]:
+        desk = self._desk
+        if group is desk.group:
+            return self._context.outlook.members
+        if service := desk.service_of(group):
+            return set(service.roster)
+        inside = desk.directory.inside(desk.draft_of(group).live, group.initiator)
+        return (inside | group.added) - group.removed
+
+    def _in_distress(self, call_type: CallType) -> set[str]:
+        """A dispatcher who starts an urgent group is not the one in trouble."""
+        me, users = self._context.me, set()
+        for group in me.groups.values():
+            is_alert = call_type is CallType.EMERGENCY and Kind.ALERT in group.counts
+            if is_alert or (Kind.CALL in group.counts and group.call_type is call_type):
+                service = (me.alerts if is_alert else me.calls).get(group.id)
+                users.add(service.initiator if service else group.initiator)
+        return {user for user in users if user in me.units and not me.units[user].dispatcher}
+
+    def _wanted_pins(self) -> list[Pin]:
+        me, service = self._context.me, self._desk.messaging
+        pins = [
+            Pin(fix.lat, fix.lon, alert.info[:40], "alarm-light")
+            for alert in me.alerts.values()
+            if (fix := alert.location)
+            and alert.initiator not in self._map.units.marked(Mark.EMERGENCY)
+        ]
+        sent = [
+            Pin(each.pin.lat, each.pin.lon, each.text[:40] or each.sender_name, "message-text")
+            for each in (service.messages if service else ())
+            if each.pin
+        ]
+        return pins + sent[-_MOST_PINS:]

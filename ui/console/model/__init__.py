@@ -1,0 +1,1 @@
+"""What the console knows and what it asks of the server. No Qt."""

@@ -1,0 +1,213 @@
+"""What the dispatcher asks of the server. Each raises `Refused`."""
+
+import asyncio
+from collections.abc import Callable, Collection, Coroutine, Iterable
+from typing import Any, TypeVar, cast
+
+from mcclient import Burst, Call, Group, Kind, Refused, Service
+from mcclient.criteria import CriteriaError
+from mcclient.criteria.nodes import Criteria
+from ui.console.model.draft import CallOptions, Draft
+from ui.console.model.state import Desk
+from ui.link.join_call import start_or_join_call
+from ui.wording import translate
+
+_T = TypeVar("_T")
+
+
+class Commands:
+    def __init__(self, desk: Desk, suggest_name: Callable[[], str]) -> None:
+        self._desk, self._me = desk, desk.me
+        self._suggest_name = suggest_name
+        self._starting: dict[tuple[Kind, Draft | frozenset[str]], asyncio.Task[Any]] = {}
+        self.ending = False
+        """This dispatcher is ending something, and needs no telling that it has ended."""
+
+    # New groups
+
+    async def call(self, burst: Burst | None = None, users: Collection[str] | None = None) -> Call:
+        """Call these users, or else the new draft's criteria, or else the selection."""
+        return await self._once(Kind.CALL, users, lambda: self._call(burst, users))
+
+    async def _call(self, burst: Burst | None, users: Collection[str] | None) -> Call:
+        options = self._options(users)
+        draft, whom = self._whom(users)
+        listed = whom.get("participants", ())
+        call = await self._me.start_call(
+            **whom,
+            call_type=options.call_type,
+            priority=options.priority,
+            must_acknowledge=listed if options.must_acknowledge else (),
+            encrypted=options.encrypted,
+            request_floor=burst or False,
+        )
+        self._desk.started(call.group, draft)
+        return call
+
+    async def message(self, users: Collection[str] | None = None) -> None:
+        await self._once(Kind.DATA, users, lambda: self._message(users))
+
+    async def _message(self, users: Collection[str] | None) -> None:
+        draft, whom = self._whom(users)
+        session = await self._me.start_data_session(
+            **whom, encrypted=self._options(users).encrypted
+        )
+        self._desk.started(session.group, draft)
+
+    async def alert(self, info: str, location: tuple[float, float] | None) -> None:
+        """On the group in hand, or else on the new draft."""
+        if group := self._desk.group:
+            await self._me.raise_alert(group=group.id, info=info, location=location)
+            return
+        draft, whom = self._whom(None)
+        if draft is None:
+            text = translate("Console", "An alert needs an area or a condition. Draw one first.")
+            raise Refused("bad_request", text)
+        alert = await self._me.raise_alert(**whom, info=info, location=location)
+        self._desk.started(alert.group, draft)
+
+    # Running groups
+
+    async def call_group(self, group: Group, burst: Burst | None = None) -> Call:
+        """Start a call on the group, or join the one that it has."""
+        call = await start_or_join_call(self._me, group, burst)
+        self._desk.take(group)
+        return call
+
+    async def open_data(self, group: Group) -> None:
+        await self._me.start_data_session(group=group.id)
+
+    async def join(self, group: Group) -> None:
+        await self._me.join(group.id)
+        self._desk.take(group)
+
+    async def listen(self, group: Group) -> None:
+        """Join, and leave the talk key with the group in hand."""
+        self._desk.only_listening.add(group.id)
+        try:
+            await self._me.join(group.id)
+        finally:
+            self._desk.only_listening.discard(group.id)
+
+    async def leave(self, group: Group) -> None:
+        """Hang up. An alert stands until it is cancelled."""
+        self._desk.emergencies.dismiss(group, Kind.CALL)
+        for service in (self._me.calls.get(group.id), self._me.data_sessions.get(group.id)):
+            if service:
+                await service.leave()
+
+    async def end(self, group: Group, kind: Kind) -> None:
+        service = await self._service(group, kind)
+        self.ending = True
+        try:
+            await (service.cancel() if kind is Kind.ALERT else service.release())
+        finally:
+            self.ending = False
+        self._desk.emergencies.dismiss(group, kind)
+
+    async def apply(self) -> None:
+        """After the warning that someone else was quicker, this replaces their edit."""
+        group, draft = self._desk.group, self._desk.draft
+        if group is None or not draft.dirty:
+            return
+        criteria = self._checked(draft)
+        revision = group.revision if draft.overtaken else draft.revision
+        service = await self._service(group)
+        await service.modify_criteria(criteria, revision=revision)
+
+    async def evaluate_afresh(self, group: Group) -> None:
+        await (await self._service(group)).modify_criteria(group.criteria)
+
+    async def update_alert(
+        self, group: Group, info: str, location: tuple[float, float] | None
+    ) -> None:
+        alert = await self._service(group, Kind.ALERT)
+        await alert.modify_criteria(group.criteria, info=info, location=location)
+
+    async def change_people(
+        self,
+        group: Group,
+        add: Iterable[str] = (),
+        remove: Iterable[str] = (),
+        clear: Iterable[str] = (),
+    ) -> None:
+        service: Service = await self._service(group)
+        if failed := await service.modify_participants(add, remove, clear):
+            name_of = self._desk.directory.name_of
+            whys = [f"{name_of(user)}: {why}" for user, why in list(failed.items())[:4]]
+            if more := len(failed) - len(whys):
+                whys.append(translate("Console", "and {:,} more").format(more))
+            text = translate("Console", "Not changed for {}.")
+            raise Refused("partly_done", text.format("; ".join(whys)))
+
+    async def _once(
+        self,
+        kind: Kind,
+        users: Collection[str] | None,
+        start: Callable[[], Coroutine[Any, Any, _T]],
+    ) -> _T:
+        """A double click, or the talk key just after a click on Call, means the same group."""
+        key = kind, self._target(users)
+        if key in self._starting:
+            return cast(_T, await asyncio.shield(self._starting[key]))
+        starting = asyncio.create_task(start())
+        self._starting[key] = starting
+        try:
+            return await starting
+        finally:
+            del self._starting[key]
+
+    async def _service(self, group: Group, kind: Kind | None = None) -> Any:
+        """Only a participant can change a group, so taking one over joins it."""
+        me = self._me
+
+        def find() -> Service | None:
+            if kind is None:
+                return self._desk.service_of(group)
+            joined: dict[Kind, Any] = {
+                Kind.CALL: me.calls,
+                Kind.ALERT: me.alerts,
+                Kind.DATA: me.data_sessions,
+            }
+            service: Service | None = joined[kind].get(group.id)
+            return service
+
+        if find() is None:
+            await self.listen(group)
+        if service := find():
+            return service
+        raise Refused("no_such_group", translate("Console", "That has just ended."))
+
+    def _options(self, users: Collection[str] | None) -> CallOptions:
+        """Options chosen for an area, or hidden behind a group, are not meant for a quick call."""
+        desk = self._desk
+        is_aside = users is not None and (desk.group or desk.fresh.criteria)
+        return CallOptions() if is_aside else desk.options
+
+    def _whom(self, users: Collection[str] | None) -> tuple[Draft | None, dict[str, Any]]:
+        desk, options = self._desk, self._options(users)
+        whom: dict[str, Any] = {
+            "name": options.name,
+            "group_id": options.group_id or None,
+            "preconfigured": options.preconfigured,
+        }
+        if isinstance(target := self._target(users), Draft):
+            name = options.name or self._suggest_name()
+            return target, whom | {"criteria": self._checked(target), "name": name}
+        return None, whom | {"participants": sorted(target, key=desk.directory.order_of)}
+
+    def _target(self, users: Collection[str] | None) -> Draft | frozenset[str]:
+        if users is not None:
+            return frozenset(users) - {self._me.id}
+        return self._desk.fresh if self._desk.fresh.criteria else self._desk.callees
+
+    def _checked(self, draft: Draft) -> Criteria:
+        if (criteria := draft.criteria) is None:
+            text = translate("Console", "A group needs an area or a condition. Draw one first.")
+            raise Refused("bad_criteria", text)
+        try:
+            draft.note_sent()
+        except CriteriaError as error:
+            text = translate("Console", "These criteria cannot be used: {}")
+            raise Refused("bad_criteria", text.format(error)) from None
+        return criteria

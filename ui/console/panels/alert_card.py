@@ -1,0 +1,67 @@
+"""The alert on the group in hand: what it says, who has acknowledged it, and how to end it."""
+
+from collections.abc import Callable
+
+from PySide6.QtWidgets import QFrame
+
+from mcclient import Alert, Kind
+from ui import theme, wording
+from ui.console.context import Context
+from ui.console.controls.basic import GuardedButton, inset
+from ui.console.dialogs.alert import AlertSheet
+from ui.widgets.controls import ElidedLabel, column, icon_button, label, plain_tip, row
+
+_MOST_CHARS = 110
+
+
+class AlertCard(QFrame):
+    def __init__(self, context: Context, refused: Callable[[str], None]) -> None:
+        super().__init__()
+        self._context, self._refused = context, refused
+        self.setAccessibleName(self.tr("Emergency alert"))
+        theme.restyle(self, kind="card", tone="emergency")
+        self.info = label(wrap=True)
+        self.info.setFont(theme.font(13, 600))
+        theme.restyle(self.info, tone="emergency")
+        self.receipts = ElidedLabel()
+        self.update_button = icon_button(
+            "pencil-outline",
+            self.tr("Change the alert's text"),
+            lambda: context.stage.open(AlertSheet(context)),
+        )
+        self.cancel_button = GuardedButton(
+            self.tr("Cancel alert"), self.tr("Is it over?"), self._cancel, ""
+        )
+        top, bottom = row(self.info, self.update_button), row(self.receipts, self.cancel_button)
+        for line in (top, bottom):
+            line.setStretch(0, 1)
+        self.setLayout(inset(column(top, bottom, spacing=2), 10, 4, 6, 6))
+        context.refreshed.connect(self._show)
+        self.hide()
+
+    def _show(self) -> None:
+        me, group = self._context.me, self._context.desk.group
+        alert = me.alerts.get(group.id) if group else None
+        self.setVisible(bool(alert or (group and Kind.ALERT in group.counts)))
+        if group is None:
+            return
+        info = (alert.info if alert else group.alert_info) or ""
+        self.info.setToolTip(plain_tip(info))
+        self.info.setText(wording.shortened(info, _MOST_CHARS) or self.tr("Emergency alert"))
+        self.update_button.setVisible(group.criteria is not None)
+        self.receipts.setText(self._receipts(alert))
+        names = [each.name for each in alert.acknowledgements.values()] if alert else []
+        self.receipts.setToolTip(plain_tip(", ".join(names)[:600]))
+
+    def _receipts(self, alert: Alert | None) -> str:
+        if alert is None:
+            return self.tr("You were not alerted")
+        if not alert.sent:
+            return self.tr("Not sent yet")
+        others = alert.roster.keys() - {alert.initiator}
+        text = self.tr("{:,} of {:,} acknowledged")
+        return text.format(len(others & alert.acknowledgements.keys()), len(others))
+
+    def _cancel(self) -> None:
+        if group := self._context.desk.group:
+            self._context.run(self._context.commands.end(group, Kind.ALERT), self._refused)

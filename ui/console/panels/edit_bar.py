@@ -1,0 +1,61 @@
+"""What applying an edit would do, and the buttons to apply or revert it."""
+
+from collections.abc import Callable
+
+from PySide6.QtWidgets import QFrame
+
+from ui import theme
+from ui.console.context import Context
+from ui.console.controls.basic import inset
+from ui.widgets.controls import button, column, label, row
+
+
+class EditBar(QFrame):
+    """Shows only while the drawing differs from what is on the air."""
+
+    def __init__(self, context: Context, refused: Callable[[str], None]) -> None:
+        super().__init__()
+        self._context, self._refused = context, refused
+        self.setProperty("kind", "card")
+        self.setAccessibleName(self.tr("Unapplied edit"))
+        self.counts = label()
+        self.counts.setFont(theme.font(14, 600))
+        self.conflict = label(wrap=True)
+        theme.restyle(self.conflict, tone="warning")
+        self.apply_button = button(self.tr("Apply"), self.apply, kind="primary")
+        self.apply_button.setToolTip(self.tr("Put this on the air (Enter)"))
+        self.revert_button = button(self.tr("Revert"), context.desk.revert)
+        self.split_button = button(self.tr("As a new group"), context.desk.split_off, kind="flat")
+        buttons = row(self.apply_button, self.revert_button, self.split_button, None, spacing=6)
+        self.setLayout(inset(column(self.counts, self.conflict, buttons, spacing=6), 10, 8, 4, 10))
+        context.refreshed.connect(self._show)
+        self.hide()
+
+    def apply(self) -> None:
+        if self._context.desk.dirty:
+            self._context.run(self._context.commands.apply(), self._refused)
+
+    def _show(self) -> None:
+        desk, outlook = self._context.desk, self._context.outlook
+        self.setVisible(desk.dirty)
+        if not desk.dirty:
+            return
+        draft, joining, leaving = desk.draft, len(outlook.joining), len(outlook.leaving)
+        counts = (
+            self.tr("+{:,} join").format(joining) if joining else "",
+            self.tr("−{:,} leave").format(leaving) if leaving else "",
+        )
+        self.counts.setText("    ".join(filter(None, counts)) or self.tr("Nobody joins or leaves"))
+        self.conflict.setVisible(draft.overtaken)
+        if draft.overtaken and draft.live:
+            text = self.tr("Someone else has just changed this group to: {}")
+            self.conflict.setText(text.format(self._context.sentence(draft.live)[:140]))
+        for each, usual, disputed in (
+            (self.apply_button, self.tr("Apply"), self.tr("Apply mine")),
+            (self.revert_button, self.tr("Revert"), self.tr("Keep theirs")),
+        ):
+            each.setText(disputed if draft.overtaken else usual)
+            each.setAccessibleName(each.text())
+        self.apply_button.setEnabled(draft.criteria is not None and not outlook.problem)
+        self.split_button.setVisible(desk.extra_places is not None and not draft.overtaken)
+        theme.restyle(self, tone="warning" if draft.overtaken else "accent")

@@ -1,0 +1,50 @@
+"""Keeps the demo's windows, which share one sound card, from echoing each other."""
+
+from PySide6.QtCore import QEvent, QObject
+
+from mcclient import Call, events
+from ui.link.client_link import ClientLink
+
+
+class Earshot(QObject):
+    """A call that several windows are in is heard from the one that was last in front.
+
+    Otherwise every word would play twice, and a talker's own would feed back into the microphone.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._stations: list[ClientLink] = []
+        self._hushed: set[Call] = set()
+
+    def add(self, station: ClientLink) -> None:
+        self._stations.insert(0, station)
+        station.window.installEventFilter(self)
+        station.happened.connect(self._hear)
+        station.exits.callback(self._remove, station)
+        self._share()
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.WindowActivate:
+            self._stations.sort(key=lambda station: station.window is not watched)
+            self._share()
+        return False
+
+    def _remove(self, station: ClientLink) -> None:
+        self._stations.remove(station)
+        self._share()
+
+    def _hear(self, event: events.Event) -> None:
+        if isinstance(event, events.Joined | events.Left):
+            self._share()
+
+    def _share(self) -> None:
+        calls = [call for station in self._stations for call in station.me.calls.values()]
+        heard = {call.group_id: call for call in reversed(calls)}
+        echoes = set(calls).difference(heard.values())
+        for call in self._hushed - echoes:
+            call.set_volume(muted=False)
+        # One that the user muted is theirs to bring back.
+        self._hushed = {call for call in echoes if call in self._hushed or not call.muted}
+        for call in self._hushed:
+            call.set_volume(muted=True)

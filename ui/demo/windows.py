@@ -1,0 +1,159 @@
+"""The demo's windows: the console with the demo's own actions, and field views."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable
+from functools import partial
+
+import click
+from PySide6.QtCore import QObject, Qt
+from PySide6.QtGui import QAction, QKeySequence
+from PySide6.QtWidgets import QMenu, QWidget
+
+from mcclient import Client
+from mcclient.runtime.terminal import printable
+from ui import theme
+from ui.app import App
+from ui.console.window import ConsoleWindow
+from ui.demo import backend_messages
+from ui.demo.backend_link import Backstage
+from ui.demo.echo_guard import Earshot
+from ui.demo.fleet import CITY, COUNTY, INCIDENT
+from ui.demo.tour import Tour
+from ui.widgets.controls import literal
+
+_VIEW = (INCIDENT[0] - 0.001, INCIDENT[1] + 0.002, 14.25)
+_PAINT_CHECKS = 30
+_SIMULATED = {f"sip:{part.user}@{each.system}" for each in (CITY, COUNTY) for part in each.parts}
+
+
+class Show(QObject):
+    console: ConsoleWindow
+    tour: Tour
+
+    def __init__(self, app: App, backstage: Backstage, *, tour: bool) -> None:
+        super().__init__()
+        self._app = app
+        self._backstage = backstage
+        self._opens_with_tour = tour
+        self._earshot = Earshot()
+        self.fields: dict[str, QWidget] = {}
+
+    async def run(self) -> None:
+        """Until the console is closed."""
+        news = self._backstage.listen()
+        first = await anext(news)
+        if not isinstance(first, backend_messages.Ready):
+            raise _fatal(first)
+        self._open_console(await self._app.sign_in(first.profile))
+
+        async def follow() -> None:
+            async for cue in news:
+                if isinstance(cue, backend_messages.Lent):
+                    self.console.station.run(self._play(cue))
+                elif isinstance(cue, backend_messages.Declined):
+                    self.console.station.tell(cue.text)
+                elif isinstance(cue, backend_messages.Failed):
+                    raise _fatal(cue)
+
+        tasks = [asyncio.create_task(each) for each in (follow(), self._app.closed(self.console))]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            done.pop().result()
+        finally:
+            for task in tasks:
+                task.cancel()
+
+    def raise_emergency(self, user: str | None = None) -> None:
+        self._backstage.send(backend_messages.RaiseEmergency(user, self.console.map.camera.centre))
+
+    def open_field_view(self, user: str | None = None) -> None:
+        if window := self.fields.get(user or next(iter(self.fields), "")):
+            self._app.show(window)
+        else:
+            self._backstage.send(backend_messages.Lend(user, self.console.map.camera.centre))
+
+    def _open_console(self, me: Client) -> None:
+        self._app.settings.set(f"console.view.{CITY.system}", list(_VIEW))
+        console = self.console = ConsoleWindow(me, self._app.settings)
+        console.station.talk.use_sample_clips(True)
+        console.setWindowState(Qt.WindowState.WindowMaximized)
+        self._earshot.add(console.station)
+        self.tour = Tour(console, self.raise_emergency)
+        console.station.exits.callback(self.tour.stop)
+        for text, icon, keys, act in (
+            (self.tr("Tour"), "school-outline", "Ctrl+Shift+T", self.tour.start),
+            (
+                self.tr("Simulate an emergency"),
+                "alarm-light-outline",
+                "Ctrl+Shift+E",
+                lambda: self.raise_emergency(self._selected()),
+            ),
+            (
+                self.tr("Field view"),
+                "radio-handheld",
+                "Ctrl+Shift+F",
+                lambda: self.open_field_view(self._selected()),
+            ),
+        ):
+            action = self._action(console, text, icon, act)
+            action.setShortcut(QKeySequence(keys))
+            action.setToolTip(f"{text} ({keys})")
+            console.addAction(action)
+            console.add_toolbar_action(action)
+        console.unit_menu_opening.connect(self._extend_menu)
+        self._app.show(console)
+        if self._opens_with_tour:
+            self.tour.start()
+        console.station.run(self._tell_once_painted())
+
+    async def _tell_once_painted(self) -> None:
+        for _ in range(_PAINT_CHECKS):
+            if self.console.map.settled and self.console.station.me.units:
+                break
+            await asyncio.sleep(0.1)
+        self._backstage.send(backend_messages.Shown())
+
+    def _action(self, parent: QObject, text: str, icon: str, act: Callable[[], object]) -> QAction:
+        action = QAction(theme.icon(icon), literal(text), parent)
+        action.setAutoRepeat(False)
+        action.triggered.connect(lambda: act())
+        return action
+
+    def _selected(self) -> str | None:
+        chosen = self.console.desk.selection & _SIMULATED
+        return next(iter(chosen)) if len(chosen) == 1 else None
+
+    def _extend_menu(self, menu: QMenu, user: str) -> None:
+        if user in _SIMULATED:
+            menu.addSeparator()
+            for text, icon, act in (
+                (self.tr("Open its field view"), "radio-handheld", self.open_field_view),
+                (self.tr("Simulate an emergency"), "alarm-light-outline", self.raise_emergency),
+            ):
+                menu.addAction(self._action(menu, text, icon, partial(act, user)))
+
+    async def _play(self, lent: backend_messages.Lent) -> None:
+        """The user is this unit for as long as its field view is open."""
+        from ui.field.window import FieldWindow  # Not needed for the first picture.
+
+        async with contextlib.AsyncExitStack() as afterwards:
+            afterwards.callback(self._backstage.send, backend_messages.TakeBack(lent.user))
+            me = await self._app.sign_in(lent.profile)
+            afterwards.push_async_callback(self._app.sign_out, me)
+            await me.report_location(*lent.at, fixed=True)
+            await me.set_status(lent.status)
+            if lent.alias:
+                await me.activate_alias(lent.alias)
+            window = self.fields[me.id] = FieldWindow(me, self._app.settings)
+            afterwards.callback(window.deleteLater)
+            afterwards.callback(self.fields.pop, me.id)
+            window.station.talk.use_sample_clips(True)
+            self._earshot.add(window.station)
+            await self._app.closed(self._app.show(window))
+
+
+def _fatal(cue: backend_messages.FromStage) -> click.ClickException:
+    return click.ClickException(
+        printable(cue.text if isinstance(cue, backend_messages.Failed) else str(cue))
+    )

@@ -1,0 +1,100 @@
+"""The field view's messages: those of the call in front, or of any other group."""
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QWidget
+
+from mcclient import Call, DataSession, ServiceState, events
+from mcclient.data_session import MessagingService
+from ui.field.target import Target
+from ui.link.client_link import ClientLink
+from ui.widgets.controls import Choice, button, column, enlarge, icon_button, literal, row
+from ui.widgets.messages import MessagesPanel
+
+_MOST_PAST = 5
+
+
+class MessagesPage(QWidget):
+    unread_changed = Signal(int)
+
+    def __init__(self, station: ClientLink, target: Target) -> None:
+        super().__init__()
+        self._station, self._me, self._target = station, station.me, target
+        self._services: list[MessagingService] = []
+        self.panel = MessagesPanel(station, large=True)
+        self.groups = Choice(self.tr("Group"))
+        self.groups.setPlaceholderText(self.tr("No group"))
+        self.groups.activated.connect(lambda index: self._show(self._services[index]))
+        self.new = button("", lambda: station.run(self._start()), "message-plus-outline")
+        self.new.setMaximumWidth(210)
+        self.leave = icon_button("exit-to-app", self.tr("Leave these messages"), self._leave)
+        enlarge(self.groups, self.new, self.leave)
+        top = row(self.groups, self.leave, self.new, spacing=6)
+        top.setStretch(0, 1)
+        self.setLayout(column(top, self.panel, spacing=6))
+        station.happened.connect(self._take)
+        target.changed.connect(self._refresh)
+        self.panel.unread_changed.connect(self._refresh)
+        self._refresh()
+
+    def turn_to_news(self) -> None:
+        """Show a group with unread messages, unless the one on show has some."""
+        unread = [each for each in self._services if self.panel.unread(each)]
+        if unread and self.panel.service not in unread:
+            self._show(unread[0])
+
+    def _take(self, event: events.Event) -> None:
+        composer = self.panel.composer
+        match event:
+            case events.SelectionChanged(Call() as call):
+                if composer.isEnabled() and composer.toPlainText():
+                    return
+                self.panel.set_service(call)
+            case events.Joined() | events.Left() | events.GroupChanged():
+                pass
+            case _:
+                return
+        self._refresh()
+
+    def _show(self, service: MessagingService | None) -> None:
+        self.panel.set_service(service)
+        self._refresh()
+
+    async def _start(self) -> None:
+        self._show(await self._target.start_messages())
+        self.panel.composer.setFocus()
+
+    def _leave(self) -> None:
+        if service := self.panel.service:
+            self._station.run(service.leave())
+
+    def _refresh(self) -> None:
+        me, panel = self._me, self.panel
+        # An address that was sent, or half written, must outlast the call that it was for.
+        left = [s for s in self._services if s.state is ServiceState.LEFT]
+        past = [s for s in left if s.messages or panel.has_unsent(s)]
+        by_group: dict[str, MessagingService] = {}
+        for service in (*me.calls.values(), *me.data_sessions.values(), *past[:_MOST_PAST]):
+            by_group.setdefault(service.group_id, service)
+        self._services = list(by_group.values())
+        shown = by_group.get(panel.service.group_id) if panel.service else None
+        if (shown := shown or next(iter(self._services), None)) is not panel.service:
+            self._show(shown)
+            return
+        names = [self._name(service) for service in self._services]
+        if names != [self.groups.itemText(index) for index in range(self.groups.count())]:
+            self.groups.clear()
+            self.groups.addItems(names)
+        self.groups.setCurrentIndex(self._services.index(shown) if shown else -1)
+        is_open = shown is not None and shown.state is not ServiceState.LEFT
+        text = self.tr("Write to {}").format(self._target.name)
+        self.new.setAccessibleName(text)
+        self.new.setText("" if is_open else literal(text))
+        self.leave.setVisible(is_open and isinstance(shown, DataSession))
+        self.unread_changed.emit(sum(map(panel.unread, self._services)))
+
+    def _name(self, service: MessagingService) -> str:
+        name = service.name
+        if service.state is ServiceState.LEFT:
+            name = self.tr("{} (closed)").format(name)
+        unread = self.panel.unread(service)
+        return self.tr("{} · {} new").format(name, unread) if unread else name

@@ -1,0 +1,1 @@
+"""One client's events as Qt signals."""

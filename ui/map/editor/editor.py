@@ -1,0 +1,401 @@
+"""Turns clicks and drags into edits of a drawing."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from enum import Enum
+from typing import cast
+
+import numpy as np
+import shapely
+from PySide6.QtCore import QObject, Signal
+
+from mcclient.criteria import (
+    Area,
+    Circle,
+    Corridor,
+    CriteriaError,
+    Near,
+    Nearest,
+    parse,
+    to_json,
+)
+from ui.map.camera import Camera
+from ui.map.editor import handles
+from ui.map.editor.corners import DECIMALS, line_of
+from ui.map.editor.drawing import Drawing, History, Place
+from ui.map.editor.handles import REACH_PX, Grip, Handle, Pixel, Reshape, round_size
+from ui.map.editor.outlines import Figure, figure_of
+from ui.map.units import Units
+
+
+class Tool(Enum):
+    SELECT = "select"
+    LASSO = "lasso"
+    CIRCLE = "circle"
+    POLYGON = "polygon"
+    CORRIDOR = "corridor"
+    NEAR = "near"
+    NEAREST = "nearest"
+
+
+class Editor(QObject):
+    previewed = Signal(Drawing)
+    """The drawing as it stands in the middle of a drag, or again after one was abandoned."""
+    edited = Signal(Drawing)
+    """The user finished an edit, undid one or redid one."""
+    changed = Signal()
+    """Anything that shows changed: the drawing, the tool, the selection."""
+    refused = Signal(str)
+    lassoed = Signal(object)
+
+    def __init__(self, camera: Callable[[], Camera], units: Units, parent: QObject) -> None:
+        super().__init__(parent)
+        self.tool = Tool.SELECT
+        self.cutting = False
+        self.hue = 0
+        self.initiator: str | None = None
+        """Whom `near: initiator` means."""
+        self.nearest_count = 3
+        self.near_radius_m = 500.0
+        self.active: int | None = None
+        """The place that shows handles."""
+        self.active_corner: int | None = None
+        self.sketch: list[Pixel] = []
+        """The corners so far of an unfinished line, in world coordinates."""
+        self._camera, self._units = camera, units
+        self._history = History(Drawing())
+        self._draft: Drawing | None = None
+        self._reshape: Reshape | None = None
+        self._grabbed: int | None = None
+        self.tracing = False
+        """The sketch is being drawn freehand."""
+        self.by_keys = False
+        """Its last corner came from Enter, which then adds the next and does not finish."""
+        self.pointer: Pixel | None = None
+
+    # For the app
+
+    @property
+    def drawing(self) -> Drawing:
+        """As shown, so including a drag in progress."""
+        return self._draft or self._history.present
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._reshape or self.sketch)
+
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._history.past or self.sketch)
+
+    @property
+    def can_redo(self) -> bool:
+        return bool(self._history.future)
+
+    def load(self, drawing: Drawing, hue: int = 0, initiator: str | None = None) -> None:
+        """Start on another drawing, with no history. This is not an edit."""
+        self._abandon()
+        self._history, self.hue, self.initiator = History(drawing), hue, initiator
+        self.active = 0 if drawing.places else None
+        self.changed.emit()
+
+    def edit(self, drawing: Drawing, active: int | None = None) -> None:
+        """Change the drawing as one step that can be undone."""
+        self._history.push(drawing)
+        self.active = self.active if active is None else active
+        self._settle()
+
+    def add(self, place: Place) -> None:
+        """Add a place, or cut it out while `cutting`."""
+        drawing, index = self._history.present.with_place(place, self.cutting)
+        if drawing.criteria is None:
+            self.refused.emit(self.tr("Draw an area first, then cut a piece out of it."))
+            self.cutting = False
+            self.cancel()
+            return
+        self.tool, self.cutting = Tool.SELECT, False
+        self.edit(drawing, index)
+
+    def set_tool(self, tool: Tool) -> None:
+        self.tool = tool
+        self._drop_draft()
+
+    def set_cutting(self, cutting: bool) -> None:
+        """Whether the next shape is cut out rather than added."""
+        self.cutting = cutting
+        if cutting and self.tool in (Tool.SELECT, Tool.LASSO):
+            self.tool = Tool.CIRCLE
+        self.changed.emit()
+
+    def undo(self) -> None:
+        if self.sketch:
+            self.delete()
+        elif self.can_undo:
+            self._history.undo()
+            self._settle()
+
+    def redo(self) -> None:
+        if self.can_redo:
+            self._history.redo()
+            self._settle()
+
+    # Keys. Each tells whether it had anything to do.
+
+    def cancel(self) -> bool:
+        if self.busy or self._draft or self.active_corner is not None:
+            self._drop_draft()
+        elif self.tool is not Tool.SELECT:
+            self.cutting = False
+            self.set_tool(Tool.SELECT)
+        else:
+            return False
+        return True
+
+    def finish(self) -> bool:
+        if not self.sketch or self.tool is Tool.LASSO:
+            return False
+        if place := _checked(self._sketched(self.sketch)):
+            self.add(place)
+        else:
+            self.refused.emit(self.tr("That shape covers no ground yet. Add another corner."))
+        return True
+
+    def stamp(self, unit_id: str | None) -> bool:
+        """Use the tool in the middle of the view, where this unit is, with no pointer."""
+        camera = self._camera()
+        middle = (camera.width / 2, camera.height / 2)
+        if self.tool is Tool.CIRCLE:
+            radius_m = min(middle) / 2 * camera.metres_per_px(camera.centre[0])
+            self.add(Circle(*self._lat_lon(middle), round_size(float(f"{radius_m:.1g}"))))
+        elif self.tool in (Tool.NEAREST, Tool.NEAR):
+            self.click(middle, unit_id)
+        elif self.tool in (Tool.POLYGON, Tool.CORRIDOR) and (self.by_keys or not self.sketch):
+            self.pointer, self.by_keys = middle, True
+            self._add_corner(middle)
+        else:
+            return False
+        return True
+
+    def resize(self, larger: bool) -> bool:
+        if self.active is None or self.busy:
+            return False
+        place = handles.resized(self.drawing.places[self.active][0], larger)
+        self.edit(self.drawing.replacing(self.active, place))
+        return True
+
+    def delete(self) -> bool:
+        if self.sketch:
+            self.sketch.pop()
+            self._preview(self._sketched(self.sketch))
+        elif self.active is None or self.busy:
+            return False
+        elif self.active_corner is not None:
+            self._delete_corner(self.active_corner)
+        else:
+            self.edit(self.drawing.replacing(self.active, None))
+        return True
+
+    # The pointer
+
+    def figure(self, index: int) -> Figure | None:
+        return figure_of(self.drawing.places[index][0], self._units, self.initiator)
+
+    def handles(self) -> list[Handle]:
+        if self.active is None or self.busy or not (figure := self.figure(self.active)):
+            return []
+        return handles.handles_of(self.drawing.places[self.active][0], figure, self._camera())
+
+    def handle_at(self, at: Pixel) -> Handle | None:
+        if self.tool is not Tool.SELECT or self.active is None:
+            return None
+        figure = self.figure(self.active)
+        return handles.handle_at(self.handles(), figure, self._camera(), at) if figure else None
+
+    def place_at(self, at: Pixel) -> int | None:
+        """The smallest one, so that a place inside another can be reached."""
+        figures = {index: self.figure(index) for index in range(len(self.drawing.places))}
+        hits = {i: f.ground.area for i, f in figures.items() if f and f.covers(self._camera(), *at)}
+        return min(hits, key=hits.__getitem__, default=None)
+
+    def hover(self, at: Pixel) -> None:
+        self.pointer = at
+        if self.sketch:
+            self._preview(self._sketched([*self.sketch, self._camera().world(*at)]))
+
+    def click(self, at: Pixel, unit_id: str | None) -> bool:
+        """Whether the click was used up."""
+        if self.tool in (Tool.POLYGON, Tool.CORRIDOR):
+            self.by_keys = False
+            self._add_corner(at)
+        elif self.tool is Tool.NEAREST:
+            self.add(Nearest(self.nearest_count, *self._lat_lon(at)))
+        elif self.tool is Tool.NEAR:
+            if unit_id:
+                self.add(Near(unit_id, self.near_radius_m))
+        elif (handle := self.handle_at(at)) and handle.grip not in (Grip.MOVE, Grip.RADIUS):
+            self._click_handle(handle)
+        else:
+            if not unit_id and (index := self.place_at(at)) is not None:
+                self.active = index
+            self.active_corner = None
+            self.changed.emit()
+            return False
+        return True
+
+    def click_away_corner(self, at: Pixel) -> bool:
+        if (handle := self.handle_at(at)) and handle.grip is Grip.CORNER:
+            self._delete_corner(handle.corner)
+            return True
+        return False
+
+    def begin_drag(self, at: Pixel, unit_id: str | None) -> bool:
+        """False if the drag is not ours, and should pan the map."""
+        if self.tool is Tool.SELECT:
+            return self._grab(at)
+        if self.tool in (Tool.LASSO, Tool.POLYGON, Tool.CORRIDOR) and not self.sketch:
+            self.sketch, self.tracing, self.by_keys = [self._camera().world(*at)], True, False
+            return True
+        place: Place
+        if self.tool is Tool.CIRCLE:
+            place = Circle(*self._lat_lon(at), 1)
+        elif self.tool is Tool.NEAR and unit_id:
+            place = Near(unit_id, 1)
+        else:
+            return False
+        if figure := figure_of(place, self._units, None):
+            self._reshape = handles.grab(place, figure, Handle(Grip.RADIUS, at), self._camera)
+        return bool(figure)
+
+    def drag(self, at: Pixel) -> None:
+        if self._reshape:
+            self._preview(self._reshape(at, False))
+        elif self.tracing:
+            self.sketch.append(self._camera().world(*at))
+            self._preview(self._sketched(self._smoothed()))
+
+    def end_drag(self, at: Pixel) -> None:
+        if self.tracing and self.tool is Tool.LASSO:
+            project = self._camera().project
+            loop = shapely.Polygon(project(np.array(self.sketch + self.sketch[:1] * 3)))
+            loop_inside = shapely.make_valid(loop, method="structure")
+            inside = shapely.contains_xy(loop_inside, project(self._units.world))
+            self.set_tool(Tool.SELECT)
+            self.lassoed.emit({self._units.listed[row].id for row in np.flatnonzero(inside)})
+        elif self.tracing:
+            self.sketch, self.tracing = self._smoothed(), False
+            self.finish()
+        elif self._reshape and (place := _checked(self._reshape(at, True))):
+            if self._grabbed is None:
+                self.add(place)
+            else:
+                self.edit(self._history.present.replacing(self._grabbed, place))
+        else:
+            self._drop_draft()
+
+    def _grab(self, at: Pixel) -> bool:
+        handle = self.handle_at(at)
+        index = self.active if handle else self.place_at(at)
+        if index is None or not (figure := self.figure(index)):
+            return False
+        place = self.drawing.places[index][0]
+        if handle is None and (isinstance(place, Near) or not figure.fits(self._camera())):
+            # Within a shape that fills the view, a drag must still pan.
+            return False
+        self.active, self.active_corner, self._grabbed = index, None, index
+        handle = replace(handle, at=at) if handle else Handle(Grip.MOVE, at)
+        self._reshape = handles.grab(place, figure, handle, self._camera)
+        return True
+
+    def _click_handle(self, handle: Handle) -> None:
+        if handle.grip in (Grip.MORE, Grip.FEWER):
+            self.resize(larger=handle.grip is Grip.MORE)
+        elif handle.grip is Grip.NEW_CORNER and self._grab(handle.at):
+            self.end_drag(handle.at)
+        elif handle.grip is Grip.CORNER:
+            self.active_corner = handle.corner
+            self.changed.emit()
+
+    def _delete_corner(self, corner: int) -> None:
+        assert self.active is not None
+        figure = self.figure(self.active)
+        if (
+            figure
+            and figure.corners
+            and (place := _checked(figure.corners.without(corner).place()))
+        ):
+            self.edit(self.drawing.replacing(self.active, place))
+        else:
+            self.refused.emit(
+                self.tr("The shape needs that corner. Delete the whole shape instead.")
+            )
+            self._drop_draft()
+
+    def _add_corner(self, at: Pixel) -> None:
+        """A click on the last corner, as in a double click, or on the first, ends the line."""
+        ends = self.sketch[-1:] + self.sketch[: self.tool is Tool.POLYGON]
+        pixels = (self._camera().project(np.array(end)) for end in ends)
+        if any(math.dist(pixel, at) <= REACH_PX / 2 + 2 for pixel in pixels):
+            self.finish()
+        else:
+            self.sketch.append(self._camera().world(*at))
+            self._preview(self._sketched(self.sketch))
+
+    def _smoothed(self) -> list[Pixel]:
+        line = shapely.LineString(self.sketch[:1] + self.sketch).simplify(3 / self._camera().scale)
+        return [(x, y) for x, y in line.coords]
+
+    def _sketched(self, world: list[Pixel]) -> Place | None:
+        if len(world) < 2 or self.tool is Tool.LASSO:
+            return None
+        line = line_of(np.array(world))
+        if self.tool is Tool.CORRIDOR:
+            wide_enough_to_see = 30 * self._camera().metres_per_px(line[0][1])
+            return Corridor(line, round_size(float(f"{wide_enough_to_see:.1g}")))
+        return Area((((*line, line[0]),),))
+
+    def _lat_lon(self, at: Pixel) -> tuple[float, float]:
+        lat, lon = self._camera().lat_lon(*at)
+        return round(lat, DECIMALS), round(lon, DECIMALS)
+
+    def _preview(self, place: Place | None) -> None:
+        present, before = self._history.present, self._draft
+        if not (place := _checked(place)):
+            self._draft = None if self.sketch else self._draft
+            if self._draft is None and self.active is not None:
+                self.active = self.active if self.active < len(present.places) else None
+        elif self._grabbed is None:
+            self._draft, self.active = present.with_place(place, self.cutting)
+        else:
+            self._draft = present.replacing(self._grabbed, place)
+        if self._draft != before:
+            self.previewed.emit(self.drawing)
+        self.changed.emit()
+
+    def _abandon(self) -> None:
+        self._draft = self._reshape = self._grabbed = self.active_corner = None
+        self.sketch, self.tracing, self.by_keys = [], False, False
+        last = len(self.drawing.places) - 1
+        self.active = None if last < 0 else min(self.active or 0, last)
+
+    def _drop_draft(self) -> None:
+        had_draft = self._draft is not None
+        self._abandon()
+        if had_draft:
+            self.previewed.emit(self.drawing)
+        self.changed.emit()
+
+    def _settle(self) -> None:
+        self._abandon()
+        self.changed.emit()
+        self.edited.emit(self.drawing)
+
+
+def _checked(place: Place | None) -> Place | None:
+    """The place as the server would read it, or None if the server would refuse it."""
+    if not isinstance(place, Area | Corridor):
+        return place
+    try:
+        return cast(Place, parse(to_json(place)))
+    except CriteriaError:
+        return None
