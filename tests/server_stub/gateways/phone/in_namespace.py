@@ -5,6 +5,7 @@ With PHONE_SCREENSHOTS naming a folder, they leave pictures of the page there.
 
 import asyncio
 import contextlib
+import json
 import re
 import subprocess
 import tempfile
@@ -21,6 +22,7 @@ from tests.rig.sound import RAW, SoundRig
 from tests.rig.system import System, circle, eventually, north, tone
 from tests.server_stub.gateways.phone import browser, namespace, pages
 from tests.server_stub.gateways.phone.browser import Phone
+from tests.stored.version_1 import SAMPLES
 
 pytestmark = [
     pytest.mark.asyncio(loop_scope="module"),
@@ -278,3 +280,14 @@ async def test_opus_crosses_webrtc_untouched_from_first_packet_to_last(city, dis
         assert [packet.payload for packet in rtc.received] == first + second
         assert set(np.diff([packet.sequence_number for packet in rtc.received])) == {1}
         await rtc.peer.close()
+
+
+async def test_a_phone_that_the_first_release_enrolled_signs_in(city, chromium):
+    ((key, item),) = json.loads((SAMPLES / "phone-storage.json").read_bytes()).items()
+    link = pages.link_for(city, "test-engine")
+    async with pages.http_for(city) as http:
+        item = item.replace("test-phone-token", (await pages.enrol(http, link))["token"])
+    script = f"localStorage.setItem({json.dumps(key)}, {json.dumps(item)})"
+    phone = await Phone.open(chromium, link.partition("#")[0], script=script)
+    await phone.start()
+    await phone.close()
