@@ -51,6 +51,7 @@ _SLOWEST_FIRST = (
     "ui/console",
     "partners",
     "faults",
+    "released",
     "ui",
     "security",
 )
