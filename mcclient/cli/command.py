@@ -1,4 +1,4 @@
-"""A verb serves both as `mcctl VERB PROFILE` and as a line typed while signed in."""
+"""A command serves both as `mcctl COMMAND PROFILE` and as a line typed while signed in."""
 
 import inspect
 from collections.abc import Callable, Iterable
@@ -6,10 +6,10 @@ from typing import Any
 
 import click
 
-from mcclient.cli.criteria_options import Whom, WhomOption
+from mcclient.cli.criteria_options import CriteriaOption, CriteriaOptions
 from mcclient.cli.option_types import PLACE, Folder, Seconds
 
-VERBS: dict[str, "Verb"] = {}
+COMMANDS: dict[str, "Command"] = {}
 
 _PROFILE_HELP = "PROFILE is your .mcprofile file, from the server's administrator."
 _GROUP_HELP = " GROUP is an ID or a name that `mcctl groups` shows."
@@ -25,17 +25,17 @@ class _StayingOption(click.Option):
 
 _HEADINGS = {
     click.Option: "Options",
-    WhomOption: "Criteria (any of the places, and any one value of each other option)",
+    CriteriaOption: "Criteria (any of the places, and any one value of each other option)",
     _StayingOption: "While signed in",
     _SigningInOption: "Signing in",
 }
 
 
-class Command(click.Command):
+class _Command(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         rest = super().parse_args(ctx, args)
         if "circle" in ctx.params and not ctx.resilient_parsing:
-            ctx.params["whom"] = Whom(ctx.params)
+            ctx.params["criteria_options"] = CriteriaOptions(ctx.params)
         return rest
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -46,8 +46,8 @@ class Command(click.Command):
                     formatter.write_dl(rows)
 
 
-class Verb(Command):
-    """Its callback is `async def (seat, **params)`."""
+class Command(_Command):
+    """Its callback is `async def (signed_in, **params)`."""
 
     check: Callable[..., None] | None = None
     """Finds options that do not go together, before signing in. It gets those that it names."""
@@ -57,37 +57,37 @@ class Verb(Command):
             self.check(**{name: params[name] for name in inspect.signature(self.check).parameters})
 
 
-def verb(
+def command(
     name: str | None = None, *, check: Callable[..., None] | None = None, **settings: Any
-) -> Callable[[Callable[..., Any]], Verb]:
-    def register(function: Callable[..., Any]) -> Verb:
-        command = click.command(name, cls=Verb, **settings)(function)
-        command.check = check
-        VERBS[str(command.name)] = command
-        return command
+) -> Callable[[Callable[..., Any]], Command]:
+    def register(function: Callable[..., Any]) -> Command:
+        made = click.command(name, cls=Command, **settings)(function)
+        made.check = check
+        COMMANDS[str(made.name)] = made
+        return made
 
     return register
 
 
 def standalone(
-    action: Verb, *, stays: bool = False, more: Iterable[click.Option] = ()
+    action: Command, *, stays: bool = False, more: Iterable[click.Option] = ()
 ) -> click.Command:
-    """The verb as a command that signs in first. One that `stays` can go on listening."""
+    """The command, signing in first. One that `stays` can go on listening."""
 
-    def run(**params: Any) -> None:
-        from mcclient.cli.runner import Plan, sit
+    def callback(**params: Any) -> None:
+        from mcclient.cli.runner import RunOptions, run
 
-        plan = Plan(**{str(each.name): params.pop(str(each.name)) for each in own})
+        options = RunOptions(**{str(each.name): params.pop(str(each.name)) for each in own})
         action.verify(params)
-        sit(plan, action, params)
+        run(options, action, params)
 
     profile = click.Argument(["profile"])
     own = [profile, *more, *(_staying_options() if stays else ()), *_signing_in_options()]
     takes_group = any(each.human_readable_name == "GROUP" for each in action.params)
-    return Command(
+    return _Command(
         action.name,
         params=[profile, *action.params, *own[1:]],
-        callback=run,
+        callback=callback,
         help=action.help,
         epilog=_PROFILE_HELP + _GROUP_HELP * takes_group,
         no_args_is_help=True,

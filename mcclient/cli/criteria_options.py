@@ -19,12 +19,12 @@ _ATTRIBUTES = {
 }
 
 
-class WhomOption(click.Option):
+class CriteriaOption(click.Option):
     """Listed under a heading of its own in the help."""
 
 
-def criteria_options(command: Decorated) -> Decorated:
-    """The command gets them as one `Whom`, named `whom`."""
+def with_criteria_options(command: Decorated) -> Decorated:
+    """The command gets them as one `CriteriaOptions`, named `criteria_options`."""
     options: dict[str, dict[str, Any]] = {
         "--circle": {
             "type": Numbers("LAT,LON,METRES", "41.88,-87.63,800"),
@@ -44,11 +44,11 @@ def criteria_options(command: Decorated) -> Decorated:
         },
     }
     for name, settings in reversed(options.items()):
-        command = click.option(name, cls=WhomOption, **{"multiple": True} | settings)(command)
+        command = click.option(name, cls=CriteriaOption, **{"multiple": True} | settings)(command)
     return command
 
 
-class Whom:
+class CriteriaOptions:
     def __init__(self, params: dict[str, Any]) -> None:
         """Takes its own options out of `params`, and reads the files that they name."""
         self._places = [

@@ -8,7 +8,7 @@ from mcclient.cli.output import Output, Record
 _NAMES_SHOWN = 8
 
 
-class Reporter:
+class EventPrinter:
     def __init__(self, me: Client, out: Output, *, groups: bool, units: bool) -> None:
         self._me = me
         self._out = out

@@ -2,9 +2,16 @@
 
 import click
 
-from mcclient.cli.command import VERBS, standalone
-from mcclient.cli.commands import files, keys, modify, query, start, talk
-from mcclient.cli.commands import interactive as _taking_part  # noqa: F401  Registers the typed verbs.
+from mcclient.cli.command import COMMANDS, standalone
+from mcclient.cli.commands import (
+    files,
+    interactive,  # noqa: F401  Registers the typed commands.
+    keys,
+    modify,
+    query,
+    start,
+    talk,
+)
 from mcclient.runtime.command_errors import Commands
 
 _KEEP = click.Option(["--keep"], is_flag=True, help="Leave the call running on signing out.")
@@ -46,7 +53,7 @@ class _Commands(Commands):
         if cmd_name == "help" and not ctx.resilient_parsing:
             click.echo(ctx.get_help())
             ctx.exit()
-        if cmd_name in VERBS and cmd_name not in self.commands and not ctx.resilient_parsing:
+        if cmd_name in COMMANDS and cmd_name not in self.commands and not ctx.resilient_parsing:
             ctx.fail(f"`{cmd_name}` is typed into a running `mcctl listen`, `call` or `join`.")
         return super().get_command(ctx, cmd_name)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from mcclient import Call, Message, VoicePacket
-from mcclient.cli.signed_in import Seat
+from mcclient.cli.signed_in import SignedIn
 from mcclient.core.received_files import move_to_free_name
 from mcclient.criteria.identifiers import short_name
 from mcclient.formats.opus_packet import RATE, packet_samples
@@ -16,7 +16,7 @@ _STRAGGLER_S = 0.25
 
 
 @dataclass
-class _Take:
+class _BurstRecording:
     started: str
     heard_at: float = 0.0
     streams: dict[int, dict[int, bytes]] = field(default_factory=dict)
@@ -26,46 +26,52 @@ class _Take:
 class Recorder:
     """One Ogg Opus file for each burst, with the packets as they were sent."""
 
-    def __init__(self, seat: Seat, folder: Path) -> None:
-        self._seat = seat
+    def __init__(self, signed_in: SignedIn, folder: Path) -> None:
+        self._signed_in = signed_in
         self._folder = folder
-        self._takes: dict[tuple[Call, str | None], _Take] = {}
-        seat.me.tap_voice(self._hear)
+        self._recordings: dict[tuple[Call, str | None], _BurstRecording] = {}
+        signed_in.me.tap_voice(self._hear)
 
     def close(self) -> None:
-        for key in tuple(self._takes):
+        for key in tuple(self._recordings):
             self._save(*key)
 
     def _hear(self, packet: VoicePacket) -> None:
         key = packet.call, packet.talker
-        if key not in self._takes:
-            self._takes[key] = _Take(time.strftime("%Y%m%d-%H%M%S"))
-            self._seat.spawn(self._await_end(*key))
-        take = self._takes[key]
-        take.heard_at = time.monotonic()
-        take.streams.setdefault(packet.ssrc, {})[packet.sequence] = packet.opus
+        if key not in self._recordings:
+            self._recordings[key] = _BurstRecording(time.strftime("%Y%m%d-%H%M%S"))
+            self._signed_in.spawn(self._await_end(*key))
+        recording = self._recordings[key]
+        recording.heard_at = time.monotonic()
+        recording.streams.setdefault(packet.ssrc, {})[packet.sequence] = packet.opus
 
     async def _await_end(self, call: Call, talker: str | None) -> None:
-        take = self._takes[call, talker]
-        while (talker and call.talker == talker) or time.monotonic() - take.heard_at < _STRAGGLER_S:
+        recording = self._recordings[call, talker]
+        while (
+            talker and call.talker == talker
+        ) or time.monotonic() - recording.heard_at < _STRAGGLER_S:
             await asyncio.sleep(_STRAGGLER_S / 5)
         self._save(call, talker)
 
     def _save(self, call: Call, talker: str | None) -> None:
         from mcclient.formats.ogg import write_ogg
 
-        take = self._takes.pop((call, talker))
-        packets = [stream[number] for stream in take.streams.values() for number in sorted(stream)]
+        recording = self._recordings.pop((call, talker))
+        packets = [
+            stream[number] for stream in recording.streams.values() for number in sorted(stream)
+        ]
         draft = self._folder / f".{secrets.token_hex(8)}.part"
         draft.write_bytes(write_ogg(packets))
         who = short_name(talker or "unknown").replace("/", "_").replace("\\", "_")
-        path = move_to_free_name(draft, f"{take.started}-{who}.opus")
+        path = move_to_free_name(draft, f"{recording.started}-{who}.opus")
         length_s = sum(map(packet_samples, packets)) / RATE
         fields = {"group": call.group_id, "talker": talker, "length_s": length_s}
-        self._seat.out.event("saved", f"Saved {length_s:.1f} s as {path}", path=str(path), **fields)
+        self._signed_in.out.event(
+            "saved", f"Saved {length_s:.1f} s as {path}", path=str(path), **fields
+        )
 
 
-async def download(seat: Seat, message: Message, folder: Path) -> None:
+async def download(signed_in: SignedIn, message: Message, folder: Path) -> None:
     assert message.file
-    path = await message.download(folder, progress=seat.out.progress(message.file.name))
-    seat.out.event("downloaded", f"Saved {path}", path=str(path), sender=message.sender)
+    path = await message.download(folder, progress=signed_in.out.progress(message.file.name))
+    signed_in.out.event("downloaded", f"Saved {path}", path=str(path), sender=message.sender)

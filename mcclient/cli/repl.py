@@ -1,4 +1,4 @@
-"""Reads verbs from standard input while signed in."""
+"""Reads commands from standard input while signed in."""
 
 import asyncio
 import contextlib
@@ -16,8 +16,8 @@ import time
 
 import click
 
-from mcclient.cli.command import VERBS
-from mcclient.cli.signed_in import Seat
+from mcclient.cli.command import COMMANDS
+from mcclient.cli.signed_in import SignedIn
 from mcclient.formats.text import MAX_BYTES, decode_text
 from mcclient.runtime.stdin import detach_stdin
 
@@ -28,11 +28,11 @@ def is_terminal() -> bool:
     return os.isatty(0)
 
 
-async def obey(seat: Seat, script: str | None) -> None:
+async def run_lines(signed_in: SignedIn, script: str | None) -> None:
     """Each line waits for the one before. The end of the input ends only this."""
     if script is not None:
         for line in script.split("\n"):
-            await seat.attempt(_run(seat, line))
+            await signed_in.attempt(_run(signed_in, line))
         return
     lines: asyncio.Queue[bytes] = asyncio.Queue()
     loop = asyncio.get_running_loop()
@@ -41,7 +41,7 @@ async def obey(seat: Seat, script: str | None) -> None:
     with contextlib.suppress(OSError):  # There is no standard input.
         threading.Thread(target=_read, args=(detach_stdin(), loop, lines), daemon=True).start()
     while True:
-        await seat.attempt(_run(seat, await lines.get()))
+        await signed_in.attempt(_run(signed_in, await lines.get()))
 
 
 def read_script() -> str | None:
@@ -77,7 +77,7 @@ def _read(source: int, loop: asyncio.AbstractEventLoop, lines: asyncio.Queue[byt
             loop.call_soon_threadsafe(lines.put_nowait, line)
 
 
-async def _run(seat: Seat, typed: str | bytes) -> None:
+async def _run(signed_in: SignedIn, typed: str | bytes) -> None:
     line = (typed if isinstance(typed, str) else _decoded(typed)).strip()
     if line.startswith("#") or not (line or is_terminal()):
         return
@@ -86,22 +86,22 @@ async def _run(seat: Seat, typed: str | bytes) -> None:
     words.whitespace += "\N{NO-BREAK SPACE}"
     words.escape = ""  # Windows' paths.
     try:
-        name, *arguments = list(words) or ["over" if _is_talking(seat) else "talk"]
+        name, *arguments = list(words) or ["over" if _is_talking(signed_in) else "talk"]
     except ValueError:
         raise click.UsageError("A quotation mark is not closed.") from None
-    if name not in VERBS:
-        near = difflib.get_close_matches(name, VERBS, n=1)
+    if name not in COMMANDS:
+        near = difflib.get_close_matches(name, COMMANDS, n=1)
         advice = f"Did you mean `{near[0]}`?" if near else "Type `help`."
         raise click.UsageError(f"There is no command “{name}”. {advice}")
-    action = VERBS[name]
+    command = COMMANDS[name]
     try:
-        params = action.make_context(name, arguments).params
+        params = command.make_context(name, arguments).params
     except click.exceptions.Exit:  # After --help.
         return
-    action.verify(params)
-    assert action.callback
-    await action.callback(seat, **params)
+    command.verify(params)
+    assert command.callback
+    await command.callback(signed_in, **params)
 
 
-def _is_talking(seat: Seat) -> bool:
-    return any(call.burst and not call.burst.is_released for call in seat.me.calls.values())
+def _is_talking(signed_in: SignedIn) -> bool:
+    return any(call.burst and not call.burst.is_released for call in signed_in.me.calls.values())

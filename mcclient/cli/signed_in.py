@@ -1,4 +1,4 @@
-"""What a verb works with: the signed-in client, the output, and groups as people name them."""
+"""What a command works with: the signed-in client, the output, and groups as people name them."""
 
 import asyncio
 import contextlib
@@ -13,14 +13,14 @@ from mcclient.criteria.identifiers import qualify, short_name
 from mcclient.runtime.command_errors import in_one_line
 
 
-class Seat:
+class SignedIn:
     def __init__(self, me: Client, out: Output, stop: asyncio.Event) -> None:
         self.me = me
         self.out = out
         self.stop = stop
         self.has_failed = False
         self.own_calls: list[Call] = []
-        """Started in this sitting, and released at its end."""
+        """Started in this run, and released at its end."""
         self.visited: set[Group] = set()
         """Joined unasked, and left at the end, or the next sign-in would be invited back."""
         self._tasks: set[asyncio.Task[None]] = set()
@@ -94,7 +94,7 @@ class Seat:
         task.add_done_callback(lambda _: work.close())
 
     async def attempt(self, work: Coroutine[Any, Any, object]) -> None:
-        """A failure is reported, and the sitting goes on."""
+        """A failure is reported, and the run goes on."""
         try:
             with in_one_line():
                 try:

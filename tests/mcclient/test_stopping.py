@@ -9,7 +9,7 @@ import pytest
 
 from mcclient import Refused
 from mcclient.cli.output import Output
-from mcclient.cli.signed_in import Seat
+from mcclient.cli.signed_in import SignedIn
 from mcclient.media.host import start_engine
 from mcclient.runtime.ptt_socket import Action, TalkListener
 
@@ -40,13 +40,13 @@ async def test_closing_the_sound_engine_loses_no_cancellation():
 
 async def test_mcctl_keeps_a_cancellation_that_comes_with_what_it_waited_for(system):
     stop = asyncio.Event()
-    seat = Seat(await system.connect("ann"), Output(False, stop.set), stop)
+    signed_in = SignedIn(await system.connect("ann"), Output(False, stop.set), stop)
 
     @functools.cache
     def is_cancelled_as_it_comes_true():
         return waiting.cancel()
 
-    waiting = asyncio.create_task(seat.within(30, is_cancelled_as_it_comes_true))
+    waiting = asyncio.create_task(signed_in.within(30, is_cancelled_as_it_comes_true))
     await asyncio.wait([waiting])
     assert waiting.cancelled()
 

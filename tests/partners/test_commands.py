@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from mcclient.cli.event_printer import Reporter
+from mcclient.cli.event_printer import EventPrinter
 from mcclient.cli.output import Output
 from server_stub.cli.main import main
 from tests.rig.admin import mcserver, refusal
@@ -54,7 +54,9 @@ async def test_mcctl_says_once_who_is_kept_out_by_a_partner_or_the_limit(
     city = make_system("[groups.default]\nparticipant_limit = 1\n")
     await pair(city, county)
     dispatch = await city.connect("dispatch", dispatcher=True)
-    dispatch.subscribe(Reporter(dispatch, Output(False, lambda: None), groups=False, units=False))
+    dispatch.subscribe(
+        EventPrinter(dispatch, Output(False, lambda: None), groups=False, units=False)
+    )
     call = await dispatch.start_call(criteria=circle(20))
     for name in ("ann", "bob", "cat"):
         await city.connect(name, at=LOOP)

@@ -1,4 +1,4 @@
-"""The verbs that change or end a running group, and those for labels."""
+"""The commands that change or end a running group, and those for labels."""
 
 from __future__ import annotations
 
@@ -6,27 +6,27 @@ from typing import TYPE_CHECKING, Any, cast
 
 import click
 
-from mcclient.cli.command import verb
-from mcclient.cli.criteria_options import Whom, criteria_options
+from mcclient.cli.command import command
+from mcclient.cli.criteria_options import CriteriaOptions, with_criteria_options
 from mcclient.cli.option_types import PLACE, users_option
 from mcclient.protocol.refusal import Refused
 
 if TYPE_CHECKING:
     from mcclient import Alert, Call, Service
-    from mcclient.cli.signed_in import Seat
+    from mcclient.cli.signed_in import SignedIn
 
 group_argument = click.argument("group", required=False)
 
 
-def _done(seat: Seat, name: str, text: str, service: Service, **more: Any) -> None:
-    seat.out.event(
+def _done(signed_in: SignedIn, name: str, text: str, service: Service, **more: Any) -> None:
+    signed_in.out.event(
         name, f"{service.name}: {text}", service=service.kind, group=service.group_id, **more
     )
 
 
-@verb()
+@command()
 @group_argument
-@criteria_options
+@with_criteria_options
 @users_option("--add", help="Bring these in, whatever the criteria say.")
 @users_option("--remove", help="Keep these out, whatever the criteria say.")
 @users_option("--reset", help="Undo --add or --remove for these.")
@@ -40,9 +40,9 @@ def _done(seat: Seat, name: str, text: str, service: Service, **more: Any) -> No
     help="The revision that you saw. Fails if someone else has changed the criteria since.",
 )
 async def modify(
-    seat: Seat,
+    signed_in: SignedIn,
     group: str | None,
-    whom: Whom,
+    criteria_options: CriteriaOptions,
     add: tuple[str, ...],
     remove: tuple[str, ...],
     reset: tuple[str, ...],
@@ -63,11 +63,11 @@ async def modify(
     from mcclient import Kind
 
     is_for_alert = info is not None or location is not None
-    if not (whom or add or remove or reset or refresh or is_for_alert) and name is None:
+    if not (criteria_options or add or remove or reset or refresh or is_for_alert) and name is None:
         raise click.UsageError("Say what to change.")
-    service, *_ = await seat.enter(group, *([Kind.ALERT] if is_for_alert else Kind))
-    criteria = whom.criteria(seat.me.system)
-    if whom or refresh or is_for_alert:
+    service, *_ = await signed_in.enter(group, *([Kind.ALERT] if is_for_alert else Kind))
+    criteria = criteria_options.criteria(signed_in.me.system)
+    if criteria_options or refresh or is_for_alert:
         if service.kind is Kind.ALERT:
             wanted = cast("dict[str, Any]", criteria or service.criteria)
             await cast("Alert", service).modify_criteria(
@@ -78,72 +78,74 @@ async def modify(
     failed = await service.modify_participants(add, remove, reset) if add or remove or reset else {}
     if name is not None:
         await service.group.rename(name)
-    await seat.catch_up()
-    _done(seat, "modified", "changed", service, revision=service.group.revision, failed=failed)
+    await signed_in.catch_up()
+    _done(signed_in, "modified", "changed", service, revision=service.group.revision, failed=failed)
     if failed:
         reasons = "; ".join(f"{user}: {why}" for user, why in failed.items())
         raise Refused("partly_done", f"The rest was done, but not this: {reasons}")
 
 
-@verb()
+@command()
 @group_argument
-async def release(seat: Seat, group: str | None) -> None:
+async def release(signed_in: SignedIn, group: str | None) -> None:
     """End a group's call and data session for everyone. An alert stands."""
     from mcclient import Kind
 
-    for service in await seat.enter(group, Kind.CALL, Kind.DATA):
+    for service in await signed_in.enter(group, Kind.CALL, Kind.DATA):
         await cast("Call", service).release()
-        _done(seat, "released", f"the {service.kind.noun} is released", service)
+        _done(signed_in, "released", f"the {service.kind.noun} is released", service)
 
 
-@verb()
+@command()
 @group_argument
-async def acknowledge(seat: Seat, group: str | None) -> None:
+async def acknowledge(signed_in: SignedIn, group: str | None) -> None:
     """Tell an alert's originator that you have it."""
-    alert = await _alert(seat, group)
+    alert = await _alert(signed_in, group)
     await alert.acknowledge()
-    _done(seat, "acknowledged", "acknowledged", alert)
+    _done(signed_in, "acknowledged", "acknowledged", alert)
 
 
-@verb()
+@command()
 @group_argument
-async def cancel(seat: Seat, group: str | None) -> None:
+async def cancel(signed_in: SignedIn, group: str | None) -> None:
     """Cancel an alert: the emergency is over."""
-    alert = await _alert(seat, group)
+    alert = await _alert(signed_in, group)
     await alert.cancel()
-    _done(seat, "cancelled", "the alert is cancelled", alert)
+    _done(signed_in, "cancelled", "the alert is cancelled", alert)
 
 
-async def _alert(seat: Seat, group: str | None) -> Alert:
+async def _alert(signed_in: SignedIn, group: str | None) -> Alert:
     from mcclient import Kind
 
     if group is None:
-        alerts = [each.id for each in seat.me.groups.values() if Kind.ALERT in each.counts]
+        alerts = [each.id for each in signed_in.me.groups.values() if Kind.ALERT in each.counts]
         if len(alerts) != 1:
             count = f"There are {len(alerts)} alerts. Name one." if alerts else "There is no alert."
             raise Refused("ambiguous" if alerts else "no_such_group", count)
         group = alerts[0]
-    return cast("Alert", (await seat.enter(group, Kind.ALERT))[0])
+    return cast("Alert", (await signed_in.enter(group, Kind.ALERT))[0])
 
 
-def _check_label(whom: Whom, delete: bool) -> None:
-    if bool(whom) == delete:
+def _check_label(criteria_options: CriteriaOptions, delete: bool) -> None:
+    if bool(criteria_options) == delete:
         raise click.UsageError("Give either criteria or --delete.")
 
 
-@verb(check=_check_label)
+@command(check=_check_label)
 @click.argument("name")
-@criteria_options
+@with_criteria_options
 @click.option("--delete", is_flag=True, help="Delete the label.")
-async def label(seat: Seat, name: str, whom: Whom, delete: bool) -> None:
+async def label(
+    signed_in: SignedIn, name: str, criteria_options: CriteriaOptions, delete: bool
+) -> None:
     """Save criteria under a name, or delete them. Groups that use it follow.
 
     \b
       mcctl label dispatch.mcprofile "North side" --area north.kml
     """
-    if criteria := whom.criteria(seat.me.system):
-        await seat.me.save_label(name, criteria)
+    if criteria := criteria_options.criteria(signed_in.me.system):
+        await signed_in.me.save_label(name, criteria)
     else:
-        await seat.me.delete_label(name)
+        await signed_in.me.delete_label(name)
     text = f"{'Deleted' if delete else 'Saved'} the label “{name}”"
-    seat.out.event("label", text, name=name, criteria=criteria)
+    signed_in.out.event("label", text, name=name, criteria=criteria)

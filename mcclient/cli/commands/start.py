@@ -1,4 +1,4 @@
-"""The verbs that start or enter something: call, join, listen, watch, alert and send."""
+"""The commands that start or enter something: call, join, listen, watch, alert and send."""
 
 from __future__ import annotations
 
@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any, cast
 
 import click
 
-from mcclient.cli.command import Verb, verb
-from mcclient.cli.criteria_options import Whom, criteria_options
+from mcclient.cli.command import Command, command
+from mcclient.cli.criteria_options import CriteriaOptions, with_criteria_options
 from mcclient.cli.option_types import PLACE, Seconds, Speech, users_option
 from mcclient.criteria.identifiers import qualify
 from mcclient.protocol.refusal import Refused
 
 if TYPE_CHECKING:
     from mcclient import Service
-    from mcclient.cli.signed_in import Seat
+    from mcclient.cli.signed_in import SignedIn
     from mcclient.data_session import MessagingService
 
 _Callback = Callable[..., Any]
@@ -40,24 +40,26 @@ _say = click.option(
 )
 
 
-def _one_target(whom: Whom, to: tuple[str, ...], group: str | None) -> None:
-    if bool(whom) + bool(to) + (group is not None) != 1:
+def _one_target(criteria_options: CriteriaOptions, to: tuple[str, ...], group: str | None) -> None:
+    if bool(criteria_options) + bool(to) + (group is not None) != 1:
         raise click.UsageError(
             "Choose people in one way: by criteria (such as --circle or --label), --to or --group."
         )
 
 
-def _target(seat: Seat, whom: Whom, group: str | None) -> dict[str, Any]:
+def _target(
+    signed_in: SignedIn, criteria_options: CriteriaOptions, group: str | None
+) -> dict[str, Any]:
     return {
-        "criteria": whom.criteria(seat.me.system),
-        "group": None if group is None else seat.group(group).id,
+        "criteria": criteria_options.criteria(signed_in.me.system),
+        "group": None if group is None else signed_in.group(group).id,
     }
 
 
-def _started(seat: Seat, service: Service) -> None:
+def _started(signed_in: SignedIn, service: Service) -> None:
     reached = f"{service.matched} invited" if service.matched else "nobody else is in it yet"
     missed = "".join(f"; not {user}: {why}" for user, why in service.unreachable.items())
-    seat.out.event(
+    signed_in.out.event(
         "started",
         f"{service.name}: {service.kind.noun} {service.group_id}; {reached}{missed}",
         service=service.kind,
@@ -68,10 +70,10 @@ def _started(seat: Seat, service: Service) -> None:
     )
 
 
-@verb(check=_one_target)
+@command(check=_one_target)
 @_to
 @_group
-@criteria_options
+@with_criteria_options
 @_say
 @click.option("--talk", is_flag=True, help="Take the floor at once, with the microphone.")
 @click.option(
@@ -87,8 +89,8 @@ def _started(seat: Seat, service: Service) -> None:
 @_preconfigured
 @_encrypted
 async def call(
-    seat: Seat,
-    whom: Whom,
+    signed_in: SignedIn,
+    criteria_options: CriteriaOptions,
     to: tuple[str, ...],
     group: str | None,
     say: bytes | None,
@@ -104,8 +106,8 @@ async def call(
     """
     from mcclient import Kind, Right
 
-    me, target = seat.me, _target(seat, whom, group)
-    if group is not None and Kind.ALERT in seat.group(group).counts:
+    me, target = signed_in.me, _target(signed_in, criteria_options, group)
+    if group is not None and Kind.ALERT in signed_in.group(group).counts:
         call_type = call_type or ("emergency" if me.may(Right.EMERGENCY_CALL) else None)
     burst = me.press(microphone=not say) if say or talk else None
     started = await me.start_call(
@@ -116,8 +118,8 @@ async def call(
         location=me.fix,
         **options,
     )
-    seat.own_calls.append(started)
-    _started(seat, started)
+    signed_in.own_calls.append(started)
+    _started(signed_in, started)
     if say and burst:
         if not started.matched:
             burst.cancel()
@@ -127,26 +129,26 @@ async def call(
         burst.release()
         await burst.finished()
     elif burst:
-        seat.spawn(burst.finished())
+        signed_in.spawn(burst.finished())
     return started
 
 
-@verb()
+@command()
 @click.argument("group", required=False)
 @_say
-async def join(seat: Seat, group: str | None, say: bytes | None) -> Service:
+async def join(signed_in: SignedIn, group: str | None, say: bytes | None) -> Service:
     """Join or rejoin a running group, and stay in it.
 
     GROUP may be left out when there is only one.
     """
-    service = await seat.join(seat.group(group))
+    service = await signed_in.join(signed_in.group(group))
     if say:
-        await seat.call(service.group_id).talk(say)
+        await signed_in.call(service.group_id).talk(say)
     return service
 
 
-@click.command(cls=Verb)
-async def listen(seat: Seat) -> None:
+@click.command(cls=Command)
+async def listen(signed_in: SignedIn) -> None:
     """Stay signed in: answer calls, and show alerts and messages.
 
     \b
@@ -157,8 +159,8 @@ async def listen(seat: Seat) -> None:
     """
 
 
-@click.command(cls=Verb)
-async def watch(seat: Seat) -> None:
+@click.command(cls=Command)
+async def watch(signed_in: SignedIn) -> None:
     """Show groups as they start, change and end, without answering calls.
 
     \b
@@ -166,15 +168,15 @@ async def watch(seat: Seat) -> None:
     """
 
 
-def _alert_target(whom: Whom, group: str | None) -> None:
-    if whom and group is not None:
+def _alert_target(criteria_options: CriteriaOptions, group: str | None) -> None:
+    if criteria_options and group is not None:
         raise click.UsageError("Give criteria or --group, not both.")
 
 
-@verb(check=_alert_target)
+@command(check=_alert_target)
 @click.argument("info", default="")
 @_group
-@criteria_options
+@with_criteria_options
 @click.option(
     "--wait",
     "wait_s",
@@ -185,7 +187,11 @@ def _alert_target(whom: Whom, group: str | None) -> None:
 @_id
 @_preconfigured
 async def alert(
-    seat: Seat, whom: Whom, group: str | None, wait_s: float | None, **options: Any
+    signed_in: SignedIn,
+    criteria_options: CriteriaOptions,
+    group: str | None,
+    wait_s: float | None,
+    **options: Any,
 ) -> Service:
     """Raise an emergency alert, which stands until it is cancelled.
 
@@ -195,36 +201,40 @@ async def alert(
     \b
       mcctl alert engine-4.mcprofile "Firefighter down" --at 41.88,-87.63
     """
-    me = seat.me
-    raised = await me.raise_alert(**_target(seat, whom, group), location=me.fix, **options)
+    me = signed_in.me
+    raised = await me.raise_alert(
+        **_target(signed_in, criteria_options, group), location=me.fix, **options
+    )
     if not raised.sent:
-        seat.out.event("unsent", "The alert is NOT SENT yet. Trying on.", group=raised.group_id)
+        signed_in.out.event(
+            "unsent", "The alert is NOT SENT yet. Trying on.", group=raised.group_id
+        )
         await me.until(lambda: raised.sent or raised.cause)
         if not raised.sent:
             raise Refused("unsent", f"The alert was not sent: {raised.reason}")
-    _started(seat, raised)
+    _started(signed_in, raised)
     if wait_s is not None:
-        await seat.within(wait_s, lambda: raised.acknowledgements or raised.cause)
+        await signed_in.within(wait_s, lambda: raised.acknowledgements or raised.cause)
         if not raised.acknowledgements:
             raise Refused("unacknowledged", f"Nobody acknowledged the alert within {wait_s:g} s.")
     return raised
 
 
 def _check_message(
-    whom: Whom,
+    criteria_options: CriteriaOptions,
     to: tuple[str, ...],
     group: str | None,
     text: str,
     files: tuple[Path, ...],
     pin: tuple[float, float] | None,
 ) -> None:
-    if whom or to:
-        _one_target(whom, to, group)
+    if criteria_options or to:
+        _one_target(criteria_options, to, group)
     if not (text.strip() or files or pin):
         raise click.UsageError("There is nothing to send: give TEXT, --file or --pin.")
 
 
-@verb(check=_check_message)
+@command(check=_check_message)
 @click.argument("text", default="")
 @click.option(
     "--file",
@@ -236,7 +246,7 @@ def _check_message(
 @click.option("--pin", type=PLACE, help="Send this place on the map.")
 @_to
 @_group
-@criteria_options
+@with_criteria_options
 @click.option(
     "--wait",
     "wait_s",
@@ -248,11 +258,11 @@ def _check_message(
 @_preconfigured
 @_encrypted
 async def send(
-    seat: Seat,
+    signed_in: SignedIn,
     text: str,
     files: tuple[Path, ...],
     pin: tuple[float, float] | None,
-    whom: Whom,
+    criteria_options: CriteriaOptions,
     to: tuple[str, ...],
     group: str | None,
     wait_s: float | None,
@@ -267,9 +277,9 @@ async def send(
       mcctl send dispatch.mcprofile "Use the north gate" --role fire
       mcctl send dispatch.mcprofile --file plan.pdf --group "Warehouse fire"
     """
-    if not (whom or to or group is not None or seat.me.selected_call):
+    if not (criteria_options or to or group is not None or signed_in.me.selected_call):
         raise click.UsageError("Say to whom: by criteria (such as --label), --to or --group.")
-    service = await _conversation(seat, whom, to, group, options)
+    service = await _messaging_service(signed_in, criteria_options, to, group, options)
     messages = []
     if pin:
         messages.append(await service.send_pin(*pin, text))
@@ -277,18 +287,18 @@ async def send(
         messages.append(await service.send_text(text))
     for file in files:
         caption = "" if messages else text
-        progress = seat.out.progress(file.name)
+        progress = signed_in.out.progress(file.name)
         messages.append(await service.send_file(file, caption, progress=progress))
     last = messages[-1]
 
     def missing() -> set[str]:
-        return {*service.participants, *service.unreachable} - last.delivered_to - {seat.me.id}
+        return {*service.participants, *service.unreachable} - last.delivered_to - {signed_in.me.id}
 
     if wait_s is not None:
-        await seat.within(wait_s, lambda: last.delivered_to and not missing())
+        await signed_in.within(wait_s, lambda: last.delivered_to and not missing())
     for message in messages:
         delivered = f", delivered to {len(message.delivered_to)}" if wait_s is not None else ""
-        seat.out.event(
+        signed_in.out.event(
             "sent",
             f"{service.name}: message {message.number} is stored{delivered}",
             group=service.group_id,
@@ -302,14 +312,18 @@ async def send(
     return service
 
 
-async def _conversation(
-    seat: Seat, whom: Whom, to: tuple[str, ...], group: str | None, options: dict[str, Any]
+async def _messaging_service(
+    signed_in: SignedIn,
+    criteria_options: CriteriaOptions,
+    to: tuple[str, ...],
+    group: str | None,
+    options: dict[str, Any],
 ) -> MessagingService:
     from mcclient import Kind
 
-    me = seat.me
-    if not (whom or to):
-        running = seat.group(group)
+    me = signed_in.me
+    if not (criteria_options or to):
+        running = signed_in.group(group)
         earlier = [running] if running.counts.keys() - {Kind.ALERT} else []
         group = running.id
     else:
@@ -319,7 +333,7 @@ async def _conversation(
             for each in me.groups.values()
             if each.initiator == me.id
             and each.counts.keys() == {Kind.DATA}
-            and each.criteria == whom.criteria(me.system)
+            and each.criteria == criteria_options.criteria(me.system)
             and ({me.id, *each.added}, each.removed) == (listed, frozenset())
             and options["name"] in ("", each.name)
             and options["preconfigured"] in (None, each.preconfigured)
@@ -329,9 +343,9 @@ async def _conversation(
     if earlier:
         if options["encrypted"] and not earlier[0].encrypted:
             raise Refused("encryption_mismatch", "That group is already running in the clear.")
-        services = await seat.enter(earlier[0].id, Kind.CALL, Kind.DATA)
+        services = await signed_in.enter(earlier[0].id, Kind.CALL, Kind.DATA)
         return cast("MessagingService", services[0])
-    target = _target(seat, whom, group)
+    target = _target(signed_in, criteria_options, group)
     started = await me.start_data_session(**target, participants=to or None, **options)
-    _started(seat, started)
+    _started(signed_in, started)
     return started

@@ -8,16 +8,16 @@ from msgspec.structs import replace
 from mcclient import Cause, load_profile
 from mcclient.cli import repl
 from mcclient.cli.output import Output
-from mcclient.cli.signed_in import Seat
+from mcclient.cli.signed_in import SignedIn
 from mcclient.protocol.profile import save_profile
 from tests.rig.system import eventually, free_port
 
 
 async def typed(me, *lines):
     """Whether the lines all worked. The client is the test's own, so that it can be looked at."""
-    seat = Seat(me, Output(False, lambda: None), asyncio.Event())
-    await repl.obey(seat, "\n".join(lines))
-    return not seat.has_failed
+    signed_in = SignedIn(me, Output(False, lambda: None), asyncio.Event())
+    await repl.run_lines(signed_in, "\n".join(lines))
+    return not signed_in.has_failed
 
 
 async def test_one_invitation_is_declined_and_two_calls_are_balanced(town):

@@ -6,7 +6,7 @@ import shlex
 from pathlib import Path
 
 from mcclient import CallType, events
-from mcclient.cli.command import VERBS
+from mcclient.cli.command import COMMANDS
 from mcclient.cli.main import main
 from tests.rig.geo import box, polygon
 
@@ -55,11 +55,11 @@ async def test_the_examples_work(town):
 
 
 def test_the_manual_names_every_command():
-    for name in (*main.commands, *VERBS):
+    for name in (*main.commands, *COMMANDS):
         assert re.search(rf"(`|mcctl ){name}\b", MANUAL), name
 
 
 def test_every_option_has_help():
-    for command in (*main.commands.values(), *VERBS.values()):
+    for command in (*main.commands.values(), *COMMANDS.values()):
         options = [each for each in command.params if each.param_type_name == "option"]
         assert command.help and all(each.help for each in options), command.name
