@@ -1,1 +1,1 @@
-"""Sound: the card, the codec, playout and mixing. `desk.AudioDesk` joins them."""
+"""Sound: the devices, the codec, playout and mixing. `engine.AudioEngine` joins them."""

@@ -25,12 +25,12 @@ class Capture:
 
     def __init__(
         self,
-        talking: "Talking",
+        captures: "Captures",
         send: Callable[[bytes], object],
         done: Callable[[str | None], object],
     ) -> None:
-        self._talking, self._send, self._done = talking, send, done
-        self._packet = talking.packet
+        self._captures, self._send, self._done = captures, send, done
+        self._packet = captures.packet
         self._encoder: Encoder | None = None
         self._pauses = PauseDetector()
         self._backlog = bytearray()
@@ -47,13 +47,13 @@ class Capture:
 
     def finish(self) -> None:
         """The key was released: send the rest, then call `done`."""
-        self.stop_listening(self._talking.in_card() + _AFTER_RELEASE)
+        self.stop_listening(self._captures.undelivered() + _AFTER_RELEASE)
 
     def discard(self) -> None:
         """Send nothing more, and do not call `done`."""
         self.over = True
         self._backlog.clear()
-        self.stop_listening(self._talking.in_card())
+        self.stop_listening(self._captures.undelivered())
 
     def fail(self, problem: str) -> None:
         if not self.over:
@@ -97,7 +97,7 @@ class Capture:
             )
             pcm = bytes(self._backlog[:size]).ljust(size, b"\0")
             del self._backlog[:size]
-            self._encoder.expect_loss(self._talking.loss)
+            self._encoder.expect_loss(self._captures.loss)
             self._send(self._encoder.encode(pcm))
         if len(self._backlog) < size:
             self._credit = min(self._credit, self._packet + len(self._backlog) // 2)
@@ -119,48 +119,48 @@ class Capture:
         return self._pauses.is_pause(rms(pcm.astype(np.float32)))
 
 
-class Talking:
+class Captures:
     """Gives each of the microphone's samples to one press at most."""
 
-    def __init__(self, in_card: Callable[[], int]) -> None:
-        self.in_card = in_card
+    def __init__(self, undelivered: Callable[[], int]) -> None:
+        self.undelivered = undelivered
         """How many samples have been spoken and not yet delivered."""
         self.packet = PACKET
         self.loss = 0.0
-        self._captures: list[Capture] = []
+        self._all: list[Capture] = []
         self._unclaimed: Pcm = np.zeros(0, np.int16)
 
     @property
     def active(self) -> bool:
-        return any(not capture.over for capture in self._captures)
+        return any(not capture.over for capture in self._all)
 
     def press(
         self, send: Callable[[bytes], object], done: Callable[[str | None], object]
     ) -> Capture:
-        for earlier in self._captures:
-            earlier.stop_listening(self.in_card())
+        for earlier in self._all:
+            earlier.stop_listening(self.undelivered())
         capture = Capture(self, send, done)
         self._unclaimed = capture.take(self._unclaimed)
-        self._captures.append(capture)
+        self._all.append(capture)
         return capture
 
     def hear(self, pcm: Pcm) -> None:
         rest = pcm
-        for capture in self._captures:
+        for capture in self._all:
             rest = capture.take(rest)
         self._unclaimed = np.concatenate((self._unclaimed, rest))[-_BEFORE_PRESS:]
-        for capture in list(self._captures):
+        for capture in list(self._all):
             capture.advance(len(pcm))
-        self._captures = [each for each in self._captures if each.listening or not each.over]
+        self._all = [each for each in self._all if each.listening or not each.over]
 
     def fail(self, problem: str) -> None:
         """The microphone is gone: every press ends with this sentence."""
-        captures, self._captures = self._captures, []
+        failed, self._all = self._all, []
         self._unclaimed = self._unclaimed[:0]
-        for capture in captures:
+        for capture in failed:
             capture.fail(problem)
 
     def forget(self) -> None:
         """The microphone was closed: what it last heard must not begin the next press."""
-        self._captures = [capture for capture in self._captures if not capture.over]
+        self._all = [capture for capture in self._all if not capture.over]
         self._unclaimed = self._unclaimed[:0]

@@ -14,7 +14,7 @@ Deliver = Callable[[Pcm], None]
 Render = Callable[[int], Pcm]
 
 
-class Line:
+class DeviceStream:
     """Opening and closing block. `deliver` or `render` is called on the device's thread."""
 
     def __init__(
@@ -28,7 +28,7 @@ class Line:
         self._spare: Pcm = np.zeros(0, np.int16)
         self._resampling_s = 0.0
         latency_s = max(latency_s, device.least_latency_s)
-        exchange = self._read if device.is_input else self._fill
+        callback = self._read if device.is_input else self._fill
         refusal = SoundError()
         for rate in dict.fromkeys((RATE, device.rate, 44_100, 16_000)):
             rates = (rate, RATE) if device.is_input else (RATE, rate)
@@ -39,17 +39,17 @@ class Line:
             for channels in dict.fromkeys((1, min(2, device.channels), device.channels)):
                 form = Format(rate, channels, rate // _BLOCKS_PER_S, latency_s)
                 try:
-                    self._stream = host.open(device, form, exchange)
+                    self._stream = host.open(device, form, callback)
                 except SoundError as error:
                     refusal = error
                 else:
-                    self._card_s = self._stream.latency
+                    self._device_s = self._stream.latency
                     return
         raise refusal
 
     @property
     def latency_s(self) -> float:
-        return self._card_s + self._resampling_s
+        return self._device_s + self._resampling_s
 
     def close(self) -> None:
         self._stream.close()

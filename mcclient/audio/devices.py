@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from mcclient.audio import opus
-from mcclient.audio.device_stream import Deliver, Line, Render
+from mcclient.audio.device_stream import Deliver, DeviceStream, Render
 from mcclient.audio.interface import DeviceId, DeviceState, DeviceStatus
 from mcclient.audio.portaudio import Device, Host, SoundError
 
@@ -24,7 +24,7 @@ _RETRY_S = (0.2, 1.0, 2.0, 2.0, 4.0, 8.0)
 # Measured on PulseAudio: a shorter output buffer runs dry, and longer ones bunch the callbacks.
 _INPUT_LATENCY_S, _OUTPUT_LATENCY_S = 0.01, 0.015
 _EXTRA_LATENCY_S = (0.0, 0.01, 0.025, 0.05)
-_CLOSE_SHAVE = 0.8
+_NEAR_UNDERRUN = 0.8
 """The share of the buffer that was played before we came to fill it again."""
 _BAD_TICKS_TO_RELAX = 5
 _TICKS_TO_FORGIVE = 50
@@ -32,8 +32,8 @@ _TICKS_TO_TIGHTEN = 300
 
 
 @dataclass
-class Port:
-    """A job for a device, and how it is being done now."""
+class Endpoint:
+    """A microphone or loudspeaker that is wanted, and the device that serves as it now."""
 
     noun: str
     is_input: bool
@@ -44,7 +44,7 @@ class Port:
     choice: DeviceId | None = None
     may_fall_back: bool = True
     wanted: bool = False
-    line: Line | None = None
+    stream: DeviceStream | None = None
     status: DeviceStatus = field(default=DeviceStatus(DeviceState.CLOSED, "Sound is starting."))
     glitches: int = 0
     """How often the card ran over or dry while in use."""
@@ -70,10 +70,10 @@ class Port:
         resize = buffer_s != self.buffer_s and not self.in_use()
         return self.broken or not self.wanted or choice != self.choice or resize
 
-    def attach(self, line: Line, choice: DeviceId | None, buffer_s: float) -> None:
-        self.line, self._opened_for = line, (choice, buffer_s)
+    def attach(self, stream: DeviceStream, choice: DeviceId | None, buffer_s: float) -> None:
+        self.stream, self._opened_for = stream, (choice, buffer_s)
         self._callbacks = self._silent_ticks = 0
-        self.report(DeviceState.OPEN, line.device)
+        self.report(DeviceState.OPEN, stream.device)
 
     def candidates(self, devices: list[Device]) -> list[Device]:
         """The chosen device, then the system's default; any at all only if it has no default."""
@@ -91,26 +91,26 @@ class Port:
 
     def watch(self) -> None:
         """Called every tick."""
-        if self.line is None or self.broken:
+        if self.stream is None or self.broken:
             return
-        callbacks, device = self.line.callbacks, self.line.device.id
+        callbacks, device = self.stream.callbacks, self.stream.device.id
         self._silent_ticks = self._silent_ticks + 1 if callbacks == self._callbacks else 0
         self._callbacks = callbacks
         if self._silent_ticks >= (_TICKS_TO_LOSE if callbacks else _TICKS_TO_START):
             text = f"The {self.noun} “{device.name}” has stopped. Check that it is plugged in."
             self.status = DeviceStatus(DeviceState.LOST, text, device)
-        glitches, self.line.glitches = self.line.glitches, 0
-        waited_s, self.line.longest_wait_s = self.line.longest_wait_s, 0.0
-        is_close = waited_s > _CLOSE_SHAVE * max(self.buffer_s, self.line.latency_s)
-        self._fit_buffer(glitches if self.in_use() else 0, is_close)
+        glitches, self.stream.glitches = self.stream.glitches, 0
+        waited_s, self.stream.longest_wait_s = self.stream.longest_wait_s, 0.0
+        is_near_underrun = waited_s > _NEAR_UNDERRUN * max(self.buffer_s, self.stream.latency_s)
+        self._fit_buffer(glitches if self.in_use() else 0, is_near_underrun)
 
-    def _fit_buffer(self, glitches: int, is_close: bool) -> None:
+    def _fit_buffer(self, glitches: int, is_near_underrun: bool) -> None:
         """A computer that cannot keep up gets a longer buffer, until it has been calm a while."""
         self.glitches += glitches
-        # Close shaves give warning before anything is heard. They earn only the first step, since
+        # Near underruns give warning before anything is heard. They earn only the first step, since
         # some sound systems always call at the last moment.
-        is_bad = bool(glitches) or (is_close and not self._relaxed)
-        is_calm = not is_bad and not (is_close and self._relaxed == 1)
+        is_bad = bool(glitches) or (is_near_underrun and not self._relaxed)
+        is_calm = not is_bad and not (is_near_underrun and self._relaxed == 1)
         self._calm_ticks = self._calm_ticks + 1 if is_calm else 0
         self._strain = 0 if self._calm_ticks >= _TICKS_TO_FORGIVE else self._strain + is_bad
         if self._strain >= _BAD_TICKS_TO_RELAX and self._opened_for[1] == self.buffer_s:
@@ -119,13 +119,13 @@ class Port:
             self._calm_ticks, self._relaxed = 0, max(self._relaxed - 1, 0)
 
 
-class SoundCard:
-    """Change a port, then call `review`. `changed` is called whenever a status may be new."""
+class Devices:
+    """Change an endpoint, then call `review`. `changed` is called whenever a status may be new."""
 
-    def __init__(self, host: Host, ports: list[Port], changed: Callable[[], None]) -> None:
-        self.devices: list[Device] = []
+    def __init__(self, host: Host, endpoints: list[Endpoint], changed: Callable[[], None]) -> None:
+        self.found: list[Device] = []
         self.scans = 0
-        self._host, self._ports, self._changed = host, ports, changed
+        self._host, self._endpoints, self._changed = host, endpoints, changed
         self._loop = asyncio.get_running_loop()
         # One thread, since some sound systems tie a stream to the thread that opened it.
         self._thread = ThreadPoolExecutor(1, "sound-card")
@@ -135,7 +135,7 @@ class SoundCard:
         self._retry_at: float | None = None
         self._closing = False
         self._wake = asyncio.Event()
-        self._keeper = asyncio.create_task(self._keep())
+        self._task = asyncio.create_task(self._run())
         self._watch()
 
     def review(self, *, rescan: bool = False) -> None:
@@ -145,17 +145,17 @@ class SoundCard:
     async def close(self) -> None:
         self._closing = True
         self.review()
-        await self._keeper
+        await self._task
 
     def _watch(self) -> None:
         self._timer = self._loop.call_later(_TICK_S, self._watch)
-        for port in self._ports:
-            port.watch()
+        for endpoint in self._endpoints:
+            endpoint.watch()
         if self.scans:
             self._changed()
         self.review()
 
-    async def _keep(self) -> None:
+    async def _run(self) -> None:
         try:
             while not self._closing:
                 self._wake.clear()
@@ -163,32 +163,38 @@ class SoundCard:
                 await self._wake.wait()
         finally:
             self._timer.cancel()
-            for port in self._ports:
-                await self._shut(port)
+            for endpoint in self._endpoints:
+                await self._close_stream(endpoint)
             self._thread.shutdown(wait=False)
 
     async def _reconcile(self) -> None:
         rescan, self._rescan = self._rescan or self._retry_is_due(), False
-        for port in self._ports:
-            if rescan or port.should_close:
-                await self._shut(port)
+        for endpoint in self._endpoints:
+            if rescan or endpoint.should_close:
+                await self._close_stream(endpoint)
         if rescan:
             await self._scan()
-        for port in self._ports:
-            if port.line is None and (rescan or not port.broken):
-                await self._provide(port)
+        for endpoint in self._endpoints:
+            if endpoint.stream is None and (rescan or not endpoint.broken):
+                await self._provide(endpoint)
         self.scans += rescan
         self._loop.call_soon(self._changed)
 
     def _retry_is_due(self) -> bool:
         """A scan closes every device, so it waits until those that work are idle."""
-        lacking = [port for port in self._ports if port.broken or port.status.fallback]
-        if not any(port.wanted or port.status.state is DeviceState.LOST for port in lacking):
+        lacking = [
+            endpoint for endpoint in self._endpoints if endpoint.broken or endpoint.status.fallback
+        ]
+        if not any(
+            endpoint.wanted or endpoint.status.state is DeviceState.LOST for endpoint in lacking
+        ):
             self._retries, self._retry_at = 0, None
             return False
         if self._retry_at is None:
             self._retry_at = self._loop.time() + _RETRY_S[min(self._retries, len(_RETRY_S) - 1)]
-        working = [port for port in self._ports if port.line and not port.broken]
+        working = [
+            endpoint for endpoint in self._endpoints if endpoint.stream and not endpoint.broken
+        ]
         # Nothing is worse than hearing nothing, so the first try after a loss does not wait.
         urgent = not self._retries and any(p.status.state is DeviceState.LOST for p in lacking)
         if self._loop.time() < self._retry_at or (not urgent and any(p.in_use() for p in working)):
@@ -199,42 +205,44 @@ class SoundCard:
     async def _scan(self) -> None:
         try:
             await self._blocking(opus.library)
-            self.devices, self._problem = await self._blocking(self._host.scan), None
+            self.found, self._problem = await self._blocking(self._host.scan), None
         except (SoundError, opus.OpusMissing) as error:
-            self.devices, self._problem = [], f"There is no sound. {error}"
+            self.found, self._problem = [], f"There is no sound. {error}"
 
-    async def _provide(self, port: Port) -> None:
-        candidates = port.candidates(self.devices)
+    async def _provide(self, endpoint: Endpoint) -> None:
+        candidates = endpoint.candidates(self.found)
         if not candidates:
-            named = f" “{port.choice.name}”" if port.choice else ""
-            text = self._problem or f"No {port.noun}{named} was found."
-            port.status = DeviceStatus(DeviceState.ABSENT, text)
-        elif not port.wanted:
-            port.report(DeviceState.CLOSED, candidates[0])
+            named = f" “{endpoint.choice.name}”" if endpoint.choice else ""
+            text = self._problem or f"No {endpoint.noun}{named} was found."
+            endpoint.status = DeviceStatus(DeviceState.ABSENT, text)
+        elif not endpoint.wanted:
+            endpoint.report(DeviceState.CLOSED, candidates[0])
         else:
-            await self._open(port, candidates)
+            await self._open(endpoint, candidates)
 
-    async def _open(self, port: Port, candidates: list[Device]) -> None:
-        choice, buffer_s = port.choice, port.buffer_s
+    async def _open(self, endpoint: Endpoint, candidates: list[Device]) -> None:
+        choice, buffer_s = endpoint.choice, endpoint.buffer_s
 
-        def first_that_opens() -> Line:
+        def first_that_opens() -> DeviceStream:
             *preferred, last = candidates
             for device in preferred:
                 with contextlib.suppress(SoundError):
-                    return Line(self._host, device, buffer_s, port.deliver, port.render)
-            return Line(self._host, last, buffer_s, port.deliver, port.render)
+                    return DeviceStream(
+                        self._host, device, buffer_s, endpoint.deliver, endpoint.render
+                    )
+            return DeviceStream(self._host, last, buffer_s, endpoint.deliver, endpoint.render)
 
         try:
-            port.attach(await self._blocking(first_that_opens), choice, buffer_s)
+            endpoint.attach(await self._blocking(first_that_opens), choice, buffer_s)
         except SoundError as error:
             device = candidates[-1].id
-            text = f"The {port.noun} “{device.name}” would not open. {error}"
-            port.status = DeviceStatus(DeviceState.LOST, text, device)
+            text = f"The {endpoint.noun} “{device.name}” would not open. {error}"
+            endpoint.status = DeviceStatus(DeviceState.LOST, text, device)
 
-    async def _shut(self, port: Port) -> None:
-        line, port.line = port.line, None
-        if line is not None:
-            await self._blocking(line.close)
+    async def _close_stream(self, endpoint: Endpoint) -> None:
+        stream, endpoint.stream = endpoint.stream, None
+        if stream is not None:
+            await self._blocking(stream.close)
 
     async def _blocking(self, work: Callable[[], _T]) -> _T:
         return await self._loop.run_in_executor(self._thread, work)

@@ -17,18 +17,18 @@ from typing import assert_never
 import numpy as np
 
 from mcclient.audio import interface as api
-from mcclient.audio.capture import Capture, Talking
-from mcclient.audio.devices import Port, SoundCard
+from mcclient.audio.capture import Capture, Captures
+from mcclient.audio.devices import Devices, Endpoint
 from mcclient.audio.dsp import FULL_SCALE
 from mcclient.audio.jitter_buffer import Packet
 from mcclient.audio.mixer import Mixer, Sound, decoded
 from mcclient.audio.opus import MS, PACKET, RATE, SHORT_PACKET, OpusMissing, Pcm, library
-from mcclient.audio.playout import Listening
+from mcclient.audio.playout import SharedPlayoutState
 from mcclient.audio.portaudio import Host, PortAudio
-from mcclient.audio.replay import History
+from mcclient.audio.replay import ReplayBuffer
 from mcclient.audio.selftest import SelfTest
 
-__all__ = ["AudioDesk", "Capture"]
+__all__ = ["AudioEngine", "Capture"]
 
 _METER_SAMPLES = RATE // 15
 _FEWEST_KEPT_PACKETS = 3
@@ -36,15 +36,15 @@ _MOST_UNREAD_BLOCKS = 2000
 """Ten seconds from the microphone. If the loop stalls for longer, the oldest are dropped."""
 
 
-class AudioDesk:
+class AudioEngine:
     def __init__(self, emit: Callable[[api.AudioEvent], object], host: Host | None = None) -> None:
         self._loop = asyncio.get_running_loop()
         self._on_event = emit
         self._lock = threading.Lock()
-        self._listening = Listening()
-        self._mixer = Mixer(self._listening)
-        self._history = History()
-        self._talking = Talking(self._in_card)
+        self._shared = SharedPlayoutState()
+        self._mixer = Mixer(self._shared)
+        self._replay_buffer = ReplayBuffer()
+        self._captures = Captures(self._undelivered)
         self._unread: deque[tuple[Pcm, float]] = deque(maxlen=_MOST_UNREAD_BLOCKS)
         self._read_up_to = 0.0
         self._metered: list[Pcm] = []
@@ -54,11 +54,11 @@ class AudioDesk:
         self._announced: api.SoundCardChanged | None = None
         self._listed: int | None = None
         self._unheard_since = self._loop.time()
-        self._microphone = Port("microphone", True, self._recording, deliver=self._deliver)
-        self._loudspeaker = Port(
+        self._microphone = Endpoint("microphone", True, self._recording, deliver=self._deliver)
+        self._loudspeaker = Endpoint(
             "loudspeaker", False, self._sounding, render=self._render, wanted=True
         )
-        self._second = Port(
+        self._second = Endpoint(
             "second loudspeaker",
             False,
             self._sounding,
@@ -66,16 +66,16 @@ class AudioDesk:
             may_fall_back=False,
         )
         self._set_low_delay(False)
-        ports = [self._loudspeaker, self._microphone, self._second]
-        self._card = SoundCard(host or PortAudio(), ports, self._card_changed)
+        endpoints = [self._loudspeaker, self._microphone, self._second]
+        self._devices = Devices(host or PortAudio(), endpoints, self._devices_changed)
         try:
             library()
             self._has_codec = True
         except OpusMissing:
-            self._has_codec = False  # The card's status says so.
+            self._has_codec = False  # The devices' status says so.
 
     async def close(self) -> None:
-        await self._card.close()
+        await self._devices.close()
 
     def apply(self, command: api.AudioCommand) -> None:
         with self._lock:
@@ -88,15 +88,15 @@ class AudioDesk:
         self, send: Callable[[bytes], object], done: Callable[[str | None], object]
     ) -> Capture:
         """Keep speech from this instant, opening the microphone if need be."""
-        capture = self._talking.press(send, done)
+        capture = self._captures.press(send, done)
         # An armed microphone is looked for all the time; any other, only when it is asked for.
-        self._card.review(rescan=self._microphone.broken and not self._armed)
+        self._devices.review(rescan=self._microphone.broken and not self._armed)
         self._review()
         return capture
 
     def report_loss(self, fraction: float) -> None:
         """The share of our packets that listeners miss. Bad news counts at once, good slowly."""
-        self._talking.loss = max(min(1.0, fraction), 0.7 * self._talking.loss)
+        self._captures.loss = max(min(1.0, fraction), 0.7 * self._captures.loss)
 
     # Listening
 
@@ -136,15 +136,17 @@ class AudioDesk:
                 self._loudspeaker.choice = command.loudspeaker
                 self._second.choice = command.second_loudspeaker
                 self._second.wanted = command.second_loudspeaker is not None
-                ports = (self._microphone, self._loudspeaker, self._second)
-                self._card.review(rescan=any(port.broken and port.choice for port in ports))
+                endpoints = (self._microphone, self._loudspeaker, self._second)
+                self._devices.review(
+                    rescan=any(endpoint.broken and endpoint.choice for endpoint in endpoints)
+                )
             case api.SetLowDelay():
                 self._set_low_delay(command.on)
             case api.ListDevices():
                 self._announced = None
                 if not command.rescan:
                     self._listed = None
-                self._card.review(rescan=command.rescan)
+                self._devices.review(rescan=command.rescan)
             case api.ArmMicrophone():
                 self._armed = command.on
             case api.StartSelfTest():
@@ -162,7 +164,7 @@ class AudioDesk:
                 self._mixer.stop_tone(command.tone)
             case api.Replay():
                 self._play_packets(
-                    self._history.packets(command.transmission), command.transmission
+                    self._replay_buffer.packets(command.transmission), command.transmission
                 )
             case api.PlayRecording():
                 self._play_packets(command.packets, None)
@@ -172,8 +174,8 @@ class AudioDesk:
                 assert_never(command)
 
     def _set_low_delay(self, on: bool) -> None:
-        self._talking.packet = SHORT_PACKET if on else PACKET
-        self._listening.link.safety = 5 * MS if on else 10 * MS
+        self._captures.packet = SHORT_PACKET if on else PACKET
+        self._shared.estimator.safety = 5 * MS if on else 10 * MS
 
     def _play_packets(self, packets: list[bytes], transmission: int | None) -> None:
         sound = Sound(decoded(packets) if self._has_codec else [])
@@ -191,29 +193,29 @@ class AudioDesk:
     # The sound card
 
     def _recording(self) -> bool:
-        return self._talking.active or self._self_test is not None
+        return self._captures.active or self._self_test is not None
 
     def _sounding(self) -> bool:
         with self._lock:
             return self._mixer.sounding
 
-    def _in_card(self) -> int:
-        line = self._microphone.line
-        if line is None:
+    def _undelivered(self) -> int:
+        stream = self._microphone.stream
+        if stream is None:
             return 0
         unread_s = min(time.monotonic() - self._read_up_to, 0.5)
-        return round((line.latency_s + unread_s) * RATE)
+        return round((stream.latency_s + unread_s) * RATE)
 
     def _review(self) -> None:
         self._microphone.wanted = self._armed or self._recording()
-        self._card.review()
+        self._devices.review()
 
-    def _card_changed(self) -> None:
+    def _devices_changed(self) -> None:
         microphone, second = self._microphone, self._second
         if microphone.broken:
-            self._talking.fail(microphone.status.text)
-        elif microphone.line is None and not microphone.wanted:
-            self._talking.forget()
+            self._captures.fail(microphone.status.text)
+        elif microphone.stream is None and not microphone.wanted:
+            self._captures.forget()
         if self._self_test and (microphone.broken or self._loudspeaker.broken):
             problem = (microphone if microphone.broken else self._loudspeaker).status.text
             self._self_test = None
@@ -224,8 +226,8 @@ class AudioDesk:
         self._announce()
 
     def _announce(self) -> None:
-        if self._listed != self._card.scans:
-            self._listed, devices = self._card.scans, self._card.devices
+        if self._listed != self._devices.scans:
+            self._listed, devices = self._devices.scans, self._devices.found
             microphones = [device.id for device in devices if device.is_input]
             loudspeakers = [device.id for device in devices if not device.is_input]
             self._emit(api.DeviceList(microphones, loudspeakers))
@@ -265,7 +267,7 @@ class AudioDesk:
     def _read_microphone(self) -> None:
         while self._unread:
             pcm, self._read_up_to = self._unread.popleft()
-            self._talking.hear(pcm)
+            self._captures.hear(pcm)
             self._meter(pcm)
             if (test := self._self_test) and test.hear(pcm):
                 self._self_test = None
@@ -285,12 +287,14 @@ class AudioDesk:
             finished, self._mixer.finished = self._mixer.finished, []
             if not self._mixer.playback:
                 self._play(None, None)
-        line, counts = self._loudspeaker.line, self._listening.counts
-        for call_no, turn in finished:
-            for heard in turn.when_heard:
-                self._loop.call_later(line.latency_s if line else 0.0, heard)
-            if len(record := turn.burst.record) >= _FEWEST_KEPT_PACKETS:
-                started_at = time.time() - turn.lasted / RATE
-                self._emit(self._history.keep(call_no, turn.burst.talker, started_at, record))
+        stream, counts = self._loudspeaker.stream, self._shared.counts
+        for call_no, queued in finished:
+            for heard in queued.when_heard:
+                self._loop.call_later(stream.latency_s if stream else 0.0, heard)
+            if len(record := queued.burst.record) >= _FEWEST_KEPT_PACKETS:
+                started_at = time.time() - queued.lasted / RATE
+                self._emit(
+                    self._replay_buffer.keep(call_no, queued.burst.talker, started_at, record)
+                )
             dropouts = counts.dropouts + self._loudspeaker.glitches + self._second.glitches
             self._emit(api.PlayoutCounts(dropouts, counts.concealed, counts.recovered))

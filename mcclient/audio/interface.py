@@ -1,6 +1,6 @@
-"""Everything that passes between an application and its audio desk.
+"""Everything that passes between an application and its audio engine.
 
-The desk may live in another process, so these are plain messages. Commands take effect in the
+The audio may live in another process, so these are plain messages. Commands take effect in the
 order sent. `call_no` is the media engine's number for a call.
 """
 
@@ -31,7 +31,7 @@ class DeviceState(enum.StrEnum):
     """Present, and not in use."""
     OPEN = "open"
     LOST = "lost"
-    """It stopped or would not open. The desk keeps trying."""
+    """It stopped or would not open. The audio keeps trying."""
 
 
 class SelfTestPhase(enum.StrEnum):
@@ -176,7 +176,7 @@ class PlaybackChanged(_Message, frozen=True):
 
 
 class PlayoutCounts(_Message, frozen=True):
-    """Totals since the desk started; sent after each burst received."""
+    """Totals since the audio engine started; sent after each burst received."""
 
     dropouts: int
     """Times that speech ran dry in mid-burst, or the loudspeaker was fed too late."""

@@ -13,7 +13,7 @@ _LONGEST_JITTER = 200 * MS
 """Anything later is a stall, which no buffer fit for conversation could hide."""
 
 
-class Link:
+class JitterEstimator:
     """What recent packets say about the network. It outlives bursts, so each starts well."""
 
     def __init__(self, safety: int = 5 * MS) -> None:
@@ -42,8 +42,8 @@ class Link:
 class Transits:
     """One burst's journeys: each packet's time of arrival less its timestamp."""
 
-    def __init__(self, link: Link) -> None:
-        self._link = link
+    def __init__(self, estimator: JitterEstimator) -> None:
+        self._estimator = estimator
         self._recent: deque[int] = deque(maxlen=_REMEMBERED_PACKETS)
         self._latest = 0
         self._stalled = False
@@ -62,5 +62,5 @@ class Transits:
         self._latest = transit
         if not self._stalled:
             self._recent.append(transit)
-            self._link.note_arrival(transit - quickest)
-        self.wanted = quickest + self._link.margin(packet)
+            self._estimator.note_arrival(transit - quickest)
+        self.wanted = quickest + self._estimator.margin(packet)

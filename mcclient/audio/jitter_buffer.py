@@ -19,7 +19,7 @@ from mcclient.audio.dsp import (
     rms,
     shorten,
 )
-from mcclient.audio.jitter import Link, Transits
+from mcclient.audio.jitter import JitterEstimator, Transits
 from mcclient.audio.opus import MS, RATE, Pcm
 from mcclient.formats.opus_packet import has_redundancy, packet_samples
 
@@ -62,14 +62,14 @@ class Counts:
     recovered: int = 0
 
 
-class Burst:
+class JitterBuffer:
     def __init__(
         self,
         first: Packet,
         talker: str | None,
         now: int,
         *,
-        link: Link,
+        estimator: JitterEstimator,
         decoder: SpeechDecoder,
         leveller: Leveller,
         counts: Counts,
@@ -80,9 +80,14 @@ class Burst:
         """No more is expected, though packets that were overtaken are still taken."""
         self.finished = False
         self.record: list[bytes] = []
-        self._link, self._decoder, self._leveller, self._counts = link, decoder, leveller, counts
+        self._estimator, self._decoder, self._leveller, self._counts = (
+            estimator,
+            decoder,
+            leveller,
+            counts,
+        )
         self._ssrcs = {first.ssrc}
-        self._transits = Transits(link)
+        self._transits = Transits(estimator)
         self._pauses = PauseDetector()
         self._waiting: dict[int, Packet] = {}
         self._next = self._newest = first.timestamp
@@ -162,7 +167,7 @@ class Burst:
         """Move the delay towards what is wanted, once it is far enough out to matter."""
         if overdue > self._tolerance():
             self._adjusting = -1
-        elif -overdue > max(self._link.safety, self._tolerance()) // 2:
+        elif -overdue > max(self._estimator.safety, self._tolerance()) // 2:
             self._adjusting = 1
         elif overdue * self._adjusting > -MS:
             self._adjusting = 0
@@ -174,7 +179,7 @@ class Burst:
         return speech
 
     def _tolerance(self) -> int:
-        return min(max(_LEAST_TOLERANCE, self._link.jitter // 2), _MOST_TOLERANCE)
+        return min(max(_LEAST_TOLERANCE, self._estimator.jitter // 2), _MOST_TOLERANCE)
 
     def _bridge(self, resumes: int, now: int) -> Samples:
         """Fill some of the gap before the first waiting packet."""
@@ -206,7 +211,7 @@ class Burst:
         same_stream = before is not None and before.ssrc == following.ssrc
         lost = (following.sequence - before.sequence - 1) % 2**16 if before and same_stream else 1
         rebuilt = int(recovered and has_redundancy(following.payload))
-        self._link.note_loss()
+        self._estimator.note_loss()
         self._counts.recovered += rebuilt
         self._counts.concealed += lost - rebuilt
         for _ in range(min(lost, 5)):

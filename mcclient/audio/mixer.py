@@ -10,7 +10,7 @@ from mcclient.audio.dsp import SILENCE, Leveller, Limiter, Samples, from_db, ram
 from mcclient.audio.interface import Tone
 from mcclient.audio.jitter_buffer import LOST, Packet
 from mcclient.audio.opus import MS, Decoder, Pcm
-from mcclient.audio.playout import Listening, Playout, Turn
+from mcclient.audio.playout import Playout, QueuedBurst, SharedPlayoutState
 from mcclient.audio.tones import render_tone
 
 _BACKGROUND = from_db(-12)
@@ -41,44 +41,44 @@ def decoded(packets: Sequence[bytes]) -> Iterator[Samples]:
 
 
 @dataclass
-class _Strip:
+class _CallInput:
     playout: Playout
     volume: float = 1.0
     gain: float = 1.0
 
 
 class Mixer:
-    def __init__(self, listening: Listening) -> None:
+    def __init__(self, shared: SharedPlayoutState) -> None:
         self.selected: int | None = None
         self.has_second_loudspeaker = False
         self.playback: Sound | None = None
-        self.finished: list[tuple[int, Turn]] = []
+        self.finished: list[tuple[int, QueuedBurst]] = []
         """Bursts that have been played, by call, for the owner to collect."""
-        self._listening = listening
-        self._strips: dict[int, _Strip] = {}
+        self._shared = shared
+        self._inputs: dict[int, _CallInput] = {}
         self._tones: dict[Tone, Sound] = {}
         self._limiters = (Limiter(), Limiter())
 
     @property
     def sounding(self) -> bool:
-        speaking = any(strip.playout.active for strip in self._strips.values())
+        speaking = any(source.playout.active for source in self._inputs.values())
         return speaking or bool(self._tones) or self.playback is not None
 
     def receive(self, call_no: int, packet: Packet, talker: str | None) -> None:
-        self._strip(call_no).playout.receive(packet, talker)
+        self._input(call_no).playout.receive(packet, talker)
 
     def end_burst(self, call_no: int, heard: Callable[[], object]) -> bool:
         """False if nothing is playing, in which case `heard` is not kept."""
-        return call_no in self._strips and self._strips[call_no].playout.end_burst(heard)
+        return call_no in self._inputs and self._inputs[call_no].playout.end_burst(heard)
 
     def drop(self, call_no: int) -> None:
-        if strip := self._strips.pop(call_no, None):
-            strip.playout.stop()
+        if source := self._inputs.pop(call_no, None):
+            source.playout.stop()
         if self.selected == call_no:
             self.selected = None
 
     def set_volume(self, call_no: int, volume: float) -> None:
-        self._strip(call_no).volume = min(volume, 2.0) if volume > 0 else 0.0
+        self._input(call_no).volume = min(volume, 2.0) if volume > 0 else 0.0
 
     def play_tone(self, tone: Tone, *, loop: bool = False) -> None:
         once = [render_tone(tone)]
@@ -93,16 +93,16 @@ class Mixer:
         if not self.sounding:
             return np.zeros(count, np.int16)
         mix, live = np.zeros(count, np.float32), False
-        for call_no, strip in self._strips.items():
+        for call_no, source in self._inputs.items():
             background = self.selected not in (None, call_no)
             if second != (background and self.has_second_loudspeaker):
                 continue
-            gain = strip.volume * (_BACKGROUND if background and not second else 1.0)
-            if strip.playout.active:
+            gain = source.volume * (_BACKGROUND if background and not second else 1.0)
+            if source.playout.active:
                 live = live or (gain > 0 and not background)
-                gains = gain if gain == strip.gain else ramp(strip.gain, gain, count)
-                mix += strip.playout.pull(count) * gains
-            strip.gain = gain
+                gains = gain if gain == source.gain else ramp(source.gain, gain, count)
+                mix += source.playout.pull(count) * gains
+            source.gain = gain
         if not second:
             self._tones = {tone: sound for tone, sound in self._tones.items() if sound.add_to(mix)}
             # What is said now matters more than what was said before.
@@ -110,8 +110,8 @@ class Mixer:
                 self.playback = None
         return self._limiters[second].limit(mix)
 
-    def _strip(self, call_no: int) -> _Strip:
-        if call_no not in self._strips:
-            playout = Playout(self._listening, lambda turn: self.finished.append((call_no, turn)))
-            self._strips[call_no] = _Strip(playout)
-        return self._strips[call_no]
+    def _input(self, call_no: int) -> _CallInput:
+        if call_no not in self._inputs:
+            playout = Playout(self._shared, lambda queued: self.finished.append((call_no, queued)))
+            self._inputs[call_no] = _CallInput(playout)
+        return self._inputs[call_no]

@@ -7,24 +7,24 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mcclient.audio.dsp import Leveller, Samples
-from mcclient.audio.jitter import Link
-from mcclient.audio.jitter_buffer import Burst, Counts, Packet, SpeechDecoder
+from mcclient.audio.jitter import JitterEstimator
+from mcclient.audio.jitter_buffer import Counts, JitterBuffer, Packet, SpeechDecoder
 from mcclient.audio.opus import MS, RATE, Decoder
 from mcclient.formats.opus_packet import packet_samples
 
 _KEY_CHANGE_REACH = RATE
-_LONGEST_TURN_WAIT = 150 * MS
+_LONGEST_QUEUE_WAIT = 150 * MS
 """Live speech waits this long for a delayed burst, whose rest is then left to instant replay."""
 _MOST_BURSTS = 8
 _MOST_TALKERS = 500
 
 
 @dataclass
-class Listening:
+class SharedPlayoutState:
     """What all of a listener's calls share."""
 
     new_decoder: Callable[[], SpeechDecoder] = Decoder
-    link: Link = field(default_factory=Link)
+    estimator: JitterEstimator = field(default_factory=JitterEstimator)
     counts: Counts = field(default_factory=Counts)
     _levellers: dict[str | None, Leveller] = field(default_factory=dict)
 
@@ -37,30 +37,34 @@ class Listening:
 
 
 @dataclass
-class Turn:
+class QueuedBurst:
     """A burst, and those who want to know when it has been played."""
 
-    burst: Burst
+    burst: JitterBuffer
     when_heard: list[Callable[[], object]] = field(default_factory=list)
     lasted: int = 0
 
 
 class Playout:
-    def __init__(self, listening: Listening, finished: Callable[[Turn], object]) -> None:
-        self._listening = listening
+    def __init__(
+        self, shared: SharedPlayoutState, finished: Callable[[QueuedBurst], object]
+    ) -> None:
+        self._shared = shared
         self._finished = finished
-        self._turns: deque[Turn] = deque()
-        self._past: deque[Burst] = deque(maxlen=_MOST_BURSTS)
+        self._queue: deque[QueuedBurst] = deque()
+        self._past: deque[JitterBuffer] = deque(maxlen=_MOST_BURSTS)
         self._now = 0
 
     @property
     def active(self) -> bool:
-        return bool(self._turns)
+        return bool(self._queue)
 
     def receive(self, packet: Packet, talker: str | None) -> None:
         if not packet_samples(packet.payload):
             return
-        known = next((t.burst for t in reversed(self._turns) if t.burst.owns(packet)), None)
+        known = next(
+            (each.burst for each in reversed(self._queue) if each.burst.owns(packet)), None
+        )
         if known is None and self._is_straggler(packet):
             return
         if burst := known or self._rekeyed(packet, talker):
@@ -71,21 +75,21 @@ class Playout:
 
     def end_burst(self, heard: Callable[[], object]) -> bool:
         """False if nothing is playing, in which case `heard` is not kept."""
-        if self._turns:
-            self._turns[-1].burst.ended = True
-            self._turns[-1].when_heard.append(heard)
+        if self._queue:
+            self._queue[-1].burst.ended = True
+            self._queue[-1].when_heard.append(heard)
         return self.active
 
     def stop(self) -> None:
-        while self._turns:
+        while self._queue:
             self._retire()
 
     def pull(self, count: int) -> Samples:
         speech, filled = np.zeros(count, np.float32), 0
-        if len(self._turns) > 1 and self._turns[1].burst.overdue(self._now) > _LONGEST_TURN_WAIT:
+        if len(self._queue) > 1 and self._queue[1].burst.overdue(self._now) > _LONGEST_QUEUE_WAIT:
             self._retire()
-        while self._turns and filled < count:
-            burst = self._turns[0].burst
+        while self._queue and filled < count:
+            burst = self._queue[0].burst
             part = burst.pull(count - filled, self._now + filled)
             speech[filled : filled + len(part)] = part
             filled += len(part)
@@ -94,11 +98,11 @@ class Playout:
         self._now += count
         return speech
 
-    def _rekeyed(self, packet: Packet, talker: str | None) -> Burst | None:
+    def _rekeyed(self, packet: Packet, talker: str | None) -> JitterBuffer | None:
         """A change of key brings a new SSRC, and timestamps that carry on."""
-        if not self._turns:
+        if not self._queue:
             return None
-        burst = self._turns[-1].burst
+        burst = self._queue[-1].burst
         carries_on = abs(burst.ahead(packet.timestamp)) < _KEY_CHANGE_REACH
         same_talker = burst.talker == talker or None in (burst.talker, talker)
         return burst if carries_on and same_talker and not burst.ended else None
@@ -107,30 +111,30 @@ class Playout:
         """The latest burst may resume after a long stall, but never once another has begun."""
         for burst in reversed(self._past):
             if burst.owns(packet):
-                latest = burst is self._past[-1] and not self._turns
+                latest = burst is self._past[-1] and not self._queue
                 return not latest or burst.ahead(packet.timestamp) <= 0
         return False
 
     def _begin(self, packet: Packet, talker: str | None) -> None:
-        if len(self._turns) == _MOST_BURSTS:
+        if len(self._queue) == _MOST_BURSTS:
             self._retire()
-        for turn in self._turns:
-            turn.burst.ended = True
-        shared = self._listening
-        burst = Burst(
+        for queued in self._queue:
+            queued.burst.ended = True
+        shared = self._shared
+        burst = JitterBuffer(
             packet,
             talker,
             self._now,
-            link=shared.link,
+            estimator=shared.estimator,
             decoder=shared.new_decoder(),
             leveller=shared.leveller(talker),
             counts=shared.counts,
         )
-        self._turns.append(Turn(burst))
+        self._queue.append(QueuedBurst(burst))
 
     def _retire(self) -> None:
-        turn = self._turns.popleft()
-        turn.burst.cut()
-        turn.lasted = self._now - turn.burst.began
-        self._past.append(turn.burst)
-        self._finished(turn)
+        queued = self._queue.popleft()
+        queued.burst.cut()
+        queued.lasted = self._now - queued.burst.began
+        self._past.append(queued.burst)
+        self._finished(queued)

@@ -41,7 +41,7 @@ class Format:
     latency_s: float
 
 
-Exchange = Callable[[Pcm, bool, float], None]
+StreamCallback = Callable[[Pcm, bool, float], None]
 """Reads or fills frames by channels, on the device's thread.
 
 It is told whether the card ran over or dry and, for output only, the seconds since its last turn.
@@ -58,7 +58,7 @@ class Host(Protocol):
     def scan(self) -> list[Device]:
         """Look afresh. Every stream must have been closed."""
 
-    def open(self, device: Device, form: Format, exchange: Exchange) -> Stream: ...
+    def open(self, device: Device, form: Format, callback: StreamCallback) -> Stream: ...
 
 
 class PortAudio:
@@ -98,19 +98,19 @@ class PortAudio:
             if found[f"max_{way}_channels"]
         ]
 
-    def open(self, device: Device, form: Format, exchange: Exchange) -> Stream:
+    def open(self, device: Device, form: Format, callback: StreamCallback) -> Stream:
         last_s = math.inf
 
         def frames_of(buffer: Any) -> Pcm:
             return np.frombuffer(buffer, np.int16).reshape(-1, form.channels)
 
         def read(buffer: Any, _frames: int, _time: Any, status: Any) -> None:
-            exchange(frames_of(buffer), status.input_overflow, 0.0)
+            callback(frames_of(buffer), status.input_overflow, 0.0)
 
         def fill(buffer: Any, _frames: int, _time: Any, status: Any) -> None:
             nonlocal last_s
             before_s, last_s = last_s, time.perf_counter()
-            exchange(frames_of(buffer), status.output_underflow, max(0.0, last_s - before_s))
+            callback(frames_of(buffer), status.output_underflow, max(0.0, last_s - before_s))
 
         kind = self._library.RawInputStream if device.is_input else self._library.RawOutputStream
         stream = None

@@ -10,7 +10,7 @@ MOST_BYTES = 16_000_000
 """About an hour of speech."""
 
 
-class History:
+class ReplayBuffer:
     """The oldest transmissions make room for new ones."""
 
     def __init__(self) -> None:

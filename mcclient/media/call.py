@@ -1,4 +1,4 @@
-"""One call in a client's media engine: joins the floor rules to speech, keys and the audio desk."""
+"""One call in a client's media engine: joins the floor rules to speech, keys and the audio engine."""
 
 import functools
 import math
@@ -112,8 +112,8 @@ class Call:
                 self.abandon(press, *Outcome.LEFT.value, now)
         self._act()
         self._playing_out = None
-        if self._around.desk:
-            self._around.desk.drop(self.call_no)
+        if self._around.audio:
+            self._around.audio.drop(self.call_no)
 
     def speak(self, press: Pressed, payload: bytes, now: float) -> None:
         participant = self._participant
@@ -147,8 +147,8 @@ class Call:
             loss = min(1.0, max(heard.worst_fraction / 256, on_the_way_up))
             if self._press.feed:
                 self._press.feed.expect_loss(loss)
-            elif self._around.desk:
-                self._around.desk.report_loss(loss)
+            elif self._around.audio:
+                self._around.audio.report_loss(loss)
         self.settle(now)
 
     def receive_voice(self, packet: bytes, now: float) -> bool:
@@ -243,9 +243,9 @@ class Call:
             if isinstance(effect, Play):
                 self._play(effect.talker, effect.voice)
             elif isinstance(effect, Over):
-                if desk := self._around.desk:
+                if audio := self._around.audio:
                     self._playing_out = effect.burst
-                    desk.end_burst(self.call_no, functools.partial(self._played_out, effect.burst))
+                    audio.end_burst(self.call_no, functools.partial(self._played_out, effect.burst))
             elif effect is Need.ASK_STATE:
                 self._around.send(
                     FloorMessage(FloorMessageType.QUEUE_POSITION_REQUEST, self.call_no)
@@ -269,8 +269,8 @@ class Call:
         ssrc, sequence, timestamp = voice.burst_ssrc, voice.sequence, voice.timestamp
         if around.tap:
             around.emit(VoiceFrame(self.call_no, talker, ssrc, sequence, timestamp, payload))
-        if around.desk:
-            around.desk.receive(self.call_no, ssrc, sequence, timestamp, payload, talker)
+        if around.audio:
+            around.audio.receive(self.call_no, ssrc, sequence, timestamp, payload, talker)
 
     def _played_out(self, burst: Burst) -> None:
         if self._playing_out is burst:

@@ -39,7 +39,7 @@ from mcclient.protocol.packets.rtp import Voice
 from mcclient.protocol.packets.srtp import CallReceiver, PathCipher
 
 if TYPE_CHECKING:
-    from mcclient.audio.engine import AudioDesk
+    from mcclient.audio.engine import AudioEngine
 
 MAX_PRESSES = 32
 # Media can outrun the signalling that explains it. The newest of it is kept for a moment.
@@ -58,7 +58,7 @@ class _Path:
 
 
 class Engine:
-    """`wake` is called when the audio desk has made `deadline` earlier."""
+    """`wake` is called when the audio engine has made `deadline` earlier."""
 
     def __init__(
         self,
@@ -66,7 +66,7 @@ class Engine:
         send_udp: Callable[[bytes], None],
         clock: Callable[[], float],
         wake: Callable[[], None],
-        desk: "AudioDesk | None" = None,
+        audio: "AudioEngine | None" = None,
         trace: Trace | None = None,
     ) -> None:
         self._emit = emit
@@ -75,7 +75,7 @@ class Engine:
         self._wake = wake
         self._trace = trace
         self._around = Surroundings(
-            emit, self._send, self._doubt_path, self._spoke, self._stopped, clock, desk
+            emit, self._send, self._doubt_path, self._spoke, self._stopped, clock, audio
         )
         self._path: _Path | None = None
         self._calls: dict[int, Call] = {}
@@ -209,7 +209,7 @@ class Engine:
             refusal = Outcome.LEFT.value
         elif len(self._presses) >= MAX_PRESSES:
             refusal = Outcome.BUSY.value
-        elif command.source is Source.MICROPHONE and self._around.desk is None:
+        elif command.source is Source.MICROPHONE and self._around.audio is None:
             refusal = "no_microphone", "This client runs without a sound card."
         if refusal:
             self._around.play(Tone.DENIED)

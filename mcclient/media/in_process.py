@@ -16,7 +16,7 @@ from mcclient.media.interface import CallStats, ClosePath, Command, Event, OpenP
 from mcclient.protocol.packets.pcap import Trace
 
 if TYPE_CHECKING:
-    from mcclient.audio.engine import AudioDesk
+    from mcclient.audio.engine import AudioEngine
 
 _MAX_PACKET_BYTES = 2048
 _SHORTEST_WAIT_S = 0.001  # Some loops round a shorter wait down to none, and would spin.
@@ -82,14 +82,14 @@ class LocalEngine:
         self,
         on_event: Callable[[Event | AudioEvent], None],
         trace: Trace | None = None,
-        desk: "AudioDesk | None" = None,
+        audio: "AudioEngine | None" = None,
     ) -> None:
         self._loop = asyncio.get_running_loop()
         self._on_event = on_event
-        self._desk = desk
+        self._audio = audio
         self._trace = trace
         self._engine = Engine(
-            self._emit, self._send_udp, time.monotonic, self._arm, desk, self._trace
+            self._emit, self._send_udp, time.monotonic, self._arm, audio, self._trace
         )
         self._udp: _Udp | None = None
         self._timer: asyncio.TimerHandle | None = None
@@ -101,8 +101,8 @@ class LocalEngine:
         if self._closed:
             return
         if isinstance(command, AudioCommand):
-            if self._desk:
-                self._desk.apply(command)
+            if self._audio:
+                self._audio.apply(command)
             return
         self._engine.apply(command)
         if isinstance(command, OpenPath | ClosePath):

@@ -1,7 +1,7 @@
 """Everything that passes between the client library and its media engine.
 
 Commands take effect in the order sent. One that names an unknown call is ignored, except that
-`Press` is always answered by a `BurstEnded`. The audio desk's own commands and events travel
+`Press` is always answered by a `BurstEnded`. The audio engine's own commands and events travel
 the same way.
 """
 

@@ -14,7 +14,7 @@ from mcclient.protocol.packets.rtp import Voice
 
 if TYPE_CHECKING:
     from mcclient.audio.capture import Capture
-    from mcclient.audio.engine import AudioDesk
+    from mcclient.audio.engine import AudioEngine
 
 
 @dataclass(slots=True)
@@ -27,12 +27,12 @@ class Surroundings:
     microphone_spoke: Callable[["Pressed", bytes], None]
     microphone_stopped: Callable[["Pressed", str | None], None]
     clock: Callable[[], float]
-    desk: "AudioDesk | None"
+    audio: "AudioEngine | None"
     tap: bool = False
 
     def play(self, tone: Tone) -> None:
-        if self.desk:
-            self.desk.apply(PlayTone(tone))
+        if self.audio:
+            self.audio.apply(PlayTone(tone))
 
 
 class Pressed:
@@ -77,8 +77,8 @@ class Pressed:
 
     def _listen(self) -> None:
         around = self._surroundings
-        if around.desk and not self.feed and not self._capture:
-            self._capture = around.desk.capture(
+        if around.audio and not self.feed and not self._capture:
+            self._capture = around.audio.capture(
                 lambda payload: around.microphone_spoke(self, payload),
                 lambda problem: around.microphone_stopped(self, problem),
             )

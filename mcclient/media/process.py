@@ -1,4 +1,4 @@
-"""The process of a client that has a sound card: its media engine and its audio desk."""
+"""The process of a client that has a sound card: its media engine and its audio engine."""
 
 import asyncio
 import contextlib
@@ -6,7 +6,7 @@ import gc
 import socket
 from pathlib import Path
 
-from mcclient.audio.engine import AudioDesk
+from mcclient.audio.engine import AudioEngine
 from mcclient.audio.interface import AudioCommand
 from mcclient.media.in_process import LocalEngine
 from mcclient.media.interface import CallStats, Command, ProcessSettings, StatsChanged
@@ -49,9 +49,9 @@ async def _serve(link: socket.socket, settings: ProcessSettings) -> None:
             tell()
 
     async with contextlib.AsyncExitStack() as stack:
-        desk = AudioDesk(tell)
-        stack.push_async_callback(lambda: asyncio.wait_for(desk.close(), _CLOSE_TIMEOUT_S))
-        engine = LocalEngine(tell, trace, desk)
+        audio = AudioEngine(tell)
+        stack.push_async_callback(lambda: asyncio.wait_for(audio.close(), _CLOSE_TIMEOUT_S))
+        engine = LocalEngine(tell, trace, audio)
         stack.push_async_callback(engine.close)
         stack.callback(asyncio.create_task(keep_telling()).cancel)
         tell(Started())

@@ -1,4 +1,4 @@
-"""A real desk that hears its own speech, in a process of its own on the virtual sound card."""
+"""A real audio engine that hears its own speech, in a process of its own on the virtual sound card."""
 
 import asyncio
 import contextlib
@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from mcclient.audio import interface as api
-from mcclient.audio.engine import AudioDesk
+from mcclient.audio.engine import AudioEngine
 from mcclient.formats.opus_packet import packet_samples
 
 
@@ -43,26 +43,26 @@ async def _serve(low_delay):
         elif isinstance(event, api.PlayoutCounts):
             counts.append(event)
 
-    desk = AudioDesk(note)
-    desk.apply(api.SetLowDelay(low_delay))
-    desk.apply(api.ArmMicrophone(True))
+    audio = AudioEngine(note)
+    audio.apply(api.SetLowDelay(low_delay))
+    audio.apply(api.ArmMicrophone(True))
     await listening.wait()
     print("ready", flush=True)
     for ssrc in itertools.count():
         if not await asyncio.to_thread(sys.stdin.readline):
             return
-        await _burst(desk, ssrc)
+        await _burst(audio, ssrc)
         print(counts[-1].dropouts, flush=True)
 
 
-async def _burst(desk, ssrc):
+async def _burst(audio, ssrc):
     sent, heard = [], asyncio.Event()
 
     def send(payload):
-        desk.receive(1, ssrc, len(sent), sum(sent), payload, "me")
+        audio.receive(1, ssrc, len(sent), sum(sent), payload, "me")
         sent.append(packet_samples(payload))
 
-    capture = desk.capture(send, lambda problem: desk.end_burst(1, heard.set))
+    capture = audio.capture(send, lambda problem: audio.end_burst(1, heard.set))
     capture.grant()
     print("pressed", flush=True)
     await asyncio.to_thread(sys.stdin.readline)

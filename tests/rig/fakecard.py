@@ -38,7 +38,7 @@ class FakeStream:
     card: "FakeCard"
     device: FakeDevice
     form: Format
-    exchange: object
+    callback: object
     starts_at: float
     latency: float = LATENCY_S
     frames: int = 0
@@ -57,7 +57,7 @@ class FakeStream:
                 frames[:] = self.card.room(times)[:, np.newaxis]
             else:
                 device.played.append(frames)
-            self.exchange(frames, device.glitching, device.waits_s)
+            self.callback(frames, device.glitching, device.waits_s)
             self.frames += block
 
 
@@ -94,11 +94,11 @@ class FakeCard:
             for index, d in enumerate(found)
         ]
 
-    def open(self, device, form, exchange):
+    def open(self, device, form, callback):
         fake = self._scanned[device.index]
         if fake not in self.devices or (form.rate, form.channels) != (fake.rate, fake.channels):
             raise SoundError("Invalid format.")
-        stream = FakeStream(self, fake, form, exchange, self.now + fake.start_s)
+        stream = FakeStream(self, fake, form, callback, self.now + fake.start_s)
         self.streams = [*self.streams, stream]
         return stream
 

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from mcclient.audio.engine import AudioDesk
+from mcclient.audio.engine import AudioEngine
 from mcclient.audio.interface import PlayTone, StopTone
 from mcclient.audio.opus import RATE, decode_all
 from mcclient.media.in_process import LocalEngine
@@ -34,10 +34,10 @@ class Cab(FakeCard):
             await asyncio.sleep(0.01)
 
     def engine(self, on_event):
-        """The real engine and desk, in this process so that the test can reach the devices."""
+        """The real media and audio engines, in this process so that the test can reach the devices."""
         cab, running = self, asyncio.create_task(self.run())
 
-        class Desk(AudioDesk):
+        class Audio(AudioEngine):
             def apply(self, command):
                 if isinstance(command, PlayTone):
                     cab.tones.append(command.tone)
@@ -49,11 +49,11 @@ class Cab(FakeCard):
         class Engine(LocalEngine):
             async def close(self):
                 await super().close()
-                await desk.close()
+                await audio.close()
                 running.cancel()
 
-        desk = Desk(on_event, self)
-        return Engine(on_event, None, desk)
+        audio = Audio(on_event, self)
+        return Engine(on_event, None, audio)
 
 
 class Ear:

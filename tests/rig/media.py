@@ -195,14 +195,14 @@ class Simulation:
         self._tickers.append((engine, lambda: engine.tick(self.now)))
         return host
 
-    def user(self, name, home, *, desk=None, trace=None):
+    def user(self, name, home, *, audio=None, trace=None):
         user = User(name, home)
         user.link = Link()
 
         def send_udp(packet):
             self.transmit(packet, user.address, home.address)
 
-        user.engine = ClientEngine(user.on_event, send_udp, lambda: self.now, bool, desk, trace)
+        user.engine = ClientEngine(user.on_event, send_udp, lambda: self.now, bool, audio, trace)
         user.send = user.engine.apply
         user.tunnel_up = self._tunnel(user.link, lambda p: home.send(server.Tunnelled(name, p)))
         home.tunnels[name] = self._tunnel(user.link, lambda p: user.send(client.Tunnelled(p)))

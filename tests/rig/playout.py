@@ -11,7 +11,7 @@ import soxr
 from mcclient.audio.clips import clips
 from mcclient.audio.jitter_buffer import Packet
 from mcclient.audio.opus import MS, PACKET, RATE, Encoder
-from mcclient.audio.playout import Listening, Playout
+from mcclient.audio.playout import Playout, SharedPlayoutState
 
 BLOCK = 5 * MS
 
@@ -65,8 +65,8 @@ def impaired(arrivals, *, loss=0.0, jitter_ms=0, seed=1):
 
 
 class Listener:
-    def __init__(self, **listening):
-        self.shared = Listening(**listening)
+    def __init__(self, **shared):
+        self.shared = SharedPlayoutState(**shared)
         self.turns = []
         self.playout = Playout(self.shared, self.turns.append)
         self.now = 0

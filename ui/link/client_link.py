@@ -28,7 +28,7 @@ class ClientLink(QObject):
     happened = Signal(object)
     """Each of `mcclient.events`."""
     sounded = Signal(object)
-    """Each event of the audio desk."""
+    """Each event of the audio engine."""
     told = Signal(str, str)
     """A passing sentence for the banners, and its tone."""
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from mcclient.audio.capture import Talking
+from mcclient.audio.capture import Captures
 from mcclient.audio.opus import MS, PACKET, RATE, SHORT_PACKET, decode_all
 from mcclient.formats.opus_packet import packet_samples
 from tests.rig.playout import BLOCK, strongest, tone
 
-IN_CARD = 15 * MS
+UNDELIVERED = 15 * MS
 
 
 def silence(seconds):
@@ -17,16 +17,16 @@ class Microphone:
     """Delivers what is said a little later, as a sound card does."""
 
     def __init__(self):
-        self.talking = Talking(lambda: IN_CARD)
+        self.captures = Captures(lambda: UNDELIVERED)
         self.now = 0
-        self._in_card = np.zeros(IN_CARD, np.int16)
+        self._undelivered = np.zeros(UNDELIVERED, np.int16)
 
     def say(self, *parts, block=BLOCK):
-        self._in_card = np.concatenate((self._in_card, *parts))
-        while len(self._in_card) >= IN_CARD + block:
+        self._undelivered = np.concatenate((self._undelivered, *parts))
+        while len(self._undelivered) >= UNDELIVERED + block:
             self.now += block
-            self.talking.hear(self._in_card[:block])
-            self._in_card = self._in_card[block:]
+            self.captures.hear(self._undelivered[:block])
+            self._undelivered = self._undelivered[block:]
 
 
 class Press:
@@ -38,7 +38,7 @@ class Press:
             self.packets.append(packet)
             self.times.append(microphone.now)
 
-        self.capture = microphone.talking.press(send, self.done.append)
+        self.capture = microphone.captures.press(send, self.done.append)
         if granted:
             self.capture.grant()
 
@@ -124,7 +124,7 @@ def test_each_burst_holds_its_own_last_moment_and_none_of_the_other(gap_s):
 @pytest.mark.parametrize("packet", [SHORT_PACKET, PACKET])
 def test_live_speech_leaves_as_soon_as_a_packet_is_full(block, packet):
     microphone = Microphone()
-    microphone.talking.packet = packet
+    microphone.captures.packet = packet
     press = Press(microphone)
     for _ in range(20):
         microphone.say(tone(600, 0.1), block=block)
@@ -136,7 +136,7 @@ def test_reported_loss_buys_more_redundancy():
     sizes = []
     for loss in (0, 0.1):
         microphone = Microphone()
-        microphone.talking.loss = loss
+        microphone.captures.loss = loss
         press = Press(microphone)
         microphone.say(np.random.default_rng(1).normal(0, 2000, RATE // 2).astype(np.int16))
         sizes.append(sum(map(len, press.packets)))

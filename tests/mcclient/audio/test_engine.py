@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from mcclient.audio import interface as api
-from mcclient.audio.engine import AudioDesk
+from mcclient.audio.engine import AudioEngine
 from mcclient.audio.interface import DeviceState, SelfTestPhase
 from mcclient.audio.opus import RATE, encode_all, library
 from mcclient.formats.opus_packet import packet_samples
@@ -17,11 +17,11 @@ from tests.rig.playout import spoken, strongest, tone
 
 
 class Bench:
-    """A desk whose speech comes straight back to it."""
+    """An audio engine whose speech comes straight back to it."""
 
     def __init__(self, card, host):
         self.card, self.events, self.bursts = card, [], 0
-        self.desk = AudioDesk(self._note, host)
+        self.audio = AudioEngine(self._note, host)
 
     def _note(self, event):
         self.events.append(
@@ -45,7 +45,7 @@ class Bench:
         return reached()
 
     async def arm(self):
-        self.desk.apply(api.ArmMicrophone(True))
+        self.audio.apply(api.ArmMicrophone(True))
         await self.first(api.MicrophoneLevel)
 
     def press(self):
@@ -54,13 +54,13 @@ class Bench:
         ssrc, sent, outcome = self.bursts, [], []
 
         def send(payload):
-            self.desk.receive(1, ssrc, len(sent), sum(sent), payload, "alice")
+            self.audio.receive(1, ssrc, len(sent), sum(sent), payload, "alice")
             sent.append(packet_samples(payload))
 
         def done(problem):
-            self.desk.end_burst(1, lambda: outcome.append(problem))
+            self.audio.end_burst(1, lambda: outcome.append(problem))
 
-        return self.desk.capture(send, done), outcome
+        return self.audio.capture(send, done), outcome
 
     async def talk(self, hertz, seconds):
         capture, outcome = self.press()
@@ -73,7 +73,7 @@ class Bench:
 
     def hear(self, hertz, call_no=1):
         for _, packet in spoken(tone(hertz, 0.2), ssrc=hertz):
-            self.desk.receive(call_no, *packet, "bob")
+            self.audio.receive(call_no, *packet, "bob")
 
 
 @pytest.fixture
@@ -84,7 +84,7 @@ async def start():
             card = FakeCard(*devices)
             stack.callback(asyncio.create_task(card.run()).cancel)
             bench = Bench(card, None if real_host else card)
-            stack.push_async_callback(bench.desk.close)
+            stack.push_async_callback(bench.audio.close)
             return bench
 
         yield start
@@ -124,7 +124,7 @@ async def test_the_microphone_is_open_only_while_armed_or_talking(start, microph
     await bench.status("loudspeaker", DeviceState.OPEN)
     assert bench.card.open_names() == {loudspeaker.name}
     await bench.arm()
-    bench.desk.apply(api.ArmMicrophone(False))
+    bench.audio.apply(api.ArmMicrophone(False))
     await bench.status("microphone", DeviceState.CLOSED)
     assert bench.card.open_names() == {loudspeaker.name}
     bench.card.sound(600, 0, 1e6)
@@ -196,17 +196,17 @@ async def test_a_choice_is_found_by_name_and_a_fallback_is_announced(start, loud
     headset = FakeDevice("Headset", False)
     namesake = FakeDevice("Headset", False, host_api="Other")
     bench = start(loudspeaker, namesake, headset)
-    bench.desk.apply(api.ChooseDevices(loudspeaker=headset.id))
+    bench.audio.apply(api.ChooseDevices(loudspeaker=headset.id))
     await bench.status("loudspeaker", DeviceState.OPEN, "Headset")
     bench.card.devices = [loudspeaker, namesake]
-    bench.desk.apply(api.ListDevices(rescan=True))
+    bench.audio.apply(api.ListDevices(rescan=True))
     fallback = await bench.status("loudspeaker", DeviceState.OPEN, loudspeaker.name)
     assert fallback.fallback
     assert "“Headset” is unavailable: using “Desk loudspeaker”" in fallback.text
     assert bench.all(api.DeviceList)[-1].loudspeakers == [loudspeaker.id, namesake.id]
     bench.card.devices = [namesake, headset, loudspeaker]
     await bench.card.until(lambda: not bench.all(api.SoundCardChanged)[-1].loudspeaker.fallback)
-    bench.desk.apply(api.PlayTone(api.Tone.TEST))
+    bench.audio.apply(api.PlayTone(api.Tone.TEST))
     await bench.card.until(lambda: headset.heard.any())
     assert not namesake.played
 
@@ -214,8 +214,8 @@ async def test_a_choice_is_found_by_name_and_a_fallback_is_announced(start, loud
 async def test_unselected_calls_go_to_the_second_loudspeaker(start, loudspeaker):
     wall = FakeDevice("Wall", False)
     bench = start(loudspeaker, wall)
-    bench.desk.apply(api.ChooseDevices(second_loudspeaker=wall.id))
-    bench.desk.apply(api.SelectCall(1))
+    bench.audio.apply(api.ChooseDevices(second_loudspeaker=wall.id))
+    bench.audio.apply(api.SelectCall(1))
     await bench.status("second_loudspeaker", DeviceState.OPEN)
     bench.hear(500, call_no=1)
     bench.hear(1500, call_no=2)
@@ -229,15 +229,15 @@ async def test_a_card_that_keeps_running_dry_gets_a_longer_buffer_once_idle(star
     await bench.status("loudspeaker", DeviceState.OPEN)
     (before,) = bench.card.streams
     loudspeaker.glitching = True
-    bench.desk.apply(api.PlayTone(api.Tone.TEST, loop=True))
+    bench.audio.apply(api.PlayTone(api.Tone.TEST, loop=True))
     for hertz in range(300, 9000):
         bench.hear(hertz)
         await bench.card.wait(0.2)
         if len({counts.dropouts for counts in bench.all(api.PlayoutCounts)}) > 7:
             break
     assert bench.card.streams == [before]
-    bench.desk.apply(api.StopTone(api.Tone.TEST))
-    bench.desk.drop(1)
+    bench.audio.apply(api.StopTone(api.Tone.TEST))
+    bench.audio.drop(1)
     longer = before.form.latency_s + 0.005
     await bench.card.until(lambda: any(s.form.latency_s > longer for s in bench.card.streams))
 
@@ -255,7 +255,7 @@ async def test_a_card_that_is_served_late_gets_one_step_more_before_it_runs_dry(
 async def test_a_muted_burst_is_silent_and_can_be_replayed(start, microphone, loudspeaker):
     bench = start(microphone, loudspeaker)
     await bench.arm()
-    bench.desk.apply(api.SetCallVolume(1, muted=True))
+    bench.audio.apply(api.SetCallVolume(1, muted=True))
     await bench.card.wait(0.05)
     await bench.talk(700, 0.4)
     kept = await bench.first(api.TransmissionKept)
@@ -263,7 +263,7 @@ async def test_a_muted_burst_is_silent_and_can_be_replayed(start, microphone, lo
     assert 0.4 <= kept.length_s < 1.1
     assert kept.started_at == pytest.approx(time.time(), abs=60)
     assert np.abs(loudspeaker.heard).max() < 50
-    bench.desk.apply(api.Replay(kept.transmission))
+    bench.audio.apply(api.Replay(kept.transmission))
     await bench.first(api.PlaybackChanged, lambda event: not event.playing)
     assert strongest(loudspeaker.heard, 700) > 1500
     assert bench.all(api.PlaybackChanged) == [
@@ -273,9 +273,9 @@ async def test_a_muted_burst_is_silent_and_can_be_replayed(start, microphone, lo
 
 async def test_a_recording_plays_until_stopped(start, loudspeaker):
     bench = start(loudspeaker)
-    bench.desk.apply(api.PlayRecording(encode_all(tone(700, 0.2).tobytes()) * 500))
+    bench.audio.apply(api.PlayRecording(encode_all(tone(700, 0.2).tobytes()) * 500))
     await bench.card.until(lambda: loudspeaker.heard.any())
-    bench.desk.apply(api.StopPlayback())
+    bench.audio.apply(api.StopPlayback())
     await bench.card.wait(0.05)
     assert not loudspeaker.played[-1].any()
     assert bench.all(api.PlaybackChanged) == [api.PlaybackChanged(True), api.PlaybackChanged(False)]
@@ -284,9 +284,9 @@ async def test_a_recording_plays_until_stopped(start, loudspeaker):
 async def test_leaving_a_call_silences_it_and_frees_whoever_waits(start, loudspeaker):
     bench, heard = start(loudspeaker), []
     bench.hear(700)
-    bench.desk.end_burst(1, lambda: heard.append("tail"))
-    bench.desk.drop(1)
-    bench.desk.end_burst(2, lambda: heard.append("nothing playing"))
+    bench.audio.end_burst(1, lambda: heard.append("tail"))
+    bench.audio.drop(1)
+    bench.audio.end_burst(2, lambda: heard.append("nothing playing"))
     assert not heard
     await bench.card.until(lambda: len(heard) == 2 and len(loudspeaker.played) > 20)
     assert not loudspeaker.heard.any()
@@ -301,7 +301,7 @@ async def test_the_self_test_plays_back_what_it_heard(
 ):
     bench = start(microphone, loudspeaker)
     bench.card.sound(400, 0, 1e6, peak)
-    bench.desk.apply(api.StartSelfTest(speak_s=0.2))
+    bench.audio.apply(api.StartSelfTest(speak_s=0.2))
     assert words in (await bench.first(api.SelfTestProgress, lambda e: e.phase is phase)).text
     phases = [event.phase for event in bench.all(api.SelfTestProgress)]
     assert phases == [SelfTestPhase.SPEAK, SelfTestPhase.LISTEN, phase]
@@ -310,7 +310,7 @@ async def test_the_self_test_plays_back_what_it_heard(
 
 
 @pytest.mark.parametrize("has_portaudio", [True, False])
-async def test_with_no_devices_the_desk_says_so_and_carries_on(start, monkeypatch, has_portaudio):
+async def test_with_no_devices_the_engine_says_so_and_carries_on(start, monkeypatch, has_portaudio):
     if not has_portaudio:
         monkeypatch.delitem(sys.modules, "sounddevice", raising=False)
         library()  # Opus is found before everything else is hidden.
@@ -322,8 +322,8 @@ async def test_with_no_devices_the_desk_says_so_and_carries_on(start, monkeypatc
     _, outcome = bench.press()
     await bench.card.until(lambda: outcome == [text])
     bench.hear(700)
-    bench.desk.end_burst(1, lambda: heard.append(True))
+    bench.audio.end_burst(1, lambda: heard.append(True))
     assert (await bench.first(api.TransmissionKept)).length_s == pytest.approx(0.2)
     await bench.card.until(lambda: heard)
-    bench.desk.apply(api.StartSelfTest())
+    bench.audio.apply(api.StartSelfTest())
     await bench.first(api.SelfTestProgress, lambda event: event.phase is SelfTestPhase.FAILED)

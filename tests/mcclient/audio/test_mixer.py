@@ -8,7 +8,7 @@ from mcclient.audio.dsp import Limiter
 from mcclient.audio.interface import Tone
 from mcclient.audio.mixer import Mixer
 from mcclient.audio.opus import MS, PACKET, RATE
-from mcclient.audio.playout import Listening
+from mcclient.audio.playout import SharedPlayoutState
 from mcclient.audio.tones import render_tone
 from tests.rig.playout import spoken, strength, tone
 
@@ -43,7 +43,7 @@ def levels(mixer):
     ],
 )
 def test_selection_and_volume_decide_where_and_how_loud(selected, has_second, volume, wanted):
-    mixer = Mixer(Listening())
+    mixer = Mixer(SharedPlayoutState())
     mixer.selected, mixer.has_second_loudspeaker = selected, has_second
     mixer.set_volume(2, volume)
     assert levels(mixer) == pytest.approx(wanted, abs=0.08)
@@ -59,7 +59,7 @@ def test_a_mix_that_is_too_loud_is_turned_down_and_not_clipped():
 
 
 def test_a_looping_tone_repeats_until_stopped_and_a_plain_one_ends():
-    mixer = Mixer(Listening())
+    mixer = Mixer(SharedPlayoutState())
     mixer.play_tone(Tone.GRANTED)
     assert mixer.render(RATE).any()
     assert not mixer.sounding
@@ -75,8 +75,8 @@ def test_no_two_tones_are_alike():
         assert abs(np.corrcoef(one[:length], other[:length])[0, 1]) < 0.5
 
 
-def test_the_history_forgets_its_oldest_by_count_and_by_size():
-    kept, packet = replay.History(), b"\x78" + bytes(999)
+def test_the_replay_buffer_forgets_its_oldest_by_count_and_by_size():
+    kept, packet = replay.ReplayBuffer(), b"\x78" + bytes(999)
     events = [kept.keep(1, "a", 0, [packet]) for _ in range(replay.MOST_TRANSMISSIONS + 1)]
     assert [event.forgotten for event in events[-2:]] == [(), (events[0].transmission,)]
     assert kept.packets(events[0].transmission) == []

@@ -60,18 +60,18 @@ def test_the_opus_in_pyav_stands_in_for_the_systems():
     assert run_python(HIDE_SYSTEM_OPUS + code).stdout.split() == ["1920"]
 
 
-def test_with_no_opus_at_all_the_desk_starts_and_names_the_fix():
+def test_with_no_opus_at_all_the_engine_starts_and_names_the_fix():
     code = """
 import asyncio, sys
 sys.modules["av"] = None
-from mcclient.audio.engine import AudioDesk
+from mcclient.audio.engine import AudioEngine
 async def main():
     events = asyncio.Queue()
-    desk = AudioDesk(events.put_nowait)
-    desk.receive(1, 1, 1, 0, b"\\x78\\x00", None)
+    audio = AudioEngine(events.put_nowait)
+    audio.receive(1, 1, 1, 0, b"\\x78\\x00", None)
     await events.get()
     print((await events.get()).loudspeaker.text)
-    await desk.close()
+    await audio.close()
 asyncio.run(main())
 """
     assert "The Opus library is missing: " in run_python(HIDE_SYSTEM_OPUS + code).stdout

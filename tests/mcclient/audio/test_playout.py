@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from mcclient.audio.jitter_buffer import LOST, Packet
 from mcclient.audio.opus import MS, PACKET, RATE, SHORT_PACKET
-from mcclient.audio.playout import Listening, Playout
+from mcclient.audio.playout import Playout, SharedPlayoutState
 from mcclient.formats.opus_packet import packet_samples
 from tests.rig.playout import (
     BLOCK,
@@ -89,7 +89,7 @@ def test_a_sender_that_skips_its_silences_causes_no_loss():
     listener = Listener()
     listener.receive(first + second)
     assert end_ms(listener.hear_out()) == pytest.approx(1305, abs=15)
-    assert listener.shared.counts == Listening().counts
+    assert listener.shared.counts == SharedPlayoutState().counts
 
 
 def test_the_tail_is_played_before_the_burst_counts_as_heard():
@@ -185,8 +185,8 @@ class Hum:
 @pytest.mark.parametrize("drift", [200e-6, -200e-6])
 def test_an_hour_of_drift_and_bunched_callbacks_ends_at_the_starting_delay(drift):
     def delay_ms_after(seconds):
-        listening = Listening(new_decoder=Hum)
-        playout, chance, now, sent = Playout(listening, print), random.Random(1), 0, 0
+        shared = SharedPlayoutState(new_decoder=Hum)
+        playout, chance, now, sent = Playout(shared, print), random.Random(1), 0, 0
         while now < seconds * RATE:
             while sent * 120 * MS <= now * (1 + drift):
                 playout.receive(Packet(1, sent % 2**16, sent * 120 * MS, b"\x19\0\0"), None)
@@ -194,7 +194,7 @@ def test_an_hour_of_drift_and_bunched_callbacks_ends_at_the_starting_delay(drift
             bunch = chance.randint(1, 18) * BLOCK
             playout.pull(bunch)
             now += bunch
-        assert listening.counts.dropouts < 5
+        assert shared.counts.dropouts < 5
         playout.end_burst(print)
         while playout.pull(MS).any():
             now += MS

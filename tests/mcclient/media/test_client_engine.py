@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mcclient.audio import opus
-from mcclient.audio.capture import Talking
+from mcclient.audio.capture import Captures
 from mcclient.audio.interface import Tone
 from mcclient.media.engine import MAX_PRESSES
 from mcclient.media.floor_listener import ASK_AFTER_S
@@ -35,19 +35,19 @@ def seconds_of(hertz, packets):
     return (spectra[:, hertz // 100] > 3000).sum() / 100
 
 
-class Desk:
+class FakeAudioEngine:
     """The real capture rules, with a microphone and a loudspeaker that the test drives."""
 
     def __init__(self, sim):
         self._sim = sim
-        self.talking = Talking(lambda: 0)
-        self.capture = self.talking.press
+        self.captures = Captures(lambda: 0)
+        self.capture = self.captures.press
         self.tones, self.played, self.draining, self.losses = [], [], [], []
         self.report_loss = self.losses.append
 
     def speak(self, hertz, seconds):
         for block in tone(hertz, seconds).reshape(-1, 480):
-            self.talking.hear(block)
+            self.captures.hear(block)
             self._sim.run(0.01)
 
     def apply(self, command):
@@ -64,75 +64,75 @@ class Desk:
 
 
 @pytest.fixture
-def desk(sim):
-    return Desk(sim)
+def audio(sim):
+    return FakeAudioEngine(sim)
 
 
 @pytest.fixture
-def call(sim, desk):
+def call(sim, audio):
     server, bob = sim.call("bob", max_burst_s=3)
-    ann = sim.user("ann", server, desk=desk)
+    ann = sim.user("ann", server, audio=audio)
     server.add(ann)
     sim.run(0.1)
     return server, ann, bob
 
 
-def test_speech_from_the_press_to_the_release_arrives_after_a_slow_grant(call, desk):
+def test_speech_from_the_press_to_the_release_arrives_after_a_slow_grant(call, audio):
     _, ann, bob = call
     ann.link.impair(delay_s=0.1)
     ann.send(Press(1, 1))
-    desk.speak(500, 0.1)
-    desk.speak(1000, 0.3)
-    desk.speak(2000, 0.02)
+    audio.speak(500, 0.1)
+    audio.speak(1000, 0.3)
+    audio.speak(2000, 0.02)
     ann.send(Release(1))
-    desk.speak(0, 1)
+    audio.speak(0, 1)
     assert seconds_of(500, bob.heard) >= 0.09
     assert seconds_of(2000, bob.heard) >= 0.01
-    assert (ann.ending(1).reason, desk.tones) == (None, [Tone.GRANTED])
+    assert (ann.ending(1).reason, audio.tones) == (None, [Tone.GRANTED])
 
 
-def test_a_second_press_during_the_tail_reaches_only_its_own_call(sim, call, desk):
+def test_a_second_press_during_the_tail_reaches_only_its_own_call(sim, call, audio):
     server, ann, bob = call
     cat = sim.user("cat", server)
     server.open_call(ann, cat, call_no=2)
     ann.link.impair(delay_s=0.1)
     for burst, (call_no, hertz) in enumerate([(1, 500), (2, 1500), (1, 2500)]):
         ann.send(Press(burst, call_no))
-        desk.speak(hertz, 0.2)
+        audio.speak(hertz, 0.2)
         ann.send(Release(burst))
-    desk.speak(0, 1.5)
+    audio.speak(0, 1.5)
     assert [round(seconds_of(h, bob.heard), 1) for h in (500, 1500, 2500)] == [0.2, 0, 0.2]
     assert [round(seconds_of(h, cat.heard), 1) for h in (500, 1500, 2500)] == [0, 0.2, 0]
 
 
-def test_what_is_said_while_queued_is_not_sent(sim, call, desk):
+def test_what_is_said_while_queued_is_not_sent(sim, call, audio):
     _, ann, bob = call
     first = bob.press()
     sim.run(0.1)
     ann.send(Press(1, 1))
-    desk.speak(500, 0.5)
-    desk.speak(0, 0.1)
+    audio.speak(500, 0.5)
+    audio.speak(0, 0.1)
     bob.send(Release(first))
-    desk.speak(1500, 0.3)
-    assert (seconds_of(500, bob.heard), desk.tones) == (0, [Tone.QUEUED, Tone.GRANTED])
+    audio.speak(1500, 0.3)
+    assert (seconds_of(500, bob.heard), audio.tones) == (0, [Tone.QUEUED, Tone.GRANTED])
     assert seconds_of(1500, bob.heard) > 0.2
 
 
-def test_the_talker_hears_the_time_warning_the_cut_and_a_denial(sim, call, desk):
+def test_the_talker_hears_the_time_warning_the_cut_and_a_denial(sim, call, audio):
     server, ann, _ = call
     ann.send(Press(1, 1))
-    desk.speak(500, 3.2)
+    audio.speak(500, 3.2)
     server.add(ann, may_talk=False)
     ann.send(Press(2, 1))
     sim.run(0.1)
-    assert desk.tones == [Tone.GRANTED, Tone.TIME_WARNING, Tone.CUT_OFF, Tone.DENIED]
+    assert audio.tones == [Tone.GRANTED, Tone.TIME_WARNING, Tone.CUT_OFF, Tone.DENIED]
 
 
-def test_losing_the_microphone_releases_the_floor(sim, call, desk):
+def test_losing_the_microphone_releases_the_floor(sim, call, audio):
     _, ann, bob = call
     ann.send(Press(1, 1))
-    desk.speak(500, 0.2)
-    desk.talking.fail("The microphone was unplugged.")
+    audio.speak(500, 0.2)
+    audio.captures.fail("The microphone was unplugged.")
     sim.run(0.05)
     assert (ann.ending(1).reason, ann.ending(1).text) == (
         "no_microphone",
@@ -141,23 +141,23 @@ def test_losing_the_microphone_releases_the_floor(sim, call, desk):
     assert bob.state is FloorState.IDLE
 
 
-def test_a_listeners_loss_reaches_the_talkers_encoder(call, desk):
+def test_a_listeners_loss_reaches_the_talkers_encoder(call, audio):
     _, ann, bob = call
     ann.send(Press(1, 1))
-    desk.speak(500, 0.3)
+    audio.speak(500, 0.3)
     bob.link.down.loss = 0.3
-    desk.speak(500, 2.2)
-    assert desk.losses[0] == 0
-    assert 0.15 < desk.losses[-1] < 0.5
+    audio.speak(500, 2.2)
+    assert audio.losses[0] == 0
+    assert 0.15 < audio.losses[-1] < 0.5
 
 
-def test_the_floor_shows_idle_only_once_the_tail_has_been_played(sim, call, desk):
+def test_the_floor_shows_idle_only_once_the_tail_has_been_played(sim, call, audio):
     _, ann, bob = call
     bob.say(frames("bob", 2))
     sim.run(0.5)
-    assert desk.played == [("bob", 0, b"\xf8bob 0"), ("bob", 960, b"\xf8bob 1")]
+    assert audio.played == [("bob", 0, b"\xf8bob 0"), ("bob", 960, b"\xf8bob 1")]
     assert (ann.state, ann.floor.talker) == (FloorState.TAKEN, "bob")
-    desk.draining.pop()()
+    audio.draining.pop()()
     assert ann.state is FloorState.IDLE
 
 
