@@ -1,4 +1,4 @@
-"""One call in a client's media engine: joins the floor rules to speech, keys and the audio engine."""
+"""One call in a client's media engine: joins the floor rules to speech, keys and audio."""
 
 import functools
 import math
@@ -6,14 +6,14 @@ from collections import deque
 
 from mcclient.audio.interface import Tone
 from mcclient.formats.opus_packet import packet_samples
-from mcclient.media.floor_listener import Burst, Listener, Need, Over, Play
+from mcclient.media.floor_listener import Burst, FloorListener, Need, Over, Play
 from mcclient.media.floor_participant import (
     Effect,
     Ended,
+    FloorParticipant,
     Granted,
     Notice,
     Outcome,
-    Participant,
     State,
 )
 from mcclient.media.interface import (
@@ -26,7 +26,7 @@ from mcclient.media.interface import (
     JoinCall,
     VoiceFrame,
 )
-from mcclient.media.press import Pressed, Surroundings
+from mcclient.media.press import ActivePress, EngineCallbacks
 from mcclient.protocol.e2ee.group_cipher import GroupCipher
 from mcclient.protocol.e2ee.sframe import SFrameError
 from mcclient.protocol.packets.floor import FloorMessage, FloorMessageType
@@ -37,7 +37,7 @@ from mcclient.protocol.packets.srtp import CallReceiver
 PROMPT_S = 6.0
 """How long the speech of a press that is already released waits for the call to start."""
 
-_SHOWN = {
+_FLOOR_STATES = {
     State.PENDING_REQUEST: FloorState.REQUESTING,
     State.QUEUED: FloorState.QUEUED,
     State.HAS_PERMISSION: FloorState.GRANTED,
@@ -51,23 +51,23 @@ _WARNINGS = {
 
 class Call:
     def __init__(
-        self, join: JoinCall, user: str, receiver: CallReceiver, surroundings: Surroundings
+        self, join: JoinCall, user: str, receiver: CallReceiver, engine: EngineCallbacks
     ) -> None:
         self.call_no = join.media.call_no
         self.receiver = receiver
         self._user = user
         self._priority = join.priority
-        self._around = surroundings
-        self._sealer = GroupCipher(join.sealing) if join.sealing else None
-        self._participant = Participant(self.call_no)
-        self._listener = Listener(surroundings.clock())
-        self._press: Pressed | None = None
+        self._engine = engine
+        self._cipher = GroupCipher(join.sealing) if join.sealing else None
+        self._participant = FloorParticipant(self.call_no)
+        self._listener = FloorListener(engine.clock())
+        self._press: ActivePress | None = None
         self._asked_at = 0.0
-        self._waiting: deque[Pressed] = deque()
+        self._waiting: deque[ActivePress] = deque()
         """Presses made during the tail of the one before."""
         self._playing_out: Burst | None = None
         self._unreadable: int | None = None
-        self._shown: FloorChanged | None = None
+        self._reported: FloorChanged | None = None
         self._packets_sent = 0
 
     @property
@@ -75,8 +75,8 @@ class Call:
         deadline = min(self._participant.deadline, self._listener.deadline)
         if press := self._press:
             deadline = min(deadline, self._give_up_at(press))
-            if press.feed and self._talking:
-                deadline = min(deadline, press.feed.deadline)
+            if press.pcm_source and self._talking:
+                deadline = min(deadline, press.pcm_source.deadline)
         return deadline
 
     @property
@@ -90,15 +90,15 @@ class Call:
             listener.received, listener.lost, self._packets_sent, jitter_ms, round_trip_ms
         )
 
-    def press(self, press: Pressed, now: float, *, implicit: bool = False) -> None:
+    def press(self, press: ActivePress, now: float, *, implicit: bool = False) -> None:
         press.call_no = self.call_no
         if implicit:
             self._request(press, now, implicit=True)
         else:
             self._waiting.append(press)
-        self.settle(now)
+        self.advance(now)
 
-    def abandon(self, press: Pressed, reason: str, text: str, now: float) -> None:
+    def abandon(self, press: ActivePress, reason: str, text: str, now: float) -> None:
         press.end(reason, text)
         if press is self._press:
             self._press = None
@@ -110,27 +110,27 @@ class Call:
         for press in (self._press, *self._waiting):
             if press:
                 self.abandon(press, *Outcome.LEFT.value, now)
-        self._act()
+        self._apply_talker_effects()
         self._playing_out = None
-        if self._around.audio:
-            self._around.audio.drop(self.call_no)
+        if self._engine.audio:
+            self._engine.audio.drop(self.call_no)
 
-    def speak(self, press: Pressed, payload: bytes, now: float) -> None:
+    def speak(self, press: ActivePress, payload: bytes, now: float) -> None:
         participant = self._participant
         if press is not self._press or not self._talking or participant.burst_ssrc is None:
             return
         if participant.packets > MAX_SEQUENCE:
             self.abandon(press, *Outcome.TIME_LIMIT.value, now)
             return
-        sealed = self._sealer.seal(payload) if self._sealer else payload
-        self._around.send(
+        sealed = self._cipher.seal(payload) if self._cipher else payload
+        self._engine.send(
             Voice(participant.burst_ssrc, participant.packets, press.timestamp, sealed)
         )
         press.timestamp += packet_samples(payload)
         participant.voice_sent(now)
         self._packets_sent += 1
 
-    def speech_over(self, press: Pressed, now: float) -> None:
+    def speech_over(self, press: ActivePress, now: float) -> None:
         if press is self._press:
             self._participant.release(now)
 
@@ -138,18 +138,18 @@ class Call:
         self._listener.receive(message, now)
         self._participant.receive(message, now)
         if message.kind is FloorMessageType.TAKEN:
-            self._show()  # A talker is named before the frames that were held for them.
-        self.settle(now)
+            self._report_floor()  # A talker is named before the frames that were held for them.
+        self.advance(now)
 
     def receive_heard(self, heard: Heard, now: float) -> None:
         if self._participant.heard(heard, now) and self._press:
             on_the_way_up = 1 - heard.received / heard.expected if heard.expected else 0.0
             loss = min(1.0, max(heard.worst_fraction / 256, on_the_way_up))
-            if self._press.feed:
-                self._press.feed.expect_loss(loss)
-            elif self._around.audio:
-                self._around.audio.report_loss(loss)
-        self.settle(now)
+            if self._press.pcm_source:
+                self._press.pcm_source.expect_loss(loss)
+            elif self._engine.audio:
+                self._engine.audio.report_loss(loss)
+        self.advance(now)
 
     def receive_voice(self, packet: bytes, now: float) -> bool:
         """False for a forged or replayed packet."""
@@ -158,136 +158,136 @@ class Call:
             return False
         burst = self._listener.burst
         self._listener.voice(voice, now)
-        self._hear()
+        self._apply_listener_effects()
         if self._listener.burst is not burst:
-            self._show()
+            self._report_floor()
         return True
 
     def tick(self, now: float) -> None:
         self._listener.tick(now)
         self._participant.tick(now)
-        self.settle(now)
+        self.advance(now)
 
-    def settle(self, now: float) -> None:
-        """Does whatever has become possible, and shows the result."""
-        self._hear()
+    def advance(self, now: float) -> None:
+        """Does whatever has become possible, and reports the result."""
+        self._apply_listener_effects()
         while True:
-            self._act()
+            self._apply_talker_effects()
             if self._press:
-                self._advance(self._press, now)
+                self._advance_press(self._press, now)
             elif self._waiting and self._participant.state is State.NO_PERMISSION:
                 self._request(self._waiting.popleft(), now)
             if not self._participant.effects:
                 break
-        self._show()
+        self._report_floor()
 
-    def _request(self, press: Pressed, now: float, *, implicit: bool = False) -> None:
+    def _request(self, press: ActivePress, now: float, *, implicit: bool = False) -> None:
         self._press, self._asked_at = press, now
         priority = self._priority if press.priority is None else press.priority
         self._participant.request(min(max(priority, 0), 255), now, implicit=implicit)
 
-    def _give_up_at(self, press: Pressed) -> float:
+    def _give_up_at(self, press: ActivePress) -> float:
         if self._participant.state is not State.QUEUED:
             return math.inf
         return max(press.released_at, self._asked_at) + PROMPT_S
 
-    def _advance(self, press: Pressed, now: float) -> None:
-        if press.feed and self._talking:
-            for payload in press.feed.take(now):
+    def _advance_press(self, press: ActivePress, now: float) -> None:
+        if press.pcm_source and self._talking:
+            for payload in press.pcm_source.take(now):
                 self.speak(press, payload, now)
-            if press.feed.exhausted:
+            if press.pcm_source.exhausted:
                 self._participant.release(now)
         elif press.released and self._participant.queue_position is not None:
             self.abandon(press, *Outcome.UNQUEUED.value, now)
         elif now >= self._give_up_at(press):
-            self._around.play(Tone.DENIED)
+            self._engine.play(Tone.DENIED)
             self.abandon(press, *Outcome.NOT_STARTED.value, now)
 
-    def _act(self) -> None:
+    def _apply_talker_effects(self) -> None:
         effects, self._participant.effects = self._participant.effects, []
         for effect in effects:
             if effect is Notice.DOUBT_PATH:
-                self._around.doubt_path()
+                self._engine.doubt_path()
             elif not isinstance(effect, Granted | Ended | Notice):
-                self._around.send(effect)
+                self._engine.send(effect)
             elif self._press:
                 self._tell_talker(self._press, effect)
 
-    def _tell_talker(self, press: Pressed, effect: Effect) -> None:
-        around = self._around
+    def _tell_talker(self, press: ActivePress, effect: Effect) -> None:
+        engine = self._engine
         match effect:
             case Granted(limit_s):
-                around.emit(BurstGranted(press.number, limit_s))
-                self._show()
-                around.play(Tone.GRANTED)
+                engine.emit(BurstGranted(press.number, limit_s))
+                self._report_floor()
+                engine.play(Tone.GRANTED)
                 press.grant()
             case Ended(None):
                 self._press = None
-                self._show()
+                self._report_floor()
                 press.end()
             case Ended(Outcome() as outcome):
-                around.play(Tone.CUT_OFF if press.timestamp else Tone.DENIED)
+                engine.play(Tone.CUT_OFF if press.timestamp else Tone.DENIED)
                 self._press = None
-                self._show()
+                self._report_floor()
                 press.end(*outcome.value)
             case Notice.QUEUED:
-                around.play(Tone.DENIED if press.released else Tone.QUEUED)
+                engine.play(Tone.DENIED if press.released else Tone.QUEUED)
                 press.forget_speech()
             case Notice():
-                around.play(Tone.TIME_WARNING if effect is Notice.NEAR_LIMIT else Tone.LINK_LOST)
-                around.emit(BurstWarning(press.number, *_WARNINGS[effect]))
+                engine.play(Tone.TIME_WARNING if effect is Notice.NEAR_LIMIT else Tone.LINK_LOST)
+                engine.emit(BurstWarning(press.number, *_WARNINGS[effect]))
 
-    def _hear(self) -> None:
+    def _apply_listener_effects(self) -> None:
         effects, self._listener.effects = self._listener.effects, []
         for effect in effects:
             if isinstance(effect, Play):
                 self._play(effect.talker, effect.voice)
             elif isinstance(effect, Over):
-                if audio := self._around.audio:
+                if audio := self._engine.audio:
                     self._playing_out = effect.burst
                     audio.end_burst(self.call_no, functools.partial(self._played_out, effect.burst))
             elif effect is Need.ASK_STATE:
-                self._around.send(
+                self._engine.send(
                     FloorMessage(FloorMessageType.QUEUE_POSITION_REQUEST, self.call_no)
                 )
             elif effect is Need.DOUBT_PATH:
-                self._around.doubt_path()
+                self._engine.doubt_path()
             else:
-                self._around.send(effect)
+                self._engine.send(effect)
 
     def _play(self, talker: str | None, voice: Voice) -> None:
-        around, payload = self._around, voice.payload
-        if self._sealer:
+        engine, payload = self._engine, voice.payload
+        if self._cipher:
             try:
-                payload = self._sealer.open(talker or "", payload)
+                payload = self._cipher.open(talker or "", payload)
             except SFrameError as error:
                 if self._unreadable != voice.burst_ssrc:
                     self._unreadable = voice.burst_ssrc
                     text = f"The talker's speech cannot be played: {error}."
-                    around.emit(CallTrouble(self.call_no, "no_key", text))
+                    engine.emit(CallTrouble(self.call_no, "no_key", text))
                 return
         ssrc, sequence, timestamp = voice.burst_ssrc, voice.sequence, voice.timestamp
-        if around.tap:
-            around.emit(VoiceFrame(self.call_no, talker, ssrc, sequence, timestamp, payload))
-        if around.audio:
-            around.audio.receive(self.call_no, ssrc, sequence, timestamp, payload, talker)
+        if engine.tap:
+            engine.emit(VoiceFrame(self.call_no, talker, ssrc, sequence, timestamp, payload))
+        if engine.audio:
+            engine.audio.receive(self.call_no, ssrc, sequence, timestamp, payload, talker)
 
     def _played_out(self, burst: Burst) -> None:
         if self._playing_out is burst:
             self._playing_out = None
-            self._show()
+            self._report_floor()
 
-    def _show(self) -> None:
+    def _report_floor(self) -> None:
         participant, listener = self._participant, self._listener
         burst = listener.burst or self._playing_out
-        if participant.state is State.NO_PERMISSION and not (listener.informed or self._shown):
+        if participant.state is State.NO_PERMISSION and not (listener.informed or self._reported):
             return
-        state = _SHOWN.get(participant.state, FloorState.TAKEN if burst else FloorState.IDLE)
+        state = _FLOOR_STATES.get(participant.state, FloorState.TAKEN if burst else FloorState.IDLE)
         talker, alias = (burst.talker, burst.alias) if burst else (None, None)
         if self._talking:
             talker, alias = self._user, participant.alias
         position = participant.queue_position
         view = FloorChanged(self.call_no, state, talker, alias, position, listener.may_request)
-        if view != self._shown:
-            self._shown = view
-            self._around.emit(view)
+        if view != self._reported:
+            self._reported = view
+            self._engine.emit(view)

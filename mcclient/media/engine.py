@@ -28,8 +28,8 @@ from mcclient.media.interface import (
     Tap,
     Tunnelled,
 )
-from mcclient.media.pcm_source import FeedError
-from mcclient.media.press import Pressed, Surroundings
+from mcclient.media.pcm_source import PcmSourceError
+from mcclient.media.press import ActivePress, EngineCallbacks
 from mcclient.protocol.packets import rtp
 from mcclient.protocol.packets.floor import FloorMessage
 from mcclient.protocol.packets.keepalive import KeepAlive, Transport
@@ -54,7 +54,7 @@ class _Path:
         self.keep_alive = KeepAlive(now)
         self.early_messages: deque[tuple[float, FloorMessage]] = deque(maxlen=_EARLY_MESSAGES)
         self.early_voice: deque[tuple[float, bytes]] = deque(maxlen=_EARLY_PACKETS)
-        self.shown: PathChanged | None = None
+        self.reported: PathChanged | None = None
 
 
 class Engine:
@@ -74,12 +74,12 @@ class Engine:
         self._clock = clock
         self._wake = wake
         self._trace = trace
-        self._around = Surroundings(
+        self._callbacks = EngineCallbacks(
             emit, self._send, self._doubt_path, self._spoke, self._stopped, clock, audio
         )
         self._path: _Path | None = None
         self._calls: dict[int, Call] = {}
-        self._presses: dict[int, Pressed] = {}
+        self._presses: dict[int, ActivePress] = {}
 
     @property
     def deadline(self) -> float:
@@ -101,7 +101,7 @@ class Engine:
         if path := self._path:
             for ping, by_udp in path.keep_alive.tick(now):
                 self._transmit(path.cipher.protect(ping), by_udp)
-            self._show_path(path)
+            self._report_path(path)
 
     def apply(self, command: Command) -> None:
         now = self._clock()
@@ -130,7 +130,7 @@ class Engine:
             case FeedPcm() | FeedOpus() | Release() if press := self._live_press(command.burst):
                 self._continue_press(press, command, now)
             case Tap(on):
-                self._around.tap = on
+                self._callbacks.tap = on
 
     def receive(self, packet: bytes, *, by_udp: bool) -> None:
         """The caller has checked that a datagram came from the server's address."""
@@ -146,7 +146,7 @@ class Engine:
                 self._receive_floor(path, item, now, now)
             elif isinstance(item, Pong):
                 path.keep_alive.receive(item, by_udp, now)
-                self._show_path(path)
+                self._report_path(path)
             elif isinstance(item, Heard) and rtp.call_of(item.burst_ssrc) in self._calls:
                 self._calls[rtp.call_of(item.burst_ssrc)].receive_heard(item, now)
 
@@ -178,7 +178,7 @@ class Engine:
     def _join(self, join: JoinCall, path: _Path, now: float) -> None:
         self._leave(join.media.call_no, now)
         receiver = CallReceiver(join.media.keys, self._trace)
-        call = self._calls[join.media.call_no] = Call(join, path.user, receiver, self._around)
+        call = self._calls[join.media.call_no] = Call(join, path.user, receiver, self._callbacks)
         path.keep_alive.set_in_call(True, now)
         press = None if join.burst is None else self._live_press(join.burst)
         if press and press.call_no is None:
@@ -209,17 +209,17 @@ class Engine:
             refusal = Outcome.LEFT.value
         elif len(self._presses) >= MAX_PRESSES:
             refusal = Outcome.BUSY.value
-        elif command.source is Source.MICROPHONE and self._around.audio is None:
+        elif command.source is Source.MICROPHONE and self._callbacks.audio is None:
             refusal = "no_microphone", "This client runs without a sound card."
         if refusal:
-            self._around.play(Tone.DENIED)
+            self._callbacks.play(Tone.DENIED)
             self._emit(BurstEnded(command.burst, *refusal))
             return
-        press = self._presses[command.burst] = Pressed(command, self._around)
+        press = self._presses[command.burst] = ActivePress(command, self._callbacks)
         if call := self._call_of(press):
             call.press(press, now)
 
-    def _aim_press(self, press: Pressed, command: AimPress, now: float) -> None:
+    def _aim_press(self, press: ActivePress, command: AimPress, now: float) -> None:
         if call := self._calls.get(command.call_no):
             press.priority = command.priority
             call.press(press, now)
@@ -227,7 +227,7 @@ class Engine:
             press.end(*Outcome.LEFT.value)
 
     def _continue_press(
-        self, press: Pressed, command: FeedPcm | FeedOpus | Release, now: float
+        self, press: ActivePress, command: FeedPcm | FeedOpus | Release, now: float
     ) -> None:
         try:
             match command:
@@ -237,43 +237,43 @@ class Engine:
                     return
                 case Release():
                     press.release(now)
-                case FeedPcm(pcm=pcm) if press.feed:
-                    press.feed.add_pcm(pcm)
-                case FeedOpus(frames=frames) if press.feed:
-                    press.feed.add_opus(frames)
-        except FeedError as error:
+                case FeedPcm(pcm=pcm) if press.pcm_source:
+                    press.pcm_source.add_pcm(pcm)
+                case FeedOpus(frames=frames) if press.pcm_source:
+                    press.pcm_source.add_opus(frames)
+        except PcmSourceError as error:
             self._abandon(press, "bad_audio", str(error))
         if call := self._call_of(press):
-            call.settle(now)
+            call.advance(now)
 
-    def _live_press(self, burst: int) -> Pressed | None:
+    def _live_press(self, burst: int) -> ActivePress | None:
         press = self._presses.get(burst)
         return press if press and not press.ended else None
 
-    def _call_of(self, press: Pressed) -> Call | None:
+    def _call_of(self, press: ActivePress) -> Call | None:
         return None if press.call_no is None else self._calls.get(press.call_no)
 
-    def _abandon(self, press: Pressed, reason: str, text: str) -> None:
+    def _abandon(self, press: ActivePress, reason: str, text: str) -> None:
         if call := self._call_of(press):
             call.abandon(press, reason, text, self._clock())
         else:
             press.end(reason, text)
 
-    def _spoke(self, press: Pressed, payload: bytes) -> None:
+    def _spoke(self, press: ActivePress, payload: bytes) -> None:
         if call := self._call_of(press):
             call.speak(press, payload, self._clock())
 
-    def _stopped(self, press: Pressed, problem: str | None) -> None:
+    def _stopped(self, press: ActivePress, problem: str | None) -> None:
         if press.ended:
             return
         call = self._call_of(press)
         if problem:
-            self._around.play(Tone.CUT_OFF if press.timestamp else Tone.DENIED)
+            self._callbacks.play(Tone.CUT_OFF if press.timestamp else Tone.DENIED)
             self._abandon(press, "no_microphone", problem)
         elif call:
             call.speech_over(press, self._clock())
         if call:
-            call.settle(self._clock())
+            call.advance(self._clock())
         self._wake()
 
     def _send(self, item: Control | Voice) -> None:
@@ -290,15 +290,15 @@ class Engine:
         if self._path:
             self._path.keep_alive.doubt(self._clock())
 
-    def _show_path(self, path: _Path) -> None:
+    def _report_path(self, path: _Path) -> None:
         """Small changes of the round trip are not worth an event."""
         transport, round_trip_ms = path.keep_alive.transport, path.keep_alive.round_trip_ms
         if transport is None:
             return
-        if path.shown and path.shown.transport == transport:
-            earlier_ms = path.shown.round_trip_ms
+        if path.reported and path.reported.transport == transport:
+            earlier_ms = path.reported.round_trip_ms
             step_ms = 0.0 if earlier_ms is None else max(_ROUND_TRIP_STEP_MS, earlier_ms / 4)
             if abs((round_trip_ms or 0) - (earlier_ms or 0)) <= step_ms:
                 return
-        path.shown = PathChanged(transport.value, round_trip_ms)
-        self._emit(path.shown)
+        path.reported = PathChanged(transport.value, round_trip_ms)
+        self._emit(path.reported)

@@ -55,7 +55,7 @@ class Need(enum.Enum):
     DOUBT_PATH = enum.auto()
 
 
-class Listener:
+class FloorListener:
     def __init__(self, now: float) -> None:
         self.effects: list[Play | Over | Need | LossReport] = []
         self.informed = False

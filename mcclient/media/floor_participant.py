@@ -95,7 +95,7 @@ class Notice(enum.Enum):
 Effect = FloorMessage | Sent | Granted | Ended | Notice
 
 
-class Participant:
+class FloorParticipant:
     def __init__(self, call_no: int) -> None:
         self.state = State.NO_PERMISSION
         self.effects: list[Effect] = []
@@ -113,13 +113,13 @@ class Participant:
         self._warn_at = math.inf
         self._heard = Heard(0, 0, 0, 0)
         self._heard_at = math.inf
-        self._unheard_stage = 0
+        self._unheard_step = 0
 
     @property
     def deadline(self) -> float:
         if self.state is not State.HAS_PERMISSION:
             return self._repeat_at
-        unheard_at = self._heard_at + _UNHEARD_STAGES_S[self._unheard_stage]
+        unheard_at = self._heard_at + _UNHEARD_STEPS_S[self._unheard_step]
         return min(self._repeat_at, self._warn_at, unheard_at)
 
     def request(self, priority: int, now: float, *, implicit: bool = False) -> None:
@@ -152,7 +152,7 @@ class Participant:
                 FloorMessageType.ACK, self._call_no, source=source, acknowledges=message.kind
             )
             self.effects.append(ack)
-        if action := ON_MESSAGE.get((self.state, message.kind)):
+        if action := ON_MESSAGE[self.state].get(message.kind):
             action(self, message, now)
 
     def heard(self, heard: Heard, now: float) -> bool:
@@ -162,9 +162,9 @@ class Participant:
         earlier = self._heard
         if heard.expected > earlier.expected or heard.expected == self.packets:
             lost = heard.expected - heard.received - (earlier.expected - earlier.received)
-            if lost >= _WARN_AT_PACKETS_LOST and self._unheard_stage < 2:
+            if lost >= _WARN_AT_PACKETS_LOST and self._unheard_step < 2:
                 self.effects.append(Notice.NOT_HEARD)
-            self._heard, self._heard_at, self._unheard_stage = heard, now, 0
+            self._heard, self._heard_at, self._unheard_step = heard, now, 0
         return True
 
     def tick(self, now: float) -> None:
@@ -190,12 +190,12 @@ class Participant:
         if now >= self._warn_at:
             self._warn_at = math.inf
             self.effects.append(Notice.NEAR_LIMIT)
-        if now >= self._heard_at + _UNHEARD_STAGES_S[self._unheard_stage]:
-            if self._unheard_stage == 2:
+        if now >= self._heard_at + _UNHEARD_STEPS_S[self._unheard_step]:
+            if self._unheard_step == 2:
                 self._abandon(Outcome.NO_ANSWER, now)
             else:
-                self.effects.append(Notice.NOT_HEARD if self._unheard_stage else Notice.DOUBT_PATH)
-                self._unheard_stage += 1
+                self.effects.append(Notice.NOT_HEARD if self._unheard_step else Notice.DOUBT_PATH)
+                self._unheard_step += 1
 
     def _granted(self, message: FloorMessage, now: float) -> None:
         if message.burst_ssrc is None or message.duration_s is None:
@@ -206,7 +206,7 @@ class Participant:
         self._enter(State.HAS_PERMISSION, now)
         self.burst_ssrc, self.alias, self.packets = message.burst_ssrc, message.alias, 0
         self._warn_at = now + message.duration_s - min(WARN_BEFORE_LIMIT_S, message.duration_s / 3)
-        self._heard, self._heard_at, self._unheard_stage = Heard(0, 0, 0, 0), now, 0
+        self._heard, self._heard_at, self._unheard_step = Heard(0, 0, 0, 0), now, 0
         self.effects.append(Granted(message.duration_s))
 
     def _unwanted(self, message: FloorMessage, now: float) -> None:
@@ -278,33 +278,34 @@ class Participant:
         return Sent(self.burst_ssrc, self.packets)
 
 
+_Handler = Callable[[FloorParticipant, FloorMessage, float], None]
+
 # A message with no row changes nothing. Taken does not end a pending request, as it does in
 # 6.2.4.4: when two press at once, the loser's Queue Position Info is still to come.
-ON_MESSAGE: dict[
-    tuple[State, FloorMessageType], Callable[[Participant, FloorMessage, float], None]
-] = {
-    (
-        State.NO_PERMISSION,
-        FloorMessageType.GRANTED,
-    ): Participant._unwanted,  # stays, and sends Release
-    (State.PENDING_REQUEST, FloorMessageType.GRANTED): Participant._granted,  # -> HAS_PERMISSION
-    (State.PENDING_REQUEST, FloorMessageType.QUEUE_POSITION_INFO): Participant._placed,  # -> QUEUED
-    (State.PENDING_REQUEST, FloorMessageType.DENY): Participant._denied,  # -> NO_PERMISSION
-    (State.QUEUED, FloorMessageType.GRANTED): Participant._granted,  # -> HAS_PERMISSION
-    (
-        State.QUEUED,
-        FloorMessageType.QUEUE_POSITION_INFO,
-    ): Participant._placed,  # stays, or asks again
-    (State.QUEUED, FloorMessageType.DENY): Participant._denied,  # -> NO_PERMISSION
-    (State.HAS_PERMISSION, FloorMessageType.REVOKE): Participant._revoked,  # -> PENDING_RELEASE
-    (State.HAS_PERMISSION, FloorMessageType.TAKEN): Participant._lost,  # -> NO_PERMISSION
-    (State.HAS_PERMISSION, FloorMessageType.IDLE): Participant._lost,  # -> NO_PERMISSION
-    (State.PENDING_RELEASE, FloorMessageType.ACK): Participant._released,  # -> NO_PERMISSION
-    (State.PENDING_RELEASE, FloorMessageType.TAKEN): Participant._released,  # -> NO_PERMISSION
-    (
-        State.PENDING_RELEASE,
-        FloorMessageType.IDLE,
-    ): Participant._idle_on_release,  # -> NO_PERMISSION
+ON_MESSAGE: dict[State, dict[FloorMessageType, _Handler]] = {
+    State.NO_PERMISSION: {
+        FloorMessageType.GRANTED: FloorParticipant._unwanted,  # stays, and sends Release
+    },
+    State.PENDING_REQUEST: {
+        FloorMessageType.GRANTED: FloorParticipant._granted,  # -> HAS_PERMISSION
+        FloorMessageType.QUEUE_POSITION_INFO: FloorParticipant._placed,  # -> QUEUED
+        FloorMessageType.DENY: FloorParticipant._denied,  # -> NO_PERMISSION
+    },
+    State.QUEUED: {
+        FloorMessageType.GRANTED: FloorParticipant._granted,  # -> HAS_PERMISSION
+        FloorMessageType.QUEUE_POSITION_INFO: FloorParticipant._placed,  # stays, or asks again
+        FloorMessageType.DENY: FloorParticipant._denied,  # -> NO_PERMISSION
+    },
+    State.HAS_PERMISSION: {
+        FloorMessageType.REVOKE: FloorParticipant._revoked,  # -> PENDING_RELEASE
+        FloorMessageType.TAKEN: FloorParticipant._lost,  # -> NO_PERMISSION
+        FloorMessageType.IDLE: FloorParticipant._lost,  # -> NO_PERMISSION
+    },
+    State.PENDING_RELEASE: {
+        FloorMessageType.ACK: FloorParticipant._released,  # -> NO_PERMISSION
+        FloorMessageType.TAKEN: FloorParticipant._released,  # -> NO_PERMISSION
+        FloorMessageType.IDLE: FloorParticipant._idle_on_release,  # -> NO_PERMISSION
+    },
 }
 
 _RETRIES = {
@@ -314,4 +315,4 @@ _RETRIES = {
     State.HAS_PERMISSION: (STILL_HERE_S, 0),
     State.PENDING_RELEASE: (T100_RELEASE_S, C100_RELEASE),
 }
-_UNHEARD_STAGES_S = DOUBT_UNHEARD_S, WARN_UNHEARD_S, GIVE_UP_UNHEARD_S
+_UNHEARD_STEPS_S = DOUBT_UNHEARD_S, WARN_UNHEARD_S, GIVE_UP_UNHEARD_S

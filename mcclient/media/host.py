@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Protocol
 
 from mcclient.audio.interface import AudioCommand, AudioEvent
-from mcclient.media.in_child import RemoteEngine
-from mcclient.media.in_process import LocalEngine
+from mcclient.media.in_child import ChildEngine
+from mcclient.media.in_process import InProcessEngine
 from mcclient.media.interface import CallStats, Command, Event
 from mcclient.protocol.packets.pcap import Trace
 
@@ -31,7 +31,7 @@ async def start_engine(
     Without one it runs on the caller's loop, decodes nothing and ignores audio commands.
     """
     if not sound_card:
-        return LocalEngine(on_event, Trace(trace) if trace else None)
-    engine = RemoteEngine(on_event)
+        return InProcessEngine(on_event, Trace(trace) if trace else None)
+    engine = ChildEngine(on_event)
     await engine.start(trace)
     return engine

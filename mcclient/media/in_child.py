@@ -33,7 +33,7 @@ _LASTING = (ChooseDevices, SetLowDelay, ArmMicrophone, Tap)
 log = logging.getLogger(__name__)
 
 
-class RemoteEngine:
+class ChildEngine:
     _process: ChildProcess[Event | AudioEvent | StatsChanged]
     _supervisor: asyncio.Task[None]
 

@@ -77,7 +77,7 @@ class _Udp:
                 self._loop.call_soon(self._take, packet, address)
 
 
-class LocalEngine:
+class InProcessEngine:
     def __init__(
         self,
         on_event: Callable[[Event | AudioEvent], None],

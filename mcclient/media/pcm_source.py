@@ -14,11 +14,11 @@ _SAMPLE_BYTES = 2
 _PACKET_BYTES = opus.PACKET * _SAMPLE_BYTES
 
 
-class FeedError(ValueError):
+class PcmSourceError(ValueError):
     """The speech cannot be sent. The message is a sentence for people."""
 
 
-class Feed:
+class PcmSource:
     """PCM is encoded only as it falls due, so a long recording never holds up the loop."""
 
     def __init__(self) -> None:
@@ -44,12 +44,14 @@ class Feed:
         try:
             self._encoder = self._encoder or opus.Encoder()
         except opus.OpusMissing as error:
-            raise FeedError(str(error)) from None
+            raise PcmSourceError(str(error)) from None
         self._pcm += pcm
 
     def add_opus(self, packets: list[bytes]) -> None:
         if not all(map(is_playable, packets)):
-            raise FeedError(f"A frame is not an Opus packet of up to {MAX_PACKET_BYTES} bytes.")
+            raise PcmSourceError(
+                f"A frame is not an Opus packet of up to {MAX_PACKET_BYTES} bytes."
+            )
         samples = sum(map(packet_samples, packets))
         self._make_room(samples)
         self._packets += packets
@@ -85,4 +87,4 @@ class Feed:
     def _make_room(self, samples: int) -> None:
         waiting = self._packet_samples + len(self._pcm) // _SAMPLE_BYTES
         if waiting + samples > MAX_WAITING_S * opus.RATE:
-            raise FeedError(f"At most {MAX_WAITING_S} s of speech can wait to be sent.")
+            raise PcmSourceError(f"At most {MAX_WAITING_S} s of speech can wait to be sent.")

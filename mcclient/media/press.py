@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from mcclient.audio.interface import PlayTone, Tone
 from mcclient.media.interface import BurstEnded, Event, Press, Source
-from mcclient.media.pcm_source import Feed
+from mcclient.media.pcm_source import PcmSource
 from mcclient.protocol.packets.floor import FloorMessage, Sent
 from mcclient.protocol.packets.rtcp import LossReport
 from mcclient.protocol.packets.rtp import Voice
@@ -18,14 +18,14 @@ if TYPE_CHECKING:
 
 
 @dataclass(slots=True)
-class Surroundings:
+class EngineCallbacks:
     """What calls and presses need from their engine."""
 
     emit: Callable[[Event], None]
     send: Callable[[FloorMessage | Sent | LossReport | Voice], None]
     doubt_path: Callable[[], None]
-    microphone_spoke: Callable[["Pressed", bytes], None]
-    microphone_stopped: Callable[["Pressed", str | None], None]
+    microphone_spoke: Callable[["ActivePress", bytes], None]
+    microphone_stopped: Callable[["ActivePress", str | None], None]
     clock: Callable[[], float]
     audio: "AudioEngine | None"
     tap: bool = False
@@ -35,16 +35,16 @@ class Surroundings:
             self.audio.apply(PlayTone(tone))
 
 
-class Pressed:
-    def __init__(self, press: Press, surroundings: Surroundings) -> None:
+class ActivePress:
+    def __init__(self, press: Press, engine: EngineCallbacks) -> None:
         self.number = press.burst
         self.call_no = press.call_no
         self.priority = press.priority
-        self.feed = Feed() if press.source is Source.FEED else None
+        self.pcm_source = PcmSource() if press.source is Source.FEED else None
         self.released_at = math.inf
         self.timestamp = 0
         self.ended = False
-        self._surroundings = surroundings
+        self._engine = engine
         self._capture: Capture | None = None
         self._listen()
 
@@ -65,20 +65,20 @@ class Pressed:
 
     def release(self, now: float) -> None:
         self.released_at = min(self.released_at, now)
-        if self.feed:
-            self.feed.finish()
+        if self.pcm_source:
+            self.pcm_source.finish()
         elif self._capture:
             self._capture.finish()
 
     def end(self, reason: str | None = None, text: str = "") -> None:
         self.forget_speech()
         self.ended = True
-        self._surroundings.emit(BurstEnded(self.number, reason, text))
+        self._engine.emit(BurstEnded(self.number, reason, text))
 
     def _listen(self) -> None:
-        around = self._surroundings
-        if around.audio and not self.feed and not self._capture:
-            self._capture = around.audio.capture(
-                lambda payload: around.microphone_spoke(self, payload),
-                lambda problem: around.microphone_stopped(self, problem),
+        engine = self._engine
+        if engine.audio and not self.pcm_source and not self._capture:
+            self._capture = engine.audio.capture(
+                lambda payload: engine.microphone_spoke(self, payload),
+                lambda problem: engine.microphone_stopped(self, problem),
             )

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mcclient.audio.engine import AudioEngine
 from mcclient.audio.interface import AudioCommand
-from mcclient.media.in_process import LocalEngine
+from mcclient.media.in_process import InProcessEngine
 from mcclient.media.interface import CallStats, Command, ProcessSettings, StatsChanged
 from mcclient.protocol.packets.pcap import Trace
 from mcclient.runtime.child_link import (
@@ -51,7 +51,7 @@ async def _serve(link: socket.socket, settings: ProcessSettings) -> None:
     async with contextlib.AsyncExitStack() as stack:
         audio = AudioEngine(tell)
         stack.push_async_callback(lambda: asyncio.wait_for(audio.close(), _CLOSE_TIMEOUT_S))
-        engine = LocalEngine(tell, trace, audio)
+        engine = InProcessEngine(tell, trace, audio)
         stack.push_async_callback(engine.close)
         stack.callback(asyncio.create_task(keep_telling()).cancel)
         tell(Started())

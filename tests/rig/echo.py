@@ -1,4 +1,4 @@
-"""A real audio engine that hears its own speech, in a process of its own on the virtual sound card."""
+"""An audio engine that hears its own speech, in its own process on the virtual sound card."""
 
 import asyncio
 import contextlib

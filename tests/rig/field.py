@@ -8,7 +8,7 @@ import numpy as np
 from mcclient.audio.engine import AudioEngine
 from mcclient.audio.interface import PlayTone, StopTone
 from mcclient.audio.opus import RATE, decode_all
-from mcclient.media.in_process import LocalEngine
+from mcclient.media.in_process import InProcessEngine
 from tests.rig.fakecard import FakeCard, FakeDevice
 
 
@@ -34,7 +34,7 @@ class Cab(FakeCard):
             await asyncio.sleep(0.01)
 
     def engine(self, on_event):
-        """The real media and audio engines, in this process so that the test can reach the devices."""
+        """The real engines, in this process so that the test can reach the devices."""
         cab, running = self, asyncio.create_task(self.run())
 
         class Audio(AudioEngine):
@@ -46,7 +46,7 @@ class Cab(FakeCard):
                     cab.looping.discard(command.tone)
                 super().apply(command)
 
-        class Engine(LocalEngine):
+        class Engine(InProcessEngine):
             async def close(self):
                 await super().close()
                 await audio.close()

@@ -2,7 +2,7 @@
 
 import pytest
 
-from mcclient.media.floor_participant import Ended, Outcome, Participant
+from mcclient.media.floor_participant import Ended, FloorParticipant, Outcome
 from mcclient.protocol.packets.floor import FloorMessage, FloorMessageType, Sent
 
 BURST = 0x10002
@@ -21,7 +21,7 @@ BURST = 0x10002
     ],
 )
 def test_a_talker_is_told_if_the_floor_went_before_their_speech_came(packets, arrived, outcome):
-    participant = Participant(1)
+    participant = FloorParticipant(1)
     participant.request(100, 0.0)
     participant.receive(
         FloorMessage(FloorMessageType.GRANTED, 1, burst_ssrc=BURST, duration_s=60), 0.0
