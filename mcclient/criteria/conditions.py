@@ -34,8 +34,8 @@ _STANDSTILL_KMH = 3.0
 _Reading = TypeVar("_Reading", float, Floats)
 
 
-class Asking(NamedTuple):
-    """The terms on which an explanation is wanted."""
+class ExplainOptions(NamedTuple):
+    """The time of an explanation, and whether it may reveal distances."""
 
     now_s: float
     since_s: float
@@ -56,7 +56,7 @@ class Condition(ABC):
         """0 if it holds by last fixes; otherwise by how much it fails."""
 
     @abstractmethod
-    def reasons(self, unit: Unit, asking: Asking) -> list[str]:
+    def reasons(self, unit: Unit, options: ExplainOptions) -> list[str]:
         """Why it holds, or why not."""
 
     def bounds(self) -> Box | None:
@@ -67,19 +67,19 @@ def is_fresh(fix: Fix, since_s: float) -> bool:
     return fix.time_s >= since_s or fix.fixed
 
 
-def doubt_about(fix: Fix | None, asking: Asking) -> str | None:
+def position_doubt(fix: Fix | None, options: ExplainOptions) -> str | None:
     if fix is None:
         return "position is unknown"
-    if is_fresh(fix, asking.since_s):
+    if is_fresh(fix, options.since_s):
         return None
-    age_s = asking.now_s - fix.time_s
+    age_s = options.now_s - fix.time_s
     for unit_s, name in ((86400, "days"), (3600, "h"), (60, "min")):
         if age_s >= 2 * unit_s:
             return f"position is {age_s // unit_s:.0f} {name} old"
     return f"position is {age_s:.0f} s old"
 
 
-class Every(Condition):
+class AllCondition(Condition):
     def __init__(self, parts: Sequence[Condition]) -> None:
         self._parts = parts
 
@@ -98,9 +98,9 @@ class Every(Condition):
     def outside_m(self, unit: Unit) -> float:
         return max([part.outside_m(unit) for part in self._parts], default=0.0)
 
-    def reasons(self, unit: Unit, asking: Asking) -> list[str]:
-        failing = [part for part in self._parts if not part.holds(unit, asking.since_s)]
-        return [reason for part in failing or self._parts for reason in part.reasons(unit, asking)]
+    def reasons(self, unit: Unit, options: ExplainOptions) -> list[str]:
+        failing = [part for part in self._parts if not part.holds(unit, options.since_s)]
+        return [reason for part in failing or self._parts for reason in part.reasons(unit, options)]
 
     def bounds(self) -> Box | None:
         boxes = [box for part in self._parts if (box := part.bounds())]
@@ -111,7 +111,7 @@ class Every(Condition):
         return box if box[0] <= box[2] and box[1] <= box[3] else NOWHERE
 
 
-class Some(Condition):
+class AnyCondition(Condition):
     def __init__(self, parts: Sequence[Condition]) -> None:
         self._parts = parts
 
@@ -129,14 +129,14 @@ class Some(Condition):
             return 0.0
         return min([part.outside_m(unit) for part in self._parts], default=math.inf)
 
-    def reasons(self, unit: Unit, asking: Asking) -> list[str]:
-        if held := self._first_held(unit, asking.since_s):
-            return held.reasons(unit, asking)
+    def reasons(self, unit: Unit, options: ExplainOptions) -> list[str]:
+        if held := self._first_held(unit, options.since_s):
+            return held.reasons(unit, options)
         # The nearest miss says it all, unless every way in is barred outright.
         misses = [part.outside_m(unit) for part in self._parts]
         least = min(misses, default=math.inf)
         closest = [part for part, miss in zip(self._parts, misses, strict=True) if miss == least]
-        return [reason for part in closest for reason in part.reasons(unit, asking)]
+        return [reason for part in closest for reason in part.reasons(unit, options)]
 
     def bounds(self) -> Box | None:
         boxes = [box for part in self._parts if (box := part.bounds())]
@@ -152,7 +152,7 @@ class Some(Condition):
         return None
 
 
-class Having(Condition):
+class AttributeCondition(Condition):
     """An attribute, which is always known."""
 
     def __init__(self, trait: Trait, pattern: str, wanted: bool) -> None:
@@ -170,7 +170,7 @@ class Having(Condition):
     def outside_m(self, unit: Unit) -> float:
         return 0.0 if self.holds(unit, ANY_AGE) else math.inf
 
-    def reasons(self, unit: Unit, asking: Asking) -> list[str]:
+    def reasons(self, unit: Unit, options: ExplainOptions) -> list[str]:
         value = self._value(unit)
         if self._trait == "user":
             if value is None:
@@ -189,7 +189,7 @@ class Having(Condition):
         return None
 
 
-class Moving(Condition):
+class MotionCondition(Condition):
     """Speed or heading. Unknown where the fix lacks it; a heading is noise at a standstill."""
 
     def __init__(self, node: Speed | Heading, wanted: bool) -> None:
@@ -220,15 +220,15 @@ class Moving(Condition):
             return BARELY_M
         return min(_MOST_MOTION_M, max(BARELY_M, abs(min(self._slack_m(reading)))))
 
-    def reasons(self, unit: Unit, asking: Asking) -> list[str]:
-        if (doubt := doubt_about(unit.fix, asking)) or unit.fix is None:
+    def reasons(self, unit: Unit, options: ExplainOptions) -> list[str]:
+        if (doubt := position_doubt(unit.fix, options)) or unit.fix is None:
             return [str(doubt)]
         what = "speed" if isinstance(self._node, Speed) else "heading"
         reading = self._reading(unit.fix)
         if reading is None:
             return [f"{what} is unknown"]
-        held = self.holds(unit, asking.since_s)
-        if not asking.distances:
+        held = self.holds(unit, options.since_s)
+        if not options.distances:
             return [f"{what} {'fits' if held else 'does not fit'}"]
         value = f"{reading:.0f} km/h" if what == "speed" else compass_point(reading)
         return [f"{what} {value}" if held else f"{what} {value} does not fit"]

@@ -1,4 +1,4 @@
-"""The ground that criteria pick. Conditions other than shapes are taken to decide nothing."""
+"""The extent of criteria on the map. Conditions other than shapes are taken to decide nothing."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,14 +10,14 @@ from mcclient.criteria.nodes import All, AnyOf, Criteria, Not, Shape
 from mcclient.criteria.polygons import polygons_of
 
 
-class Ground(NamedTuple):
+class Extent(NamedTuple):
     """A flat shape or, if `inverted`, everything but that shape."""
 
     shape: BaseGeometry
     inverted: bool = False
 
-    def opposite(self) -> "Ground":
-        return Ground(self.shape, not self.inverted)
+    def opposite(self) -> "Extent":
+        return Extent(self.shape, not self.inverted)
 
 
 def shapes_only(node: Criteria) -> Criteria | None:
@@ -35,30 +35,30 @@ def combine(
     node: Criteria,
     flatten: Callable[[Criteria], BaseGeometry | None],
     note: Callable[[BaseGeometry], None] | None = None,
-) -> Ground | None:
+) -> Extent | None:
     """Join and cut the shapes that `flatten` gives for the leaves, showing `note` each step."""
     if isinstance(node, Not):
-        ground = combine(node.part, flatten, note)
-        return None if ground is None else ground.opposite()
+        extent = combine(node.part, flatten, note)
+        return None if extent is None else extent.opposite()
     if not isinstance(node, All | AnyOf):
         shape = flatten(node)
-        return None if shape is None else Ground(shape)
-    grounds = [ground for part in node.parts if (ground := combine(part, flatten, note))]
-    if len(grounds) < 2:
-        return grounds[0] if grounds else None
+        return None if shape is None else Extent(shape)
+    extents = [extent for part in node.parts if (extent := combine(part, flatten, note))]
+    if len(extents) < 2:
+        return extents[0] if extents else None
     if isinstance(node, All):
-        ground = _common(grounds)
+        extent = _common(extents)
     else:
-        ground = _common([ground.opposite() for ground in grounds]).opposite()
+        extent = _common([extent.opposite() for extent in extents]).opposite()
     if note:
-        note(ground.shape)
-    return ground
+        note(extent.shape)
+    return extent
 
 
-def _common(grounds: list[Ground]) -> Ground:
-    kept = [ground.shape for ground in grounds if not ground.inverted]
-    cut = shapely.union_all([ground.shape for ground in grounds if ground.inverted])
+def _common(extents: list[Extent]) -> Extent:
+    kept = [extent.shape for extent in extents if not extent.inverted]
+    cut = shapely.union_all([extent.shape for extent in extents if extent.inverted])
     if not kept:
-        return Ground(cut, inverted=True)
+        return Extent(cut, inverted=True)
     common = shapely.MultiPolygon(polygons_of(shapely.intersection_all(kept)))
-    return Ground(shapely.MultiPolygon(polygons_of(common.difference(cut))))
+    return Extent(shapely.MultiPolygon(polygons_of(common.difference(cut))))

@@ -5,16 +5,22 @@ import math
 import numpy as np
 
 from mcclient.criteria import geodesy
-from mcclient.criteria.conditions import BARELY_M, Asking, Condition, doubt_about, is_fresh
+from mcclient.criteria.conditions import (
+    BARELY_M,
+    Condition,
+    ExplainOptions,
+    is_fresh,
+    position_doubt,
+)
 from mcclient.criteria.description import distance_text
 from mcclient.criteria.geodesy import NOWHERE, Box, Mask, point_at
 from mcclient.criteria.nodes import Nearest
 from mcclient.criteria.population import Population
 from mcclient.criteria.unit import Fix, Unit
-from mcclient.criteria.zones import Disc, Zone
+from mcclient.criteria.zones import CircleZone, Zone
 
 
-class Within(Condition):
+class ZoneCondition(Condition):
     """Inside a zone or, if that is not `wanted`, outside it."""
 
     def __init__(self, zone: Zone, name: str, wanted: bool) -> None:
@@ -38,8 +44,8 @@ class Within(Condition):
             return 0.0
         return max(BARELY_M, self._zone.to_edge_m(fix.lat, fix.lon))
 
-    def reasons(self, unit: Unit, asking: Asking) -> list[str]:
-        doubt = doubt_about(unit.fix, asking)
+    def reasons(self, unit: Unit, options: ExplainOptions) -> list[str]:
+        doubt = position_doubt(unit.fix, options)
         doubts = [doubt] if doubt else []
         if unit.fix is None:
             return doubts
@@ -47,14 +53,14 @@ class Within(Condition):
         right, wrong = ("inside", "outside") if self._wanted else ("outside", "inside")
         if not (miss_m := self.outside_m(unit)):
             return doubts or [f"{right} the {name}"]
-        how_far = f"{distance_text(miss_m)} " if asking.distances else ""
+        how_far = f"{distance_text(miss_m)} " if options.distances else ""
         return [f"{how_far}{wrong} the {name}", *doubts]
 
     def bounds(self) -> Box | None:
         return self._zone.bounds if self._wanted else None
 
 
-class Following(Condition):
+class NearCondition(Condition):
     """A circle around a person, the anchor. Unknown while the anchor's position is.
 
     If the anchor signs out, the circle stays where they last were: it admits nobody, and it drops
@@ -69,7 +75,7 @@ class Following(Condition):
         self._name = "the initiator" if user is None else user
         self._fix = last_seen
         self._time_s = -math.inf
-        self._circle: Within | None = None
+        self._circle: ZoneCondition | None = None
         self._state: tuple[float, float, bool] | None = None
 
     def refresh(self, people: Population, since_s: float) -> bool:
@@ -85,8 +91,8 @@ class Following(Condition):
         if state == self._state:
             return False
         self._state = state
-        disc = Disc(self._fix.lat, self._fix.lon, self._radius_m)
-        self._circle = Within(disc, f"circle around {self._name}", self._wanted)
+        circle = CircleZone(self._fix.lat, self._fix.lon, self._radius_m)
+        self._circle = ZoneCondition(circle, f"circle around {self._name}", self._wanted)
         return True
 
     def holds(self, unit: Unit, since_s: float) -> bool:
@@ -102,19 +108,19 @@ class Following(Condition):
     def outside_m(self, unit: Unit) -> float:
         return math.inf if self._circle is None else self._circle.outside_m(unit)
 
-    def reasons(self, unit: Unit, asking: Asking) -> list[str]:
-        if self._circle is not None and self._time_s >= asking.since_s:
-            return self._circle.reasons(unit, asking)
-        doubt = doubt_about(self._fix if math.isfinite(self._time_s) else None, asking)
+    def reasons(self, unit: Unit, options: ExplainOptions) -> list[str]:
+        if self._circle is not None and self._time_s >= options.since_s:
+            return self._circle.reasons(unit, options)
+        doubt = position_doubt(self._fix if math.isfinite(self._time_s) else None, options)
         missed = self._circle is not None and unit.fix is not None and self.outside_m(unit) > 0
-        misses = self._circle.reasons(unit, asking) if self._circle and missed else []
+        misses = self._circle.reasons(unit, options) if self._circle and missed else []
         return [*misses, f"{self._name}'s {doubt}"]
 
     def bounds(self) -> Box | None:
         return NOWHERE if self._circle is None else self._circle.bounds()
 
 
-class Ranking(Condition):
+class NearestCondition(Condition):
     """No further from a place than the last of the nearest few. Equal distances go by user ID.
 
     Only people with a fresh fix who meet `among` are ranked. Whether the person being judged meets
@@ -165,18 +171,18 @@ class Ranking(Condition):
         )
         return max(BARELY_M, abs(own - last))
 
-    def reasons(self, unit: Unit, asking: Asking) -> list[str]:
-        if doubt := doubt_about(unit.fix, asking):
+    def reasons(self, unit: Unit, options: ExplainOptions) -> list[str]:
+        if doubt := position_doubt(unit.fix, options):
             return [doubt]
         few = "the nearest" if self._count == 1 else f"among the nearest {self._count}"
-        if self.holds(unit, asking.since_s) == self._wanted:
+        if self.holds(unit, options.since_s) == self._wanted:
             return [few]
-        if self._wanted and asking.distances:
+        if self._wanted and options.distances:
             return [f"{distance_text(self.outside_m(unit))} too far to be {few}"]
         return [f"not {few}"]
 
     def _square(self, fix: Fix) -> float:
-        # The very sums of `earth.squared_chords`, so that a tie is a tie on both paths.
+        # The very sums of `geodesy.squared_chords`, so that a tie is a tie on both paths.
         (x, y, z), (centre_x, centre_y, centre_z) = point_at(fix.lat, fix.lon), self._centre
         x, y, z = x - centre_x, y - centre_y, z - centre_z
         return x * x + y * y + z * z

@@ -5,9 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from mcclient.criteria import nodes
-from mcclient.criteria.conditions import Asking, Condition, Every, Having, Moving, Some
+from mcclient.criteria.conditions import (
+    AllCondition,
+    AnyCondition,
+    AttributeCondition,
+    Condition,
+    ExplainOptions,
+    MotionCondition,
+)
 from mcclient.criteria.geodesy import Box
-from mcclient.criteria.location_conditions import Following, Ranking, Within
+from mcclient.criteria.location_conditions import NearCondition, NearestCondition, ZoneCondition
 from mcclient.criteria.nodes import Criteria, CriteriaError
 from mcclient.criteria.population import Population
 from mcclient.criteria.unit import Fix, Unit
@@ -43,9 +50,9 @@ class Matcher:
         self._initiator = initiator
         self._stale_after_s = stale_after_s
         # Inner conditions come first, since a ranking depends on whatever moves inside it.
-        self._moving: dict[tuple[int, bool], Following | Ranking] = {}
+        self._moving: dict[tuple[int, bool], NearCondition | NearestCondition] = {}
         self._root = self._compile(criteria, True)
-        self.ranks = any(isinstance(part, Ranking) for part in self._moving.values())
+        self.ranks = any(isinstance(part, NearestCondition) for part in self._moving.values())
         self._unread = bool(self._moving)
         self._changed = False
         self._publish()
@@ -82,8 +89,8 @@ class Matcher:
         """Why the unit is in or out. Without `distances`, no distance, speed or heading shows."""
         if self._unread:
             self._read(now_s)
-        asking = Asking(now_s, now_s - self._stale_after_s, distances)
-        reasons = list(dict.fromkeys(self._root.reasons(unit, asking)))
+        options = ExplainOptions(now_s, now_s - self._stale_after_s, distances)
+        reasons = list(dict.fromkeys(self._root.reasons(unit, options)))
         if not reasons:
             return (
                 "meets the criteria" if self.admits(unit, now_s) else "does not meet the criteria"
@@ -99,7 +106,7 @@ class Matcher:
             self._publish()
 
     def _publish(self) -> None:
-        followed = (part.user for part in self._moving.values() if isinstance(part, Following))
+        followed = (part.user for part in self._moving.values() if isinstance(part, NearCondition))
         self.follows = frozenset(user for user in followed if user is not None)
         self.bounds = self._root.bounds()
 
@@ -107,37 +114,37 @@ class Matcher:
         """The condition that `node` is certainly true or, if not `wanted`, certainly false."""
         match node:
             case nodes.All(parts) | nodes.AnyOf(parts):
-                combine = Every if isinstance(node, nodes.All) == wanted else Some
+                combine = AllCondition if isinstance(node, nodes.All) == wanted else AnyCondition
                 return combine([self._compile(part, wanted) for part in parts])
             case nodes.Not(part):
                 return self._compile(part, not wanted)
             case nodes.Circle():
-                return Within(node.zone, "circle", wanted)
+                return ZoneCondition(node.zone, "circle", wanted)
             case nodes.Area():
-                return Within(node.zone, "area", wanted)
+                return ZoneCondition(node.zone, "area", wanted)
             case nodes.Corridor():
-                return Within(node.zone, "corridor", wanted)
+                return ZoneCondition(node.zone, "corridor", wanted)
             case nodes.Near(user, radius_m):
                 anchor = self._initiator if user == nodes.INITIATOR else user
                 last_seen = self._last_seen.get(anchor.lower()) if anchor else None
-                following = Following(anchor, radius_m, wanted, last_seen)
-                return self._moving.setdefault((id(node), wanted), following)
+                near = NearCondition(anchor, radius_m, wanted, last_seen)
+                return self._moving.setdefault((id(node), wanted), near)
             case nodes.Nearest():
                 return self._compile_nearest(node, wanted)
             case nodes.Role(pattern):
-                return Having("role", pattern, wanted)
+                return AttributeCondition("role", pattern, wanted)
             case nodes.Organisation(pattern):
-                return Having("organisation", pattern, wanted)
+                return AttributeCondition("organisation", pattern, wanted)
             case nodes.Status(pattern):
-                return Having("status", pattern, wanted)
+                return AttributeCondition("status", pattern, wanted)
             case nodes.Alias(pattern):
-                return Having("alias", pattern, wanted)
+                return AttributeCondition("alias", pattern, wanted)
             case nodes.User(user):
-                return Having("user", user, wanted)
+                return AttributeCondition("user", user, wanted)
             case nodes.Dispatcher(value):
-                return Having("dispatcher", "dispatcher", wanted == value)
+                return AttributeCondition("dispatcher", "dispatcher", wanted == value)
             case nodes.Speed() | nodes.Heading():
-                return Moving(node, wanted)
+                return MotionCondition(node, wanted)
             case nodes.Label(name):
                 raise CriteriaError(f"label {name!r}: must be expanded before matching")
 
@@ -147,5 +154,5 @@ class Matcher:
         key = id(node), wanted
         if key not in self._moving:
             candidates = eligible if wanted else self._compile(among, True)
-            self._moving[key] = Ranking(node, candidates, wanted)
-        return (Every if wanted else Some)([self._moving[key], eligible])
+            self._moving[key] = NearestCondition(node, candidates, wanted)
+        return (AllCondition if wanted else AnyCondition)([self._moving[key], eligible])

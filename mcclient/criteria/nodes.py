@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
-from mcclient.criteria.zones import Disc, Region, Strip
+from mcclient.criteria.zones import CircleZone, CorridorZone, PolygonZone
 
 MAX_DEPTH = 32
 MAX_NODES = 5_000
@@ -49,8 +49,8 @@ class Circle:
     radius_m: float
 
     @cached_property
-    def zone(self) -> Disc:
-        return Disc(self.lat, self.lon, self.radius_m)
+    def zone(self) -> CircleZone:
+        return CircleZone(self.lat, self.lon, self.radius_m)
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,8 @@ class Area:
     """Each polygon is a closed outer ring followed by its holes."""
 
     @cached_property
-    def zone(self) -> Region:
-        return Region([[np.array(ring, float) for ring in rings] for rings in self.polygons])
+    def zone(self) -> PolygonZone:
+        return PolygonZone([[np.array(ring, float) for ring in rings] for rings in self.polygons])
 
 
 @dataclass(frozen=True)
@@ -70,8 +70,8 @@ class Corridor:
     """The full width: half of it lies on each side of the line."""
 
     @cached_property
-    def zone(self) -> Strip:
-        return Strip(np.array(self.line, float), self.width_m)
+    def zone(self) -> CorridorZone:
+        return CorridorZone(np.array(self.line, float), self.width_m)
 
 
 @dataclass(frozen=True)

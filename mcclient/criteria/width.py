@@ -50,12 +50,12 @@ def least_width_m(criteria: Criteria) -> float:
     nears = [node for node in walk(criteria) if isinstance(node, Near)]
     for user in {near.user.casefold() for near in nears} if len(nears) > 1 else ():
 
-        def disc(node: Criteria, user: str = user) -> BaseGeometry | None:
+        def circle(node: Criteria, user: str = user) -> BaseGeometry | None:
             if isinstance(node, Near) and node.user.casefold() == user:
                 return shapely.Point(0, 0).buffer(node.radius_m, quad_segs=45)
             return None
 
-        combine(criteria, disc, note)
+        combine(criteria, circle, note)
     return min(widths)
 
 

@@ -41,7 +41,7 @@ class Zone(Protocol):
         """The distance to the edge, from either side."""
 
 
-class Disc:
+class CircleZone:
     def __init__(self, lat: float, lon: float, radius_m: float) -> None:
         self._lat, self._lon, self._radius_m = lat, lon, radius_m
         self._centre = point_at(lat, lon)
@@ -64,7 +64,7 @@ class Disc:
         return abs(geodesy.ground_of(math.dist(point_at(lat, lon), self._centre)) - self._radius_m)
 
 
-class Region:
+class PolygonZone:
     """Polygons whose edges are straight in longitude and latitude, as in GeoJSON (RFC 7946)."""
 
     def __init__(self, polygons: Sequence[Sequence[Floats]]) -> None:
@@ -107,7 +107,7 @@ class Region:
         return Polyline(geodesy.points_at(corners), gaps)
 
 
-class Strip:
+class CorridorZone:
     """Everything within half a width of a line whose legs are geodesics."""
 
     def __init__(self, line: Floats, width_m: float) -> None:

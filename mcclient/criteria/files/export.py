@@ -20,8 +20,8 @@ _SAME_DEG = 1e-6
 def to_geojson(criteria: Criteria) -> dict[str, Any]:
     """A FeatureCollection of the ground that the shapes pick, with the exact criteria beside it."""
     features = []
-    if not (ground := _ground(criteria)).is_empty:
-        geometry = json.loads(shapely.to_geojson(shapely.orient_polygons(ground)))
+    if not (shape := _shape_of(criteria)).is_empty:
+        geometry = json.loads(shapely.to_geojson(shapely.orient_polygons(shape)))
         properties = {"name": describe(criteria)}
         features.append({"type": "Feature", "properties": properties, "geometry": geometry})
     return {
@@ -38,27 +38,27 @@ def exported_criteria(document: dict[str, Any]) -> object | None:
         return None
     if ours.get("version") != _VERSION:
         raise CriteriaError("it was written by a newer version of this program")
-    ground = _ground(parse(ours["criteria"]))
+    shape = _shape_of(parse(ours["criteria"]))
     try:
         drawn = [shapely.from_geojson(json.dumps(f["geometry"])) for f in document["features"]]
     except (LookupError, TypeError, shapely.errors.GEOSException):
         return None
-    if ground.is_empty:
+    if shape.is_empty:
         unchanged = not drawn
     else:
-        unchanged = len(drawn) == 1 and drawn[0].normalize().equals_exact(ground, _SAME_DEG)
+        unchanged = len(drawn) == 1 and drawn[0].normalize().equals_exact(shape, _SAME_DEG)
     return ours["criteria"] if unchanged else None
 
 
-def _ground(criteria: Criteria) -> BaseGeometry:
+def _shape_of(criteria: Criteria) -> BaseGeometry:
     def flatten(node: Criteria) -> BaseGeometry | None:
         return cut_at_180(node.zone.outline) if isinstance(node, Shape) else None
 
-    ground = combine(criteria, flatten)
-    if ground is None:
+    extent = combine(criteria, flatten)
+    if extent is None:
         return shapely.Polygon()
-    shape = ground.shape
-    if ground.inverted:
+    shape = extent.shape
+    if extent.inverted:
         shape = shapely.box(-180, -90, 180, 90).difference(shape)
     parts = polygons_of(shape)
     return (parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)).normalize()

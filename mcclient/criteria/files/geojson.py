@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from mcclient.criteria.files.drawing import MOST_CORNERS, Drawing, name_among
 from mcclient.criteria.files.export import exported_criteria
 from mcclient.criteria.files.projection import Projection
+from mcclient.criteria.files.raw_feature import MOST_CORNERS, RawFeature, name_among
 from mcclient.formats.json_file import explain_json
 from mcclient.formats.text import FileError
 
@@ -15,28 +15,28 @@ _CRS_CODE = re.compile(r"(EPSG|ESRI)\D(?:.*\D)?(\d{4,6})$", re.IGNORECASE)
 _BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e]*")
 
 
-def read_json(text: str, name: str) -> Iterator[Drawing]:
+def read_json(text: str, name: str) -> Iterator[RawFeature]:
     for document in _documents(text, name):
         if isinstance(document, dict) and not {"type", "features", "geometry"} & document.keys():
-            yield Drawing(criteria=[document])
+            yield RawFeature(criteria=[document])
         elif isinstance(document, dict) and (exact := exported_criteria(document)) is not None:
-            yield Drawing(criteria=[exact])
+            yield RawFeature(criteria=[exact])
         else:
-            yield from _drawings(document, None, name)
+            yield from _raw_features(document, None, name)
 
 
-def add_geometry(drawing: Drawing, geometry: Any, name: str) -> None:
+def add_geometry(raw: RawFeature, geometry: Any, name: str) -> None:
     """Add the polygons and lines of a GeoJSON geometry."""
     kind = _kind(geometry)
     if kind in ("point", "multipoint") or geometry is None:
         return
     if kind == "geometrycollection":
         for part in _list(geometry, "geometries", name):
-            add_geometry(drawing, part, name)
+            add_geometry(raw, part, name)
     elif kind in ("polygon", "multipolygon", "linestring", "multilinestring"):
         coordinates = _list(geometry, "coordinates", name)
         parts = coordinates if kind.startswith("multi") else [coordinates]
-        shapes = drawing.polygons if kind.endswith("polygon") else drawing.lines
+        shapes = raw.polygons if kind.endswith("polygon") else raw.lines
         shapes += [part for part in parts if part != []]
     elif kind == "topology":
         raise FileError(f"{name}: this is TopoJSON; convert it to GeoJSON")
@@ -71,32 +71,32 @@ def _documents(text: str, name: str) -> Iterator[Any]:
         yield document
 
 
-def _drawings(obj: Any, projection: Projection | None, name: str) -> Iterator[Drawing]:
+def _raw_features(obj: Any, projection: Projection | None, name: str) -> Iterator[RawFeature]:
     if isinstance(obj, dict) and obj.get("crs"):
         projection = _projection(obj["crs"], name)
     if isinstance(obj, list) or _kind(obj) == "featurecollection":
         for member in obj if isinstance(obj, list) else _list(obj, "features", name):
-            yield from _drawings(member, projection, name)
+            yield from _raw_features(member, projection, name)
         return
-    drawing, radius_m = Drawing(), None
+    raw, radius_m = RawFeature(), None
     if _kind(obj) == "feature":
         if isinstance(properties := obj.get("properties"), dict):
-            drawing.name = name_among(properties)
+            raw.name = name_among(properties)
             # Drawing tools save a circle as a point with a radius in metres.
             radius_m = properties.get("radius_m", properties.get("radius"))
         obj = obj.get("geometry")
         if isinstance(obj, dict) and obj.get("crs"):
             projection = _projection(obj["crs"], name)
-    add_geometry(drawing, obj, name)
+    add_geometry(raw, obj, name)
     if projection:
-        projection.apply(drawing)
+        projection.apply(raw)
     if _kind(obj) == "point" and isinstance(radius_m, int | float) and radius_m > 0:
         centre = _list(obj, "coordinates", name)
         if projection:
             (centre,) = projection.to_wgs84([centre])
         position = dict(zip(("lon", "lat"), centre, strict=False))
-        drawing.criteria.append({"circle": {**position, "radius_m": radius_m}})
-    yield drawing
+        raw.criteria.append({"circle": {**position, "radius_m": radius_m}})
+    yield raw
 
 
 def _projection(crs: Any, name: str) -> Projection | None:

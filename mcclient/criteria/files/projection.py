@@ -8,7 +8,7 @@ import shapely
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from mcclient.criteria.files.drawing import Drawing
+from mcclient.criteria.files.raw_feature import RawFeature
 from mcclient.formats.text import FileError
 
 # An edge that is straight on a grid bends in longitude and latitude, so long ones get corners.
@@ -33,12 +33,12 @@ class Projection:
             known = f"{name}: the coordinate system {definition[:60]!r} is not known"
             raise FileError(known) from None
 
-    def apply(self, drawing: Drawing) -> None:
+    def apply(self, raw: RawFeature) -> None:
         try:
-            drawing.polygons = [list(map(self.to_wgs84, rings)) for rings in drawing.polygons]
+            raw.polygons = [list(map(self.to_wgs84, rings)) for rings in raw.polygons]
         except TypeError:
             raise FileError(f"{self._name}: a polygon must be a list of rings") from None
-        drawing.lines = list(map(self.to_wgs84, drawing.lines))
+        raw.lines = list(map(self.to_wgs84, raw.lines))
 
     def to_wgs84(self, corners: Any) -> list[list[float]]:
         try:

@@ -9,8 +9,8 @@ from typing import Any
 
 from mcclient.criteria import nodes
 from mcclient.criteria.files import archive, shapefiles
-from mcclient.criteria.files.drawing import MOST_FEATURES, Drawing
 from mcclient.criteria.files.geojson import read_json
+from mcclient.criteria.files.raw_feature import MOST_FEATURES, RawFeature
 from mcclient.criteria.files.xml_formats import read_xml
 from mcclient.criteria.nodes import AnyOf, Criteria, CriteriaError
 from mcclient.criteria.parsing import EmptyAreaError, parse
@@ -44,20 +44,20 @@ def read_areas(
     """The features of a file, at least one. Lines become corridors in a file with no areas."""
     file, name = Path(path), str(path)
     try:
-        drawings = list(islice(_read(file, encoding), MOST_FEATURES + 1))
+        raw_features = list(islice(_read(file, encoding), MOST_FEATURES + 1))
     except RecursionError:
         raise FileError(f"{name}: is nested too deeply") from None
     except CriteriaError as error:
         raise FileError(f"{name}: {error}") from None
-    if len(drawings) > MOST_FEATURES:
+    if len(raw_features) > MOST_FEATURES:
         raise FileError(f"{name}: has more than {MOST_FEATURES:,} features")
 
-    def corridors(drawing: Drawing) -> list[Any]:
-        lines = [line for line in drawing.lines if not isinstance(line, list) or len(line) > 1]
+    def corridors(raw: RawFeature) -> list[Any]:
+        lines = [line for line in raw.lines if not isinstance(line, list) or len(line) > 1]
         geometries = ({"type": "LineString", "coordinates": line} for line in lines)
         return [{"corridor": {"line": g, "width_m": corridor_width_m}} for g in geometries]
 
-    features = _features(drawings, _areas, file) or _features(drawings, corridors, file)
+    features = _features(raw_features, _areas, file) or _features(raw_features, corridors, file)
     if not features:
         raise FileError(f"{name}: holds no area, and no line to make a corridor of")
     return features
@@ -83,7 +83,7 @@ def read_criteria(
     return criteria
 
 
-def _read(file: Path, encoding: str | None) -> Iterator[Drawing]:
+def _read(file: Path, encoding: str | None) -> Iterator[RawFeature]:
     def beside(suffix: str) -> bytes | None:
         twins = (file.with_suffix(suffix), file.with_suffix(suffix.upper()))
         return next((read_bytes(twin) for twin in twins if twin.is_file()), None)
@@ -94,7 +94,7 @@ def _read(file: Path, encoding: str | None) -> Iterator[Drawing]:
     return _read_one(data, beside, str(file), encoding)
 
 
-def _read_archive(packed: archive.Archive, name: str, encoding: str | None) -> Iterator[Drawing]:
+def _read_archive(packed: archive.Archive, name: str, encoding: str | None) -> Iterator[RawFeature]:
     for suffixes in _PACKED_SUFFIXES:
         if paths := [path for path in packed.paths if path.suffix.lower() in suffixes]:
             break
@@ -111,7 +111,7 @@ def _read_archive(packed: archive.Archive, name: str, encoding: str | None) -> I
 
 def _read_one(
     data: bytes, beside: Callable[[str], bytes | None], name: str, encoding: str | None
-) -> Iterator[Drawing]:
+) -> Iterator[RawFeature]:
     if data.startswith(shapefiles.MAGIC):
         return shapefiles.read_shapefile(data, beside, name)
     text = decode_document(data, name, encoding)
@@ -126,33 +126,33 @@ def _read_one(
     raise FileError(f"{name}: this is not a {_FORMATS} file: it begins with {start[:12]!r}")
 
 
-def _areas(drawing: Drawing) -> list[Any]:
-    if not drawing.polygons:
-        return drawing.criteria
-    geometry = {"type": "MultiPolygon", "coordinates": drawing.polygons}
-    if len(drawing.polygons) == 1:
-        geometry = {"type": "Polygon", "coordinates": drawing.polygons[0]}
-    return [{"area": geometry}, *drawing.criteria]
+def _areas(raw: RawFeature) -> list[Any]:
+    if not raw.polygons:
+        return raw.criteria
+    geometry = {"type": "MultiPolygon", "coordinates": raw.polygons}
+    if len(raw.polygons) == 1:
+        geometry = {"type": "Polygon", "coordinates": raw.polygons[0]}
+    return [{"area": geometry}, *raw.criteria]
 
 
 def _features(
-    drawings: list[Drawing], shapes_of: Callable[[Drawing], list[Any]], file: Path
+    raw_features: list[RawFeature], shapes_of: Callable[[RawFeature], list[Any]], file: Path
 ) -> list[Feature]:
     features = []
-    for number, drawing in enumerate(drawings, 1):
-        title = _tidy(drawing.name)
+    for number, raw in enumerate(raw_features, 1):
+        title = _tidy(raw.name)
         parts = []
-        for shape in shapes_of(drawing):
+        for shape in shapes_of(raw):
             try:
                 parts.append(parse(shape))
             except CriteriaError as error:
                 # Large exports hold collapsed slivers, and leaving those out loses no ground.
-                if isinstance(error, EmptyAreaError) and drawing.polygons and len(drawings) > 1:
+                if isinstance(error, EmptyAreaError) and raw.polygons and len(raw_features) > 1:
                     continue
-                which = f"{title!r}: " if title else f"feature {number}: " * (len(drawings) > 1)
+                which = f"{title!r}: " if title else f"feature {number}: " * (len(raw_features) > 1)
                 raise FileError(f"{file}: {which}{error}") from None
         if parts:
-            title = title or _tidy(file.stem) + f" {number}" * (len(drawings) > 1)
+            title = title or _tidy(file.stem) + f" {number}" * (len(raw_features) > 1)
             features.append(Feature(title, parts[0] if len(parts) == 1 else AnyOf(tuple(parts))))
     return features
 

@@ -11,8 +11,8 @@ from typing import Any
 import shapefile
 import shapely
 
-from mcclient.criteria.files.drawing import MOST_CORNERS, MOST_FEATURES, Drawing, name_among
 from mcclient.criteria.files.projection import Projection
+from mcclient.criteria.files.raw_feature import MOST_CORNERS, MOST_FEATURES, RawFeature, name_among
 from mcclient.formats.text import FileError, decode_text
 
 MAGIC = b"\x00\x00\x27\x0a"
@@ -26,7 +26,7 @@ _MOST_RINGS = 10_000
 
 def read_shapefile(
     shp: bytes, companion: Callable[[str], bytes | None], name: str
-) -> Iterator[Drawing]:
+) -> Iterator[RawFeature]:
     """`companion` gives the file of the same name with another suffix, if there is one."""
     _check_records(shp, name)
     prj = companion(".prj")
@@ -42,12 +42,12 @@ def read_shapefile(
             raise FileError(f"{name}: its .prj file is missing, and the corners are not in degrees")
         parts = [points[start:end] for start, end in pairwise([*shape.parts, len(points)])]
         if shape.shapeType in _LINES:
-            drawing = Drawing(title, lines=parts)
+            raw = RawFeature(title, lines=parts)
         else:
-            drawing = Drawing(title, polygons=_nest([part for part in parts if len(part) > 3]))
+            raw = RawFeature(title, polygons=_nest([part for part in parts if len(part) > 3]))
         if projection:
-            projection.apply(drawing)
-        yield drawing
+            projection.apply(raw)
+        yield raw
 
 
 def _damaged(name: str) -> FileError:

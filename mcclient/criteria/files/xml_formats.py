@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
-from mcclient.criteria.files.drawing import MOST_CORNERS, Drawing, name_among
+from mcclient.criteria.files.raw_feature import MOST_CORNERS, RawFeature, name_among
 from mcclient.formats.text import FileError
 from mcclient.formats.xml_file import child_text, descendants, parse_xml
 
 
-def read_xml(text: str, name: str) -> Iterator[Drawing]:
+def read_xml(text: str, name: str) -> Iterator[RawFeature]:
     if text.count(",") > 2.5 * MOST_CORNERS:
         raise FileError(f"{name}: has more than {MOST_CORNERS:,} corners")
     root = parse_xml(text, name)
@@ -23,34 +23,34 @@ def read_xml(text: str, name: str) -> Iterator[Drawing]:
     raise FileError(f"{name}: XML that begins with <{root.tag[:40]}> is not KML, CAP or GPX")
 
 
-def _kml(root: Element, name: str) -> Iterator[Drawing]:
+def _kml(root: Element, name: str) -> Iterator[RawFeature]:
     placemarks = [root] if root.tag == "placemark" else list(descendants(root, "placemark"))
     if not placemarks and next(root.iter("networklink"), None) is not None:
         raise FileError(f"{name}: only links to other files; save a copy with the places in it")
     for placemark in placemarks:
         data = {e.get("name", ""): e.text for e in placemark.iter("simpledata")}
         data |= {e.get("name", ""): e.findtext("value") for e in placemark.iter("data")}
-        drawing = Drawing(child_text(placemark, "name") or name_among(data))
+        raw = RawFeature(child_text(placemark, "name") or name_among(data))
         for shape in descendants(placemark, "polygon", "linearring", "linestring", "track"):
             if shape.tag == "track":
                 text = " ".join(",".join((e.text or "").split()) for e in shape.iter("coord"))
-                drawing.lines.append(_pairs(text, "lon,lat", name))
+                raw.lines.append(_pairs(text, "lon,lat", name))
                 continue
             # The outer ring comes first here, wherever the file has it.
             holders = [*shape.findall("outerboundaryis"), *shape.findall("innerboundaryis")]
             lists = [e for holder in holders or [shape] for e in descendants(holder, "coordinates")]
             rings = [ring for e in lists if (ring := _pairs(e.text or "", "lon,lat", name))]
             if shape.tag == "linestring":
-                drawing.lines += rings
+                raw.lines += rings
             elif rings:
-                drawing.polygons.append(rings)
-        yield drawing
+                raw.polygons.append(rings)
+        yield raw
 
 
-def _cap(root: Element, name: str) -> Iterator[Drawing]:
+def _cap(root: Element, name: str) -> Iterator[RawFeature]:
     seen: set[str] = set()
     for area in descendants(root, "area"):
-        drawing = Drawing(child_text(area, "areadesc"))
+        raw = RawFeature(child_text(area, "areadesc"))
         for shape in area:
             text = " ".join((shape.text or "").split())
             # Each language repeats the shapes.
@@ -58,9 +58,7 @@ def _cap(root: Element, name: str) -> Iterator[Drawing]:
                 continue
             seen.add(text)
             if shape.tag == "polygon":
-                drawing.polygons.append(
-                    [[(lon, lat) for lat, lon in _pairs(text, "lat,lon", name)]]
-                )
+                raw.polygons.append([[(lon, lat) for lat, lon in _pairs(text, "lat,lon", name)]])
                 continue
             centre, _, radius = text.rpartition(" ")
             try:
@@ -70,25 +68,25 @@ def _cap(root: Element, name: str) -> Iterator[Drawing]:
                 raise FileError(f"{name}: the circle {text[:60]!r} is not {wanted}") from None
             # A radius of 0 marks a point.
             if radius_m:
-                drawing.criteria.append({"circle": {"lat": lat, "lon": lon, "radius_m": radius_m}})
-        yield drawing
+                raw.criteria.append({"circle": {"lat": lat, "lon": lon, "radius_m": radius_m}})
+        yield raw
     if not seen:
         raise FileError(f"{name}: the alert has no polygon or circle; area codes are not enough")
 
 
-def _gpx(root: Element, name: str) -> Iterator[Drawing]:
+def _gpx(root: Element, name: str) -> Iterator[RawFeature]:
     for path in descendants(root, "trk", "rte"):
-        drawing = Drawing(child_text(path, "name"))
+        raw = RawFeature(child_text(path, "name"))
         for segment in path.findall("trkseg") or [path]:
             line = []
             for point in descendants(segment, "trkpt", "rtept"):
                 try:
                     line.append((float(point.attrib["lon"]), float(point.attrib["lat"])))
                 except (KeyError, ValueError):
-                    place = f"point {len(line) + 1} of {drawing.name[:60] or 'a track'!r}"
+                    place = f"point {len(line) + 1} of {raw.name[:60] or 'a track'!r}"
                     raise FileError(f"{name}: {place} needs numbers for lat and lon") from None
-            drawing.lines.append(line)
-        yield drawing
+            raw.lines.append(line)
+        yield raw
 
 
 def _pairs(text: str, order: str, name: str) -> list[tuple[float, float]]:

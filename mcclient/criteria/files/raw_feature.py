@@ -11,7 +11,7 @@ _NAME_KEYS = ("name", "title", "label", "namelsad", "nom", "nombre", "areadesc",
 
 
 @dataclass
-class Drawing:
+class RawFeature:
     name: str = ""
     polygons: list[Any] = field(default_factory=list)
     """The coordinates of GeoJSON Polygons."""
