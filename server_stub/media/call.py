@@ -21,7 +21,7 @@ from server_stub.media.interface import (
 )
 from server_stub.media.paths import Audience, Paths
 
-_WORN_AT_STREAMS_LEFT = STREAMS_PER_KEY // 4
+_EXHAUSTED_AT_STREAMS_LEFT = STREAMS_PER_KEY // 4
 _LOSS_REPLACED_AFTER_S = 2.0
 _LOSS_FORGOTTEN_AFTER_S = 10.0
 
@@ -33,26 +33,26 @@ class CallResources:
     paths: Paths
     emit: Callable[[Event], None]
     trace: Trace | None
-    untold: dict[tuple["Call", str], None] = field(default_factory=dict)
+    pending_announcements: dict[tuple["Call", str], None] = field(default_factory=dict)
     """Peers that are owed the state of a call's floor, in order. At most one entry each."""
     packets_forwarded: int = 0
 
 
 class Call(abc.ABC):
-    def __init__(self, command: OpenCall, exchange: CallResources, earlier: "Call | None") -> None:
+    def __init__(self, command: OpenCall, resources: CallResources, earlier: "Call | None") -> None:
         self.call_no = command.call_no
         self.members: dict[str, AddParticipant] = {}
         self.talker: str | None = None
-        self._exchange = exchange
-        self._paths = exchange.paths
+        self._resources = resources
+        self._paths = resources.paths
         self._users_by_peer: dict[str, set[str]] = {}
         self._sender: CallSender
         if earlier and earlier._sender.key.secret == command.key.secret:
             self._sender = earlier._sender  # Counting from 0 again would repeat nonces.
             self._sender.forget_bursts()
         else:
-            self._sender = CallSender(command.call_no, command.key, exchange.trace)
-        self._worn: CallKey | None = None
+            self._sender = CallSender(command.call_no, command.key, resources.trace)
+        self._exhausted_key: CallKey | None = None
         self._audience: Audience | None = None
         self._audience_for: tuple[int, str | None] = (0, None)
         self._record = command.record
@@ -99,7 +99,7 @@ class Call(abc.ABC):
         self.members[member.user] = member
         self._users_by_peer.setdefault(peer_of(member), set()).add(member.user)
         self._audience = None
-        self._exchange.untold[self, peer_of(member)] = None
+        self._resources.pending_announcements[self, peer_of(member)] = None
 
     def remove(self, user: str, now: float) -> None:
         if user not in self.members:
@@ -113,7 +113,7 @@ class Call(abc.ABC):
 
     def path_opened(self, peer: str) -> None:
         if peer in self._users_by_peer:
-            self._exchange.untold[self, peer] = None
+            self._resources.pending_announcements[self, peer] = None
 
     def path_closed(self, peer: str, now: float) -> None:
         if users := self._users_by_peer.get(peer):
@@ -132,22 +132,25 @@ class Call(abc.ABC):
 
     def _announce(self) -> None:
         for peer in self._users_by_peer:
-            self._exchange.untold[self, peer] = None
+            self._resources.pending_announcements[self, peer] = None
 
     def _set_talker(self, user: str | None) -> None:
         if self.talker and self._recorded:
             frames = [payload for _, payload in sorted(self._recorded.items())]
-            self._exchange.emit(BurstRecorded(self.call_no, self.talker, frames))
+            self._resources.emit(BurstRecorded(self.call_no, self.talker, frames))
         self._recorded = {}
         if user != self.talker:
             self.talker = user
-            self._exchange.emit(TalkerChanged(self.call_no, user))
+            self._resources.emit(TalkerChanged(self.call_no, user))
 
     def _forward(self, voice: Voice, except_peer: str | None, *, record: bool = True) -> bool:
         packet = self._sender.protect(voice)
-        if self._sender.streams_left <= _WORN_AT_STREAMS_LEFT and self._worn != self._sender.key:
-            self._worn = self._sender.key
-            self._exchange.emit(KeyExhausted(self.call_no))
+        if (
+            self._sender.streams_left <= _EXHAUSTED_AT_STREAMS_LEFT
+            and self._exhausted_key != self._sender.key
+        ):
+            self._exhausted_key = self._sender.key
+            self._resources.emit(KeyExhausted(self.call_no))
         if packet is None:
             return False
         wanted = self._paths.version, except_peer
@@ -155,7 +158,7 @@ class Call(abc.ABC):
             peers = [peer for peer in self._users_by_peer if peer != except_peer]
             self._audience, self._audience_for = self._paths.audience(peers), wanted
         self._audience.send(packet)
-        self._exchange.packets_forwarded += self._audience.size
+        self._resources.packets_forwarded += self._audience.size
         if self._record and record:
             self._recorded[voice.sequence] = voice.payload
         return True

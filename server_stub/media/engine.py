@@ -28,7 +28,7 @@ from server_stub.media.interface import (
     UseKey,
 )
 from server_stub.media.non_controlling import NonControllingCall
-from server_stub.media.paths import Address, Path, Paths, Wire
+from server_stub.media.paths import Address, Path, Paths, UdpSender
 
 _ANNOUNCEMENTS_PER_TICK = 64
 """Each needs its own encryption, so a large call's are sent in slices, between voice packets."""
@@ -37,13 +37,13 @@ _COUNTERS_INTERVAL_S = 1.0
 
 class Engine:
     def __init__(
-        self, wire: Wire, emit: Callable[[Event], None], trace: Trace | None = None
+        self, udp: UdpSender, emit: Callable[[Event], None], trace: Trace | None = None
     ) -> None:
         self._emit = emit
-        self._paths = Paths(wire, emit, trace)
-        self._exchange = CallResources(self._paths, emit, trace)
+        self._paths = Paths(udp, emit, trace)
+        self._resources = CallResources(self._paths, emit, trace)
         self._calls: dict[int, Call] = {}
-        self._relayed: dict[int, list[NonControllingCall]] = {}
+        self._non_controlling: dict[int, list[NonControllingCall]] = {}
         """By the call's number at its primary, which two partners may both be using."""
         self._timed: set[Call] = set()
         self._calls_due = math.inf
@@ -54,7 +54,7 @@ class Engine:
     @property
     def deadline(self) -> float:
         """When `tick` is next wanted."""
-        if self._exchange.untold:
+        if self._resources.pending_announcements:
             return -math.inf
         return min(self._calls_due, self._paths.deadline, self._counters_due)
 
@@ -67,13 +67,13 @@ class Engine:
                 if now >= call.deadline:
                     call.tick(now)
                 self._watch(call)
-        untold = self._exchange.untold
-        for call, peer in list(itertools.islice(untold, _ANNOUNCEMENTS_PER_TICK)):
-            del untold[call, peer]
+        pending_announcements = self._resources.pending_announcements
+        for call, peer in list(itertools.islice(pending_announcements, _ANNOUNCEMENTS_PER_TICK)):
+            del pending_announcements[call, peer]
             call.tell_state(peer)
         if now >= self._counters_due:
             self._counters_due = math.inf
-            self._emit(Counters(self._received, self._exchange.packets_forwarded, self._dropped))
+            self._emit(Counters(self._received, self._resources.packets_forwarded, self._dropped))
 
     def apply(self, command: Command, now: float) -> None:
         match command:
@@ -106,7 +106,7 @@ class Engine:
     ) -> bool:
         """A packet comes either from an address or out of a path's tunnel. False if dropped."""
         if rtp.is_call_voice(packet):
-            for call in self._relayed.get(call_of(rtp.ssrc_of(packet)), ()):
+            for call in self._non_controlling.get(call_of(rtp.ssrc_of(packet)), ()):
                 link = self._paths.get(call.upstream.peer)
                 from_link = link and (link.address == address if address else link is tunnel)
                 if from_link and call.voice_from_upstream(packet, now):
@@ -134,10 +134,10 @@ class Engine:
                 if call := self._calls.get(item.call_no):
                     call.receive_floor(path.peer, item, now)
             case FloorMessage():
-                if call := self._relayed_from(path, item.call_no):
+                if call := self._call_from_upstream(path, item.call_no):
                     call.floor_from_upstream(item)
             case Heard():
-                if call := self._relayed_from(path, call_of(item.burst_ssrc)):
+                if call := self._call_from_upstream(path, call_of(item.burst_ssrc)):
                     call.heard_from_upstream(item)
             case LossReport():
                 if call := self._calls.get(call_of(item.burst_ssrc)):
@@ -146,8 +146,8 @@ class Engine:
             self._watch(call)
         return call is not None
 
-    def _relayed_from(self, link: Path, call_no: int) -> NonControllingCall | None:
-        calls = self._relayed.get(call_no, ())
+    def _call_from_upstream(self, link: Path, call_no: int) -> NonControllingCall | None:
+        calls = self._non_controlling.get(call_no, ())
         return next((call for call in calls if call.upstream.peer == link.peer), None)
 
     def _watch(self, call: Call) -> None:
@@ -169,12 +169,12 @@ class Engine:
     def _open_call(self, command: OpenCall) -> None:
         earlier = self._close_call(command.call_no)
         if command.upstream is None:
-            self._calls[command.call_no] = ControllingCall(command, self._exchange, earlier)
+            self._calls[command.call_no] = ControllingCall(command, self._resources, earlier)
         else:
             call = self._calls[command.call_no] = NonControllingCall(
-                command, self._exchange, earlier
+                command, self._resources, earlier
             )
-            self._relayed.setdefault(command.upstream.call_no, []).append(call)
+            self._non_controlling.setdefault(command.upstream.call_no, []).append(call)
 
     def _close_call(self, call_no: int) -> Call | None:
         call = self._calls.pop(call_no, None)
@@ -182,9 +182,9 @@ class Engine:
             call.close()
             self._timed.discard(call)
         if isinstance(call, NonControllingCall):
-            self._relayed[call.upstream.call_no].remove(call)
-            if not self._relayed[call.upstream.call_no]:
-                del self._relayed[call.upstream.call_no]
+            self._non_controlling[call.upstream.call_no].remove(call)
+            if not self._non_controlling[call.upstream.call_no]:
+                del self._non_controlling[call.upstream.call_no]
         return call
 
 

@@ -96,7 +96,7 @@ class Tell:
 
 @dataclass(slots=True, frozen=True)
 class Announce:
-    """Everyone but the talker should be sent `Arbiter.announcement()`."""
+    """Everyone but the talker should be sent `FloorServer.announcement()`."""
 
 
 @dataclass(slots=True, frozen=True)
@@ -104,7 +104,7 @@ class FloorPassed:
     talker: str | None
 
 
-class Arbiter:
+class FloorServer:
     def __init__(self, call: OpenCall, members: dict[str, AddParticipant]) -> None:
         self.state = State.INITIALISING
         self.grant: Grant | None = None
@@ -121,7 +121,7 @@ class Arbiter:
         self._repeat_at = math.inf  # T7, T8 or T20, by the state
         self._repeats_left = 0
         self._revoke_cause = RevokeCause.TOO_LONG
-        self._scolded_at = -math.inf
+        self._stray_revoked_at = -math.inf
 
     @property
     def deadline(self) -> float:
@@ -219,8 +219,8 @@ class Arbiter:
 
     def stray_voice(self, user: str, now: float) -> None:
         """Voice came from someone without the floor (6.3.5.7)."""
-        if not self._held_by(user) and now >= self._scolded_at + T8_REVOKE_S:
-            self._scolded_at = now
+        if not self._held_by(user) and now >= self._stray_revoked_at + T8_REVOKE_S:
+            self._stray_revoked_at = now
             self._tell(user, FloorMessageType.REVOKE, cause=RevokeCause.NO_PERMISSION)
 
     def tick(self, now: float) -> None:

@@ -21,11 +21,11 @@ from server_stub.media.interface import AddParticipant, OpenCall
 
 
 class NonControllingCall(Call):
-    def __init__(self, command: OpenCall, exchange: CallResources, earlier: Call | None) -> None:
+    def __init__(self, command: OpenCall, resources: CallResources, earlier: Call | None) -> None:
         assert command.upstream
-        super().__init__(command, exchange, earlier)
+        super().__init__(command, resources, earlier)
         self.upstream = command.upstream
-        self.receiver = CallReceiver(command.upstream.keys, exchange.trace)
+        self.receiver = CallReceiver(command.upstream.keys, resources.trace)
         self._state: FloorMessage | None = None
         """The latest Taken or Idle, in this server's numbering."""
         self._contenders: set[str] = set()

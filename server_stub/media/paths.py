@@ -17,7 +17,7 @@ _PINGS_PER_S = 1000
 """What all clients together may send while in calls."""
 
 
-class Wire(Protocol):
+class UdpSender(Protocol):
     def resolve(self, address: Address) -> Address | None:
         """The address as packets from it will show it, or None if it cannot be reached."""
 
@@ -42,9 +42,9 @@ class Path:
 class Audience:
     """Sends the same bytes to many peers."""
 
-    def __init__(self, paths: list[Path], wire: Wire, emit: Callable[[Event], None]) -> None:
+    def __init__(self, paths: list[Path], udp: UdpSender, emit: Callable[[Event], None]) -> None:
         self.size = len(paths)
-        self._by_udp = wire.prepare([p.address for p in paths if p.on_udp and p.address])
+        self._by_udp = udp.prepare([p.address for p in paths if p.on_udp and p.address])
         self._by_tunnel = [path.peer for path in paths if not path.on_udp]
         self._emit = emit
 
@@ -55,11 +55,11 @@ class Audience:
 
 
 class Paths:
-    def __init__(self, wire: Wire, emit: Callable[[Event], None], trace: Trace | None) -> None:
+    def __init__(self, udp: UdpSender, emit: Callable[[Event], None], trace: Trace | None) -> None:
         self.version = 0
         """Rises whenever an `Audience` may have gone out of date."""
         self.deadline = math.inf
-        self._wire = wire
+        self._udp = udp
         self._emit = emit
         self._trace = trace
         self._by_peer: dict[str, Path] = {}
@@ -77,7 +77,7 @@ class Paths:
         if command.dial is None:
             self._accepted[command.keys.ssrc] = path
             return
-        path.address = self._wire.resolve(command.dial)
+        path.address = self._udp.resolve(command.dial)
         path.keep_alive = KeepAlive(now)
         path.keep_alive.set_in_call(True, now)
         self._dialled.append(path)
@@ -100,7 +100,7 @@ class Paths:
 
     def audience(self, peers: Iterable[str]) -> Audience:
         paths = [path for path in map(self._by_peer.get, peers) if path]
-        return Audience(paths, self._wire, self._emit)
+        return Audience(paths, self._udp, self._emit)
 
     def claimants(self, packet: bytes, address: Address) -> list[Path]:
         """The paths that a datagram says it is from. A partner's SSRCs may clash with ours."""
@@ -146,4 +146,4 @@ class Paths:
         if not by_udp:
             self._emit(Tunnelled(path.peer, packet))
         elif path.address:
-            self._wire.send(packet, path.address)
+            self._udp.send(packet, path.address)

@@ -8,7 +8,7 @@ import pytest
 from mcclient.media.interface import BurstEnded, FloorState, Release
 from mcclient.protocol.packets.floor import FloorMessage, FloorMessageType, Sent
 from mcclient.protocol.packets.rtp import decode_voice, is_call_voice, make_ssrc
-from server_stub.media.floor_server import Arbiter, FloorPassed, State, Tell
+from server_stub.media.floor_server import FloorPassed, FloorServer, State, Tell
 from server_stub.media.interface import AddParticipant, OpenCall, TalkerChanged
 from tests.rig.media import Simulation, frames, new_key
 
@@ -82,7 +82,7 @@ def test_engines_on_a_network_that_loses_duplicates_and_reorders(seed):
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_the_arbiter_under_any_messages_in_any_order(seed):
+def test_the_floor_server_under_any_messages_in_any_order(seed):
     chance, now = random.Random(seed), 0.0
     members = {
         user: AddParticipant(
@@ -90,25 +90,29 @@ def test_the_arbiter_under_any_messages_in_any_order(seed):
         )
         for user in "abcde"
     }
-    arbiter = Arbiter(OpenCall(1, new_key(), queueing=seed % 3 > 0, max_burst_s=3), members)
+    floor_server = FloorServer(
+        OpenCall(1, new_key(), queueing=seed % 3 > 0, max_burst_s=3), members
+    )
     for step in range(400):
         user = chance.choice("abcde")
         sent = chance.choice([None, Sent(make_ssrc(1, chance.randrange(40)), chance.randrange(3))])
         kind = chance.choice(
             [*FloorMessageType, FloorMessageType.REQUEST, FloorMessageType.RELEASE]
         )
-        arbiter.receive(user, FloorMessage(kind, 1, priority=chance.randrange(9), sent=sent), now)
+        floor_server.receive(
+            user, FloorMessage(kind, 1, priority=chance.randrange(9), sent=sent), now
+        )
         if step == 20:
-            arbiter.start(now)
+            floor_server.start(now)
         if chance.random() < 0.05:
-            arbiter.withdraw({chance.choice("abcde")}, now)
+            floor_server.withdraw({chance.choice("abcde")}, now)
         now += chance.expovariate(8)
-        arbiter.tick(now)
-    while arbiter.deadline < now + 60:
-        arbiter.tick(arbiter.deadline)
+        floor_server.tick(now)
+    while floor_server.deadline < now + 60:
+        floor_server.tick(floor_server.deadline)
 
     holder, grants = None, {}
-    for effect in arbiter.effects:
+    for effect in floor_server.effects:
         if isinstance(effect, FloorPassed):
             holder = None if effect.talker is None else holder
             assert effect.talker == holder
@@ -117,4 +121,4 @@ def test_the_arbiter_under_any_messages_in_any_order(seed):
             holder = effect.user
             assert grants.setdefault(effect.message.burst_ssrc, holder) == holder
     assert len(grants) > 5
-    assert (arbiter.state, holder) == (State.IDLE, None)
+    assert (floor_server.state, holder) == (State.IDLE, None)

@@ -147,7 +147,7 @@ def test_voice_under_a_key_that_comes_late_is_kept_for_it(sim):
 
 
 def test_a_new_key_is_asked_for_before_the_old_one_runs_out(sim, monkeypatch):
-    monkeypatch.setattr("server_stub.media.call._WORN_AT_STREAMS_LEFT", STREAMS_PER_KEY - 3)
+    monkeypatch.setattr("server_stub.media.call._EXHAUSTED_AT_STREAMS_LEFT", STREAMS_PER_KEY - 3)
     server, ann, _ = sim.call("ann", "bob")
     asked = []
     for _ in range(4):
