@@ -32,6 +32,8 @@ from mcclient.protocol.profile import Profile, load_profile
 from mcclient.protocol.refusal import Refused
 from mcclient.protocol.rights import Right
 from mcclient.protocol.transport import RECORDINGS_PATH
+from mcclient.radio.alerts import Alerts
+from mcclient.radio.talk_key import TalkKey
 from mcclient.service import CriteriaLike, Service, ServiceState, criteria_json, user_ids
 
 
@@ -57,12 +59,13 @@ async def connect(
         await session.connection.close()
         raise
     try:
+        client = Client(session)
         session.connection.start()
         if wait:
             await session.bus.until(lambda: session.connection.is_up or session.problem)
             if session.problem:
                 raise session.problem
-        yield Client(session)
+        yield client
     finally:
         await session.close()
 
@@ -83,6 +86,8 @@ class Client:
         """Everyone signed in, once `watch_units` has been called."""
         self.offline_units: set[str] = session.offline_units
         """Those among `units` whose connection has just broken."""
+        self._alerts = Alerts(self)
+        self._talk_key = TalkKey(self, self._alerts)
 
     # This user and this server.
 
@@ -282,7 +287,13 @@ class Client:
     def select_call(self, call: Call | None) -> None:
         if call and self.calls.get(call.group_id) is not call:
             raise Refused("not_a_participant", "You are not in that call.")
+        self._talk_key.note_selected(call)
         self._session.voice.select(call)
+
+    @property
+    def talk_target(self) -> Call | None:
+        """The call that a press of the talk key goes to. None if it would start or join one."""
+        return self._talk_key.call
 
     def press(self, *, microphone: bool | None = None) -> Burst:
         """Start keeping speech for a call that is yet to be started: see `start_call`."""

@@ -21,6 +21,11 @@ class MessagingService(Service):
     def messages(self) -> list[Message]:
         return self.group._conversation.messages
 
+    @property
+    def unread(self) -> int:
+        """How many of other people's messages have come since the last `mark_read`."""
+        return len(self.group._conversation.unread)
+
     async def send_text(self, text: str) -> Message:
         """Returns once the server has stored it. A short loss of connection is waited out."""
         return await self.group._conversation.send(self, Content(text))
@@ -36,7 +41,7 @@ class MessagingService(Service):
 
     def mark_read(self) -> None:
         """Tell the senders that this user has read everything so far."""
-        self.group._conversation.mark_read()
+        self.group._conversation.mark_read(report=bool(self.group._services))
 
     async def release(self) -> None:
         """End it for everyone."""

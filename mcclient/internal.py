@@ -4,6 +4,16 @@ import ssl
 
 from mcclient.client import Client
 from mcclient.core.audio_control import Sound
+from mcclient.radio.alerts import Alerts
+from mcclient.radio.talk_key import TalkKey
+
+
+def talk_key_of(client: Client) -> TalkKey:
+    return client._talk_key
+
+
+def alerts_of(client: Client) -> Alerts:
+    return client._alerts
 
 
 def sound_of(client: Client) -> Sound:

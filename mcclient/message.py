@@ -30,6 +30,8 @@ class Message:
     delivered_to: set[str] = field(default_factory=set)
     """Known for this user's own messages, as is `read_by`."""
     read_by: set[str] = field(default_factory=set)
+    is_unread: bool = False
+    """It is someone else's, and came after the last `mark_read`."""
     _downloading: asyncio.Lock = field(default_factory=asyncio.Lock, init=False, repr=False)
 
     async def download(

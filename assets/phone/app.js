@@ -223,7 +223,7 @@ class Radio {
 
     // The siren sounds until acknowledged, but never over this user's speech or an emergency's.
     const { alerts = [], calls = [], invitations = [] } = this.isOnline ? this.view : {};
-    const isAlarmed = alerts.some((alert) => !alert.own && !alert.acknowledged);
+    const isAlarmed = alerts.some((alert) => alert.to_acknowledge);
     const mustBeQuiet = this.talk.isTalking || calls.some((call) => call.talker && call.kind === "emergency");
     repeatTone(mustBeQuiet ? null : isAlarmed ? "emergency" : invitations.length ? "joined" : null);
   }

@@ -19,7 +19,7 @@ export class Emergency {
   }
 
   get #own() {
-    const unsent = { id: "unsent", own: true, sent: false, info: "", seen: 0, dispatchers: [] };
+    const unsent = { id: "unsent", own: true, stage: "unsent", info: "", seen: 0, dispatchers: [] };
     return this.#radio.view?.alerts.find((alert) => alert.own) ?? (this.#isOwed ? unsent : null);
   }
 
@@ -63,8 +63,8 @@ export class Emergency {
       const hint = this.#wasShort ? "Hold until the bar is full" : "Hold to raise an alert";
       return ["alarm", "Emergency", this.#timer ? "Keep holding…" : hint];
     }
-    if (!own.sent) return ["clock", "Alert not sent yet", "It goes as soon as the server answers"];
-    if (own.dispatchers.length) {
+    if (own.stage === "unsent") return ["clock", "Alert not sent yet", "It goes as soon as the server answers"];
+    if (own.stage === "acknowledged") {
       return ["checks", "A dispatcher has your alert", `Acknowledged by ${own.dispatchers.join(", ")}`];
     }
     return ["check", "The server has your alert", `${own.seen ? `Seen by ${own.seen}. ` : ""}Waiting for a dispatcher`];
@@ -83,7 +83,7 @@ export class Emergency {
       setText(part("time"), `${Math.floor(ageS / 60)}:${String(ageS % 60).padStart(2, "0")}`);
       setText(part(".info"), alert.info);
       setText(part(".facts"), alert.own ? "" : `${alert.acknowledged ? "Acknowledged · " : ""}${alert.where}`);
-      part(".acknowledge").hidden = alert.own || alert.acknowledged;
+      part(".acknowledge").hidden = !alert.to_acknowledge;
       part(".acknowledge").onclick = () => radio.act("acknowledge", alert.id);
       part(".call").hidden = alert.own || !alert.may_call;
       part(".call").onclick = () => radio.act("call", alert.id);

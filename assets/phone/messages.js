@@ -56,7 +56,8 @@ export class Messages {
     const thread = this.#thread(message.group, message.group_name);
     if (message.number <= (thread.messages.at(-1)?.number ?? 0)) return;
     thread.messages = [...thread.messages.slice(1 - KEPT_MESSAGES), { ...message, id: `${thread.id} ${message.number}` }];
-    if (message.own) return;
+    // The page outlives the gateway's client, so it keeps the count of what that called unread.
+    if (!message.unread) return;
     thread.unread += 1;
     if (document.body.dataset.page !== "messages" && !byId("draft").value) this.#chosen = thread.id;
     if (Date.now() - this.#toneAt > TONE_GAP_MS) {

@@ -40,6 +40,7 @@ class Conversation:
         self.messages: list[Message] = []
         self._by_id: dict[str, Message] = {}
         self._own: list[Message] = []
+        self.unread: list[Message] = []
         self._read = 0
         self._in_order = asyncio.Lock()
         self._sealer: GroupCipher | None = None
@@ -91,10 +92,13 @@ class Conversation:
         async with message._downloading:  # Two at once would write to the same partial file.
             return await job.download(message.file, message.sender, folder)
 
-    def mark_read(self) -> None:
+    def mark_read(self, *, report: bool) -> None:
+        while self.unread:
+            self.unread.pop().is_unread = False
         if self._read < self.last_number:
             self._read = self.last_number
-            self.report()
+            if report:
+                self.report()
 
     def report(self) -> None:
         about = self._session.about(self._group.id)
@@ -108,6 +112,9 @@ class Conversation:
                 self.messages.append(message)
                 if message.sender == self._session.id:
                     self._own.append(message)
+                else:
+                    message.is_unread = True
+                    self.unread.append(message)
                 self._session.emit(events.MessageReceived(self._group, message))
         self.report()
 

@@ -10,13 +10,12 @@ import msgspec
 
 from mcclient import Call, Cause, Client, Fix, Profile, Refused, connect, events
 from mcclient.data_session import MessagingService
-from mcclient.internal import drop_connection
+from mcclient.internal import alerts_of, drop_connection, talk_key_of
 from server_stub.gateways.phone import requests
 from server_stub.gateways.phone.downlink import Downlink
 from server_stub.gateways.phone.ice_servers import read_ice_servers
 from server_stub.gateways.phone.interface import Event, GatewaySettings, Open, Speech, Text
 from server_stub.gateways.phone.state import message_view, view
-from server_stub.gateways.phone.target import Target
 from server_stub.gateways.phone.uplink import Uplink
 from server_stub.gateways.phone.wording import explain, notice
 
@@ -54,8 +53,8 @@ class PhoneClient:
 
     async def run(self) -> None:
         async with connect(self._profile, wait=False) as me:
-            self._me, self._target = me, Target(me)
-            self._mouthpiece = Uplink(me, self._target, self._spawn, self._show_soon)
+            self._me, self._talk_key, self._alerts = me, talk_key_of(me), alerts_of(me)
+            self._mouthpiece = Uplink(me, self._talk_key, self._spawn, self._show_soon)
             self._earpiece = Downlink(me, lambda opus: self._emit(Speech(self._phone, opus)))
             unsubscribe = me.subscribe(self._take)
             self._spawn(self._earpiece.run())
@@ -118,13 +117,13 @@ class PhoneClient:
                 motion = intent.accuracy_m, intent.speed_kmh, intent.heading_deg
                 me.report_fix(Fix(intent.lat, intent.lon, me.now_s() - intent.age_s, *motion))
             case requests.Say(text=text, group=group):
-                thread = self._thread(group) if group else await self._target.start_messages()
+                thread = self._thread(group) if group else await self._talk_key.start_messages()
                 await thread.send_text(text)
                 return thread.group_id
             case requests.Raise():
                 # A page repeats this after reconnecting, when it cannot know whether it arrived.
                 await me.until(lambda: me.connected)
-                if self._target.own_alert is None:
+                if self._alerts.own is None:
                     await me.raise_alert()
             case requests.Act(verb=verb, group=group):
                 await self._act(verb, group)
@@ -136,7 +135,7 @@ class PhoneClient:
         invitations = [each for each in me.invitations if each.group_id == group_id]
         match verb:
             case "select" if call:
-                self._target.select(call)
+                me.select_call(call)
             case "leave" if call:
                 await call.leave()
             case "join":
@@ -152,7 +151,7 @@ class PhoneClient:
             case "cancel" if alert:
                 await alert.cancel()
             case "call":
-                await self._target.call_group(group_id)
+                await self._talk_key.call_group(group_id)
             case _:
                 raise Refused("no_such_group", "That is over, or you are no longer in it.")
 
@@ -177,7 +176,7 @@ class PhoneClient:
                 self._left = None
             case events.Left(Call() as call, cause) if cause is not Cause.DECLINED:
                 self._left = call
-        if told := notice(event, self._me.id):
+        if told := notice(event, self._me.id, self._alerts):
             self._send("notice", **told)
         self._show_soon()
 
@@ -188,7 +187,9 @@ class PhoneClient:
 
     def _show(self) -> None:
         self._is_view_due = False
-        shown = view(self._me, self._target, self._left) | {"press": self._mouthpiece.view()}
+        shown = view(self._me, self._talk_key, self._alerts, self._left) | {
+            "press": self._mouthpiece.view()
+        }
         if shown != self._shown and not self._has_quit:
             self._shown = shown
             self._send("view", **shown)

@@ -16,25 +16,27 @@ from mcclient import (
 )
 from mcclient.criteria.description import compass_point, distance_text
 from mcclient.criteria.geodesy import geod
-from server_stub.gateways.phone.target import Target
-from server_stub.gateways.phone.wording import sentence
+from mcclient.radio.alerts import Alerts, dispatchers_of
+from mcclient.radio.talk_key import TalkKey
+from server_stub.gateways.phone.wording import sentence, target_name
 
 
-def view(me: Client, target: Target, left: Call | None) -> dict[str, Any]:
+def view(me: Client, talk_key: TalkKey, alerts: Alerts, left: Call | None) -> dict[str, Any]:
     """`left` is the call that this user was last in, until they are in another."""
+    call = talk_key.call
     threads = {**me.data_sessions, **me.calls}
     return {
         "name": next(iter(me.unit.aliases), me.unit.name),
         "system": me.system,
         "online": me.connected,
-        "target": {"call": target.call and target.call.group_id, "name": target.name},
-        "calls": [_call(me, call) for call in me.calls.values()],
+        "target": {"call": call and call.group_id, "name": target_name(talk_key.target)},
+        "calls": [_call(me, each) for each in me.calls.values()],
         "left": left and _left(left),
         "invitations": [
             {"id": each.group_id, "name": each.name, "from": each.name_of(each.initiator)}
             for each in me.invitations
         ],
-        "alerts": [_alert(me, alert) for alert in me.alerts.values()],
+        "alerts": [_alert(me, alerts, alert) for alert in me.alerts.values()],
         "threads": [{"id": group_id, "name": each.name} for group_id, each in threads.items()],
     }
 
@@ -47,6 +49,7 @@ def message_view(me: Client, group: Group, message: Message) -> dict[str, Any]:
         "number": message.number,
         "from": message.alias or message.sender_name,
         "own": message.sender == me.id,
+        "unread": message.is_unread,
         "time_s": message.time_s,
         "text": message.text,
         "file": message.file and message.file.name,
@@ -78,8 +81,8 @@ def _left(call: Call) -> dict[str, Any]:
     }
 
 
-def _alert(me: Client, alert: Alert) -> dict[str, Any]:
-    seen, is_own = alert.acknowledgements.values(), alert.initiator == me.id
+def _alert(me: Client, alerts: Alerts, alert: Alert) -> dict[str, Any]:
+    is_own = alert.initiator == me.id
     return {
         "id": alert.group_id,
         "own": is_own,
@@ -87,10 +90,12 @@ def _alert(me: Client, alert: Alert) -> dict[str, Any]:
         "info": alert.info,
         "where": "" if is_own else _whereabouts(me, alert),
         "started_s": alert.started_s,
-        "sent": alert.sent,
+        "stage": alerts.stage(alert),
+        "sent": alert.sent,  # A page that was opened before an upgrade knows no stages.
+        "to_acknowledge": alert in alerts.to_acknowledge,
         "acknowledged": alert.acknowledged,
-        "seen": len(seen),
-        "dispatchers": [each.name for each in seen if each.dispatcher],
+        "seen": len(alert.acknowledgements),
+        "dispatchers": dispatchers_of(alert),
         "may_call": me.may(Right.CALL_ALERT_GROUP) and alert.group_id not in me.calls,
     }
 

@@ -13,8 +13,8 @@ from typing import Any
 
 from mcclient import Burst, Call, Client, Refused, events
 from mcclient.formats.opus_packet import is_playable
+from mcclient.radio.talk_key import TalkKey
 from server_stub.gateways.phone.rtp_streams import Sequencer
-from server_stub.gateways.phone.target import Target
 from server_stub.gateways.phone.wording import explain
 
 _EARLY_S = 1.0
@@ -70,11 +70,11 @@ class Uplink:
     def __init__(
         self,
         me: Client,
-        target: Target,
+        talk_key: TalkKey,
         spawn: Callable[[Coroutine[Any, Any, None]], None],
         changed: Callable[[], None],
     ) -> None:
-        self._me, self._target, self._spawn, self._changed = me, target, spawn, changed
+        self._me, self._talk_key, self._spawn, self._changed = me, talk_key, spawn, changed
         self._press: _Press | None = None
         self._sequencer = Sequencer()
         self._early: deque[tuple[float, int, bytes]] = deque(maxlen=_MAX_KEPT_PACKETS)
@@ -162,11 +162,11 @@ class Uplink:
             return
         # A second press, made before the page knew of the first one's call, must not start another.
         async with self._starting:
-            call = self._started if self._started is self._target.call else None
-            self._started = call = call or await self._target.running_call()
-            burst = self._begin(press, call.press() if call else self._me.press())
-            if call is None:
-                self._started = await self._target.start_call(burst)
+            if self._started and self._started is self._talk_key.call:
+                self._begin(press, self._started.press())
+                return
+            burst = self._begin(press, self._me.press())
+            self._started = await self._talk_key.start_call(self._talk_key.new_target, burst)
 
     def _begin(self, press: _Press, burst: Burst) -> Burst:
         press.burst = burst

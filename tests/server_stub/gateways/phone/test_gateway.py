@@ -69,6 +69,28 @@ async def test_phones_that_call_an_alert_at_once_all_get_its_call(system):
         await eventually(lambda: all(page.view["calls"] for page in pages))
 
 
+async def test_a_page_shows_the_radio_models_target_stages_and_unread(system):
+    dispatch = await system.connect("dispatch", dispatcher=True)
+    async with http_for(system) as http:
+        page = await Page.open(http, await enrol(http, link_for(system, "Engine 4")))
+        await page.request("raise")
+        await eventually(lambda: [each["stage"] for each in page.view["alerts"]] == ["sent"])
+        (alert,) = await eventually(lambda: list(dispatch.alerts.values()))
+        await alert.acknowledge()
+        await eventually(lambda: page.view["alerts"][0]["stage"] == "acknowledged")
+
+        routine = await dispatch.start_call(participants=["engine-4"])
+        await eventually(lambda: page.view["calls"])
+        assert page.view["target"] == {"call": None, "name": "Everyone alerted"}
+        await page.request("act", verb="select", group=routine.group_id)
+        await eventually(lambda: page.view["target"]["call"] == routine.group_id)
+
+        await routine.send_text("Where are you?")
+        await page.request("say", text="Here", group=routine.group_id)
+        await page.next("message", text="Where are you?", unread=True)
+        await page.next("message", text="Here", unread=False)
+
+
 async def test_the_page_can_be_turned_off(make_system):
     async with http_for(make_system("[phone]\nenabled = false")) as http:
         for response in (await http.get(""), await http.post("enrol", json={"code": "x"})):

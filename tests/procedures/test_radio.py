@@ -1,0 +1,137 @@
+"""The radio model that every face shows: the talk key, an alert's stages, and what is unread."""
+
+from mcclient import CallType
+from mcclient.internal import alerts_of, talk_key_of
+from mcclient.radio.alerts import AlertStage
+from mcclient.radio.target import AlertTarget, CallTarget, LabelTarget, UserTarget
+from tests.rig.system import LOOP, circle, eventually, north
+
+
+async def call_to(caller, callee, **options):
+    call = await caller.start_call(participants=[callee.id], **options)
+    return await eventually(lambda: callee.calls.get(call.group_id))
+
+
+async def press(me):
+    key, burst = talk_key_of(me), me.press()
+    call = await key.start_call(key.target, burst)
+    assert burst.call is call
+    burst.cancel()
+    return call
+
+
+async def test_a_choice_lasts_until_another_call_comes_to_the_front(town):
+    ann, bob, boss = await town.connect("ann"), await town.connect("bob"), await town.dispatcher()
+    key = talk_key_of(ann)
+    assert (ann.talk_target, key.target) == (None, LabelTarget("Dispatch"))
+    first = await call_to(boss, ann)
+    assert ann.talk_target is first
+
+    key.choose(UserTarget("Bob", bob.id))
+    await call_to(boss, ann)
+    assert (ann.talk_target, ann.selected_call) == (None, first)
+    with_bob = await press(ann)
+    assert ann.talk_target is with_bob
+    await eventually(lambda: bob.id in with_bob.participants)
+
+    key.choose(UserTarget("Bob", bob.id))
+    urgent = await call_to(boss, ann, call_type="emergency")
+    assert ann.talk_target is urgent
+
+
+async def test_ones_own_emergency_keeps_the_key_until_one_chooses_otherwise(town):
+    ann, boss = await town.connect("ann", LOOP), await town.dispatcher()
+    key = talk_key_of(ann)
+    key.choose(UserTarget("Boss", boss.id))
+    alert = await ann.raise_alert()
+    routine = await call_to(boss, ann)
+    await call_to(boss, ann, call_type="emergency")
+    assert key.target == key.new_target == AlertTarget(alert.group)
+    call = await press(ann)
+    assert (call.group, call.call_type, ann.talk_target) == (alert.group, CallType.EMERGENCY, call)
+
+    ann.select_call(routine)
+    assert ann.talk_target is routine
+    await routine.leave()
+    assert ann.talk_target is call
+    await eventually(lambda: call.group_id in boss.calls)
+    await call.leave()
+    rejoined = await press(ann)
+    assert rejoined.group is alert.group and key.target == CallTarget(rejoined)
+
+
+async def test_at_a_console_no_call_takes_the_key_from_what_is_on_the_screen(town):
+    ann, boss = await town.connect("ann"), await town.dispatcher()
+    key, chosen = talk_key_of(boss), UserTarget("Ann", ann.id)
+    key.at_console = True
+    await boss.raise_alert(criteria=circle(100))
+    assert key.target is None
+    key.choose(chosen)
+    await call_to(ann, boss, call_type="emergency")
+    assert key.target == chosen
+
+
+async def test_without_the_dispatch_label_a_press_still_reaches_the_dispatchers(system):
+    ann, boss = await system.connect("ann"), await system.connect("boss", dispatcher=True)
+    await boss.save_label("Bakers", {"role": "baker"})
+    await boss.delete_label("Dispatch")
+    await eventually(lambda: "Dispatch" not in ann.labels)
+    call = await press(ann)
+    await eventually(lambda: call.participants == {ann.id, boss.id})
+
+
+async def test_the_stages_of_ones_own_alert(town):
+    ann = await town.connect("ann", LOOP, breakable=True)
+    bob, boss = await town.connect("bob", LOOP), await town.dispatcher()
+    alerts = alerts_of(ann)
+    async with town.offline(ann):
+        given_up = await ann.raise_alert()
+        await given_up.cancel()
+        alert = await ann.raise_alert()
+        assert alerts.stage(given_up) is AlertStage.NEVER_SENT
+        assert (alerts.own, alerts.stage(alert)) == (alert, AlertStage.UNSENT)
+    (theirs,) = await eventually(lambda: alerts_of(bob).to_acknowledge)
+    await theirs.acknowledge()
+    await eventually(lambda: alert.acknowledgements)
+    assert alerts.stage(alert) is AlertStage.SENT
+    assert not alerts.to_acknowledge and not alerts_of(bob).to_acknowledge
+    await (await eventually(lambda: boss.alerts.get(alert.group_id))).acknowledge()
+    await eventually(lambda: alerts.stage(alert) is AlertStage.ACKNOWLEDGED)
+    await alert.cancel()
+    await eventually(lambda: alerts_of(bob).stage(theirs) is AlertStage.OVER)
+
+
+async def test_only_a_move_reads_as_leaving_the_area(town):
+    ann, boss = await town.connect("ann", LOOP), await town.dispatcher()
+    criteria = {"all": [circle(500), {"not": {"status": "busy"}}]}
+    alert = await boss.raise_alert(criteria=criteria)
+
+    async def stage_after(change):
+        hers = await eventually(lambda: ann.alerts.get(alert.group_id))
+        await change
+        await eventually(lambda: hers.cause)
+        return alerts_of(ann).stage(hers)
+
+    assert await stage_after(ann.set_status("busy")) is AlertStage.NO_LONGER_ALERTED
+    await ann.set_status("")
+    assert await stage_after(ann.report_location(*north(3000))) is AlertStage.LEFT_AREA
+    await ann.report_location(*LOOP)
+    edit = alert.modify_criteria(circle(50, north(900)))
+    assert await stage_after(edit) is AlertStage.NO_LONGER_ALERTED
+
+
+async def test_unread_counts_other_peoples_messages_and_outlasts_the_call(town):
+    ann, bob = await town.connect("ann"), await town.connect("bob")
+    call = await call_to(ann, bob)
+    hers = ann.calls[call.group_id]
+    await hers.send_text("one")
+    await call.send_text("mine")
+    assert [each.is_unread for each in call.messages] == [True, False] and call.unread == 1
+    call.mark_read()
+    assert not call.unread and not call.messages[0].is_unread
+    await hers.send_text("two")
+    await hers.release()
+    await eventually(lambda: call.cause)
+    assert call.unread == 1
+    call.mark_read()
+    assert not call.unread
