@@ -83,7 +83,7 @@ class Console(QObject):
     def eventFilter(self, watched, event):
         """Only a frame in which the map or the shape has moved counts."""
         if event.type() == QEvent.Type.Paint and self._frames_s:
-            picture = self._map.camera, self._window.desk.drawing
+            picture = self._map.camera, self._window.state.drawing
             if picture != self._picture:
                 self._picture = picture
                 self._frames_s.append(time.monotonic())

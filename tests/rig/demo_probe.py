@@ -36,7 +36,7 @@ def _view():
     if console is None:
         return None
     _finish_layouts()
-    me, view, tour = console.station.me, console.map, console.findChild(Tour)
+    me, view, tour = console.link.me, console.map, console.findChild(Tour)
 
     def on_screen(widget, x, y):
         return widget.mapToGlobal(QPoint(round(x), round(y))).toTuple()
@@ -81,7 +81,7 @@ def _view():
             for alert in me.alerts.values()
         ],
         "fields": [
-            {"user": each.station.me.id, "window": int(each.winId())}
+            {"user": each.link.me.id, "window": int(each.winId())}
             for each in windows
             if isinstance(each, FieldWindow)
         ],

@@ -103,7 +103,7 @@ async def test_the_first_screen_leads_to_the_right_window_or_the_demo(system, ca
         (field,) = await qt.until(lambda: not welcome.isVisible() and windows("FieldWindow"))
         field.close()
         await running
-    assert not field.station.me.connected
+    assert not field.link.me.connected
 
     async with App(settings) as app:
         _, running = await launch(app, system.add_user("desk", dispatcher=True))

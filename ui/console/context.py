@@ -10,11 +10,11 @@ from mcclient import Group, events
 from mcclient.audio.interface import AudioEvent
 from mcclient.criteria import Area, Circle, Corridor, Criteria, Near, Nearest, describe
 from ui import theme, wording
-from ui.console.map.overlay import Stage
+from ui.console.map.overlay import MapOverlay
 from ui.console.model.commands import Commands
-from ui.console.model.member_status import Outlook
+from ui.console.model.member_status import MemberSnapshot
 from ui.console.model.player import Player
-from ui.console.model.state import Desk, urgency
+from ui.console.model.state import ConsoleState, urgency
 from ui.link.client_link import ClientLink
 
 _GATHER_MS = 25
@@ -26,18 +26,18 @@ TONES = ("", "warning", "emergency")
 
 class Context(QObject):
     refreshed = Signal()
-    """Show the desk again. Bursts of changes are gathered, and it comes each second for ages."""
+    """Show the state again. Bursts of changes are gathered, and it comes each second for ages."""
     glanced = Signal()
     """In place of most of those while a shape is being dragged: show only the map again."""
 
-    def __init__(self, station: ClientLink, stage: Stage) -> None:
-        super().__init__(stage)
-        self.station, self.me, self.stage, self.map = station, station.me, stage, stage.map
-        self.desk = Desk(self.me)
-        self.directory = self.desk.directory
-        self.commands = Commands(self.desk, self.suggested_name)
-        self.player = Player(station.sound)
-        self._outlook: Outlook | None = None
+    def __init__(self, link: ClientLink, overlay: MapOverlay) -> None:
+        super().__init__(overlay)
+        self.link, self.me, self.overlay, self.map = link, link.me, overlay, overlay.map
+        self.state = ConsoleState(self.me)
+        self.directory = self.state.directory
+        self.commands = Commands(self.state, self.suggested_name)
+        self.player = Player(link.sound)
+        self._snapshot: MemberSnapshot | None = None
         self._sentences: dict[tuple[int, str | None], tuple[Criteria, str]] = {}
         self._soon = QTimer(self, singleShot=True, interval=_GATHER_MS)
         self._soon.timeout.connect(self._show)
@@ -46,30 +46,30 @@ class Context(QObject):
         ageing = QTimer(self, interval=1000)
         ageing.timeout.connect(self.refresh)
         ageing.start()
-        self.desk.changed.add(lambda _: self.refresh())
-        station.happened.connect(self._handle)
-        station.sounded.connect(self._hear)
+        self.state.changed.add(lambda _: self.refresh())
+        link.client_event.connect(self._handle)
+        link.audio_event.connect(self._hear)
         theme.signals.changed.connect(self.refresh)
 
     @property
-    def outlook(self) -> Outlook:
-        if self._outlook is None:
-            self._outlook = Outlook(self.desk)
-        return self._outlook
+    def snapshot(self) -> MemberSnapshot:
+        if self._snapshot is None:
+            self._snapshot = MemberSnapshot(self.state)
+        return self._snapshot
 
     def refresh(self) -> None:
-        self._outlook = None
+        self._snapshot = None
         if not self._soon.isActive():
             self._soon.start()
 
     def run(
         self, work: Coroutine[Any, Any, Any], refused: Callable[[str], None] | None = None
     ) -> None:
-        self.station.run(work, refused)
+        self.link.run(work, refused)
 
     def show_group(self, group: Group, gently: bool = False) -> None:
-        """Take it in hand, and bring it into view. `gently` leaves a view that shows it already."""
-        self.desk.take(group)
+        """Select it, and bring it into view. `gently` leaves a view that shows it already."""
+        self.state.select_group(group)
         self.map.setFocus()
         alert = self.me.alerts.get(group.id)
         if (gently and self._is_in_view()) or self.show_drawing():
@@ -77,17 +77,17 @@ class Context(QObject):
         if alert and alert.location:
             self.map.centre_on(alert.location.lat, alert.location.lon, 15)
         else:
-            self.map.show_units(self.outlook.members)
+            self.map.show_units(self.snapshot.members)
 
     def begin(self, label: str) -> None:
         """Start a new group from a label, and bring it into view."""
-        self.desk.new_from_label(label)
+        self.state.new_from_label(label)
         self.show_drawing()
 
     def show_drawing(self) -> bool:
         self.map.setFocus()
-        criteria = self.desk.drawing.drawn
-        return criteria is not None and self.map.show_criteria(criteria, self.desk.initiator)
+        criteria = self.state.drawing.drawn
+        return criteria is not None and self.map.show_criteria(criteria, self.state.initiator)
 
     def show_unit(self, user: str) -> None:
         unit = self.directory.unit(user)
@@ -98,7 +98,7 @@ class Context(QObject):
             self.map.warn(self.tr("{} has not reported a position.").format(name))
 
     def ink_of(self, group: Group) -> str:
-        return TONES[urgency(group)] or theme.current().hue(self.desk.draft_of(group).hue)
+        return TONES[urgency(group)] or theme.current().hue(self.state.draft_of(group).hue)
 
     def sentence(self, criteria: Criteria, initiator: str | None = None) -> str:
         """Kept by identity: hashing criteria would read every corner."""
@@ -112,7 +112,7 @@ class Context(QObject):
 
     def middle(self) -> tuple[float, float] | None:
         """The latitude and longitude of the first place in the drawing."""
-        match next(iter(self.desk.drawing.added), None):
+        match next(iter(self.state.drawing.added), None):
             case Circle(lat, lon, _) | Nearest(_, lat, lon, _):
                 return lat, lon
             case Area() | Corridor() as shape:
@@ -122,12 +122,12 @@ class Context(QObject):
 
     def suggested_name(self) -> str:
         """Several calls named after their dispatcher could not be told apart."""
-        plan = self.desk.fresh.plan
-        if plan.added and isinstance(near := plan.added[0], Near):
+        edited = self.state.new_draft.edited
+        if edited.added and isinstance(near := edited.added[0], Near):
             user = self.me.id if near.user == "initiator" else near.user
             return self.tr("Around {}").format(self.directory.name_of(user))[:120]
-        if not plan.places and plan.criteria:
-            return self.sentence(plan.criteria)[:120]
+        if not edited.places and edited.criteria:
+            return self.sentence(edited.criteria)[:120]
         middle = self.middle()
         return ((middle and self.map.place_of(*middle)) or "")[:120]
 
@@ -150,7 +150,7 @@ class Context(QObject):
     def _handle(self, event: events.Event) -> None:
         if isinstance(event, events.UnitsChanged) and not self.directory.count:
             self._sentences.clear()  # They were worded before any name was known.
-        self.desk.handle(event)
+        self.state.handle(event)
 
     def _hear(self, event: AudioEvent) -> None:
         if self.player.handle(event):

@@ -13,12 +13,12 @@ _SETTLE_MS = 2000
 _USUAL_SIZE = (1440, 860)
 
 
-class Memory(QObject):
+class SavedLayout(QObject):
     def __init__(
         self, context: Context, window: QWidget, across: QSplitter, down: QSplitter
     ) -> None:
         super().__init__(context)
-        self._context, self._settings, view = context, context.station.settings, context.map
+        self._context, self._settings, view = context, context.link.settings, context.map
         self._parts = {"console.window": window, "console.across": across, "console.down": down}
         self._view_key = f"console.view.{context.me.system}"
         room = window.screen().availableSize()
@@ -33,7 +33,7 @@ class Memory(QObject):
             lat, lon, zoom = saved
             view.centre_on(max(-85, min(85, lat)), lon, max(0, min(20, zoom)), animate=False)
         else:
-            context.station.happened.connect(self._find_units)
+            context.link.client_event.connect(self._find_units)
         # So that a crash or a power cut does not lose the layout either.
         self._soon = QTimer(self, singleShot=True, interval=_SETTLE_MS)
         self._soon.timeout.connect(self.save)
@@ -55,7 +55,7 @@ class Memory(QObject):
         """On a first run, go to where the units are, unless some are in view already."""
         view = self._context.map
         if isinstance(event, events.UnitsChanged) and len(view.units.world):
-            self._context.station.happened.disconnect(self._find_units)
+            self._context.link.client_event.disconnect(self._find_units)
             pixels = view.camera.project(view.units.world)
             size = (view.camera.width, view.camera.height)
             if not ((pixels > 0) & (pixels < size)).all(axis=1).any():

@@ -10,26 +10,26 @@ from mcclient import Cause, Client, Right, events
 from ui import theme
 from ui.console.context import Context
 from ui.console.controls.basic import caption, icon, rule
-from ui.console.controls.dialog import Sheet
+from ui.console.controls.dialog import Dialog
 from ui.console.dialogs.area_files import AreaFiles
-from ui.console.dialogs.contacts import InviteSheet
-from ui.console.dialogs.labels import LabelSheet
-from ui.console.dialogs.phone_link import PhoneSheet
-from ui.console.dialogs.presence import PresenceSheet
-from ui.console.dialogs.shortcuts import KeysSheet
-from ui.console.map.controller import MapLink
-from ui.console.map.overlay import Stage
+from ui.console.dialogs.contacts import InviteDialog
+from ui.console.dialogs.labels import LabelDialog
+from ui.console.dialogs.phone_link import PhoneLinkDialog
+from ui.console.dialogs.presence import PresenceDialog
+from ui.console.dialogs.shortcuts import ShortcutsDialog
+from ui.console.map.controller import MapController
+from ui.console.map.overlay import MapOverlay
 from ui.console.panels.emergency_banner import EmergencyBanner
-from ui.console.panels.group import GroupPage
+from ui.console.panels.group import GroupPanel
 from ui.console.panels.group_list import GroupList
 from ui.console.panels.menus import place_menu, unit_menu
-from ui.console.panels.new_group import NewPage
+from ui.console.panels.new_group import NewGroupPanel
 from ui.console.panels.talk_bar import TalkBar
 from ui.console.panels.timeline import Timeline
 from ui.console.panels.top_bar import TopBar
 from ui.console.panels.unit_card import UnitCard
 from ui.console.panels.unit_list import UnitList
-from ui.console.saved_layout import Memory
+from ui.console.saved_layout import SavedLayout
 from ui.link.client_link import ClientLink
 from ui.settings import Settings
 from ui.widgets.banners import Banners
@@ -43,33 +43,33 @@ class ConsoleWindow(QMainWindow):
     def __init__(self, me: Client, settings: Settings) -> None:
         super().__init__()
         self.setWindowTitle(self.tr("Dispatch console: {}").format(me.system))
-        self.station = ClientLink(me, settings, self)
-        self.stage = Stage()
-        self.context = context = Context(self.station, self.stage)
-        self.map, self.desk = self.stage.map, context.desk
-        self._link, self.files = MapLink(context), AreaFiles(context)
-        self.new_page, self.group_page = NewPage(context), GroupPage(context)
-        self.group_list = GroupList(context, self.group_page.unread)
-        self.unit_list = UnitList(context, self._link.fill_of)
+        self.link = ClientLink(me, settings, self)
+        self.overlay = MapOverlay()
+        self.context = context = Context(self.link, self.overlay)
+        self.map, self.state = self.overlay.map, context.state
+        self.map_controller, self.files = MapController(context), AreaFiles(context)
+        self.new_group_panel, self.group_panel = NewGroupPanel(context), GroupPanel(context)
+        self.group_list = GroupList(context, self.group_panel.unread)
+        self.unit_list = UnitList(context, self.map_controller.fill_of)
         self.unit_card = UnitCard(context)
         self.timeline = Timeline(context)
-        self.emergencies, self.banners = EmergencyBanner(context), Banners(self.station)
-        self.talk_bar = TalkBar(context, self.new_page.note)
+        self.emergencies, self.banners = EmergencyBanner(context), Banners(self.link)
+        self.talk_bar = TalkBar(context, self.new_group_panel.note)
         self.top_bar = TopBar()
-        self.panel = QStackedWidget()
+        self.panels = QStackedWidget()
         self.commands: dict[str, QAction] = {}
         self._lay_out()
         self._add_commands()
-        self._memory = Memory(context, self, self._across, self._down)
+        self._saved_layout = SavedLayout(context, self, self._across, self._down)
         self.commands["timeline"].setChecked(settings.get("console.timeline", False))
-        for source in (self.unit_list.rows, self.new_page.people, self.group_page.people):
+        for source in (self.unit_list.rows, self.new_group_panel.people, self.group_panel.people):
             source.menu_requested.connect(self._offer_unit)
         self.unit_card.menu_requested.connect(self._offer_unit)
         self.map.menu_requested.connect(self._offer_on_map)
         self.map.map_clicked.connect(self._let_go_of_unit)
-        self.stage.entered.connect(self._apply)
+        self.overlay.entered.connect(self._apply)
         self.timeline.dismissed.connect(self.commands["timeline"].toggle)
-        self.station.happened.connect(self._handle)
+        self.link.client_event.connect(self._handle)
         context.refreshed.connect(self._show)
         context.refreshed.emit()
         self.map.setFocus()
@@ -86,8 +86,8 @@ class ConsoleWindow(QMainWindow):
             super().keyPressEvent(event)
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        self._memory.save()
-        self.station.settings.save()
+        self._saved_layout.save()
+        self.link.settings.save()
         super().closeEvent(event)
 
     def _lay_out(self) -> None:
@@ -95,14 +95,14 @@ class ConsoleWindow(QMainWindow):
         lists.setStretch(2, 1)
         left = framed(lists, "panel")
         left.setMinimumWidth(220)
-        self.panel.setProperty("kind", "panel")
-        self.panel.setMinimumSize(330, 200)
-        self.panel.addWidget(self.new_page)
-        self.panel.addWidget(self.group_page)
-        self._down = _splitter(Qt.Orientation.Vertical, (self.stage, 460), (self.timeline, 220))
+        self.panels.setProperty("kind", "panel")
+        self.panels.setMinimumSize(330, 200)
+        self.panels.addWidget(self.new_group_panel)
+        self.panels.addWidget(self.group_panel)
+        self._down = _splitter(Qt.Orientation.Vertical, (self.overlay, 460), (self.timeline, 220))
         self._down.setStretchFactor(0, 1)
         self._across = _splitter(
-            Qt.Orientation.Horizontal, (left, 273), (self._down, 665), (self.panel, 340)
+            Qt.Orientation.Horizontal, (left, 273), (self._down, 665), (self.panels, 340)
         )
         self._across.setStretchFactor(1, 1)
         self.timeline.hide()
@@ -115,24 +115,24 @@ class ConsoleWindow(QMainWindow):
     def _add_commands(self) -> None:
         bar, context = self.top_bar, self.context
 
-        def sheet(kind: Callable[[Context], Sheet]) -> Callable[[], None]:
-            return lambda: self.stage.open(kind(context))
+        def dialog(kind: Callable[[Context], Dialog]) -> Callable[[], None]:
+            return lambda: self.overlay.open(kind(context))
 
         def keys() -> None:
-            self.stage.open(KeysSheet(context, self.commands.values()))
+            self.overlay.open(ShortcutsDialog(context, self.commands.values()))
 
         for name, text, shortcut, act in (
             ("new", self.tr("New group"), "Ctrl+N", self._new),
-            ("labels", self.tr("Labels"), "Ctrl+L", sheet(LabelSheet)),
+            ("labels", self.tr("Labels"), "Ctrl+L", dialog(LabelDialog)),
             ("open", self.tr("Open area"), "Ctrl+O", self.files.ask_to_open),
             ("export", self.tr("Export area"), "Ctrl+E", self.files.ask_to_export),
             ("timeline", self.tr("Timeline"), "Ctrl+T", lambda: None),
-            ("invite", self.tr("Call by name"), "Ctrl+I", sheet(InviteSheet)),
-            ("phone", self.tr("Add a phone"), "", sheet(PhoneSheet)),
-            ("presence", self.tr("My status and aliases"), "", sheet(PresenceSheet)),
+            ("invite", self.tr("Call by name"), "Ctrl+I", dialog(InviteDialog)),
+            ("phone", self.tr("Add a phone"), "", dialog(PhoneLinkDialog)),
+            ("presence", self.tr("My status and aliases"), "", dialog(PresenceDialog)),
             ("theme", self.tr("Dark or light"), "", self._switch_theme),
             ("keys", self.tr("Keys"), "F1", keys),
-            ("settings", self.tr("Settings"), "Ctrl+,", self.station.open_settings),
+            ("settings", self.tr("Settings"), "Ctrl+,", self.link.open_settings),
             ("acknowledge", self.tr("Acknowledge"), "F4", self.emergencies.acknowledge_first),
             ("next", self.tr("Next group"), "F6", lambda: self._step(1)),
             ("previous", self.tr("Previous group"), "Shift+F6", lambda: self._step(-1)),
@@ -141,7 +141,7 @@ class ConsoleWindow(QMainWindow):
                 "condition",
                 self.tr("Add a condition"),
                 "Ctrl+K",
-                self.new_page.criteria.add_condition,
+                self.new_group_panel.criteria.add_condition,
             ),
             ("write", self.tr("Write a message"), "Ctrl+M", self._write),
             ("replay", self.tr("Replay"), "Ctrl+R", self.talk_bar.replay),
@@ -180,73 +180,73 @@ class ConsoleWindow(QMainWindow):
             case events.ConnectionChanged(True):
                 self._watch()
             case events.Left(service, cause, reason) if cause is not Cause.HUNG_UP:
-                if service.group is self.desk.group and not self.context.commands.ending:
-                    self.station.tell(f"{service.name}: {reason}", "accent")
+                if service.group is self.state.group and not self.context.commands.ending:
+                    self.link.tell(f"{service.name}: {reason}", "accent")
 
     def _show(self) -> None:
         me = self.context.me
-        page = self.group_page if self.desk.group else self.new_page
-        if page is not self.panel.currentWidget():
-            # Qt would hand the keyboard to the new page's name, where Space types and never talks.
-            if (focused := self.focusWidget()) and self.panel.isAncestorOf(focused):
+        panel = self.group_panel if self.state.group else self.new_group_panel
+        if panel is not self.panels.currentWidget():
+            # Qt would hand the keyboard to the new panel's name, where Space types and never talks.
+            if (focused := self.focusWidget()) and self.panels.isAncestorOf(focused):
                 self.map.setFocus()
-            self.panel.setCurrentWidget(page)
+            self.panels.setCurrentWidget(panel)
         name = me.unit.aliases[0] if me.unit.aliases else me.unit.name
         self.commands["presence"].setIconText(caption(name, 22))
         self.commands["phone"].setEnabled(me.may(Right.ENROL_PHONES))
         self.commands["timeline"].setEnabled(me.may(Right.MONITOR))
 
     def _new(self) -> None:
-        self.desk.new()
-        self.new_page.note.hide()
+        self.state.new()
+        self.new_group_panel.note.hide()
         self.map.setFocus()
 
     def _apply(self) -> None:
         """Never over someone else's edit: that takes a deliberate click."""
-        if not self.desk.draft.overtaken:
-            self.group_page.edit_bar.apply()
+        if not self.state.draft.overtaken:
+            self.group_panel.edit_bar.apply()
 
     def _back_out(self) -> None:
         """One step at a time, and never out of a running group."""
-        if self.stage.sheet:
-            self.stage.close_sheet()
-        elif self.desk.selection:
-            self.desk.select(())
-        elif self.desk.dirty:
-            self.desk.revert()
-        elif self.desk.group is None and self.map.hasFocus():
-            self.desk.discard()
+        if self.overlay.dialog:
+            self.overlay.close_dialog()
+        elif self.state.selection:
+            self.state.select_units(())
+        elif self.state.dirty:
+            self.state.revert()
+        elif self.state.group is None and self.map.hasFocus():
+            self.state.discard()
         self.map.setFocus()
 
     def _step(self, by: int) -> None:
-        groups, group = self.desk.groups(), self.desk.group
+        groups, group = self.state.groups(), self.state.group
         if groups:
             place = groups.index(group) + by if group in groups else min(by, 0)
             self.context.show_group(groups[place % len(groups)], gently=True)
 
     def _rename(self) -> None:
-        name = (self.group_page if self.desk.group else self.new_page).name
+        name = (self.group_panel if self.state.group else self.new_group_panel).name
         name.setFocus()
         name.selectAll()
 
     def _write(self) -> None:
-        self.group_page.tabs.setCurrentIndex(1)
-        self.group_page.messages.composer.setFocus()
+        self.group_panel.tabs.setCurrentIndex(1)
+        self.group_panel.messages.composer.setFocus()
 
     def _switch_theme(self) -> None:
         name = "light" if theme.current().dark else "dark"
-        self.station.settings.set("theme", name)
+        self.link.settings.set("theme", name)
         if theme.current().name != name:
             theme.apply(name)
 
     def _show_timeline(self, on: bool) -> None:
         self.timeline.setVisible(on)
-        self.station.settings.set("console.timeline", on)
+        self.link.settings.set("console.timeline", on)
 
     def _let_go_of_unit(self) -> None:
         """A slip of the hand must not lose a selection that took work."""
-        if len(self.desk.selection) == 1:
-            self.desk.select(())
+        if len(self.state.selection) == 1:
+            self.state.select_units(())
 
     def _offer_unit(self, at: QPoint, user: str) -> None:
         menu = unit_menu(self.context, user, self, self.map.warn)

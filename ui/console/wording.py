@@ -44,7 +44,7 @@ def unit_glyph(unit: Unit | None) -> str:
     return theme.role_icon_name(unit.roles, unit.dispatcher) if unit else "account"
 
 
-def condition(node: Criteria) -> tuple[str, str, str] | None:
+def describe_condition(node: Criteria) -> tuple[str, str, str] | None:
     """The glyph, kind and value of a simple condition."""
     match node:
         case Role(pattern):

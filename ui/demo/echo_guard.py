@@ -14,24 +14,24 @@ class Earshot(QObject):
 
     def __init__(self) -> None:
         super().__init__()
-        self._stations: list[ClientLink] = []
+        self._links: list[ClientLink] = []
         self._hushed: set[Call] = set()
 
-    def add(self, station: ClientLink) -> None:
-        self._stations.insert(0, station)
-        station.window.installEventFilter(self)
-        station.happened.connect(self._hear)
-        station.exits.callback(self._remove, station)
+    def add(self, link: ClientLink) -> None:
+        self._links.insert(0, link)
+        link.window.installEventFilter(self)
+        link.client_event.connect(self._hear)
+        link.exits.callback(self._remove, link)
         self._share()
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.WindowActivate:
-            self._stations.sort(key=lambda station: station.window is not watched)
+            self._links.sort(key=lambda link: link.window is not watched)
             self._share()
         return False
 
-    def _remove(self, station: ClientLink) -> None:
-        self._stations.remove(station)
+    def _remove(self, link: ClientLink) -> None:
+        self._links.remove(link)
         self._share()
 
     def _hear(self, event: events.Event) -> None:
@@ -39,7 +39,7 @@ class Earshot(QObject):
             self._share()
 
     def _share(self) -> None:
-        calls = [call for station in self._stations for call in station.me.calls.values()]
+        calls = [call for link in self._links for call in link.me.calls.values()]
         heard = {call.group_id: call for call in reversed(calls)}
         echoes = set(calls).difference(heard.values())
         for call in self._hushed - echoes:

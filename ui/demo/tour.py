@@ -39,12 +39,12 @@ class Tour(QFrame):
         layout = lists.layout() if lists else None
         assert layout is not None
         layout.addWidget(self)
-        console.station.happened.connect(self._follow)
-        console.station.exits.callback(console.desk.changed.add(lambda _: self._follow(None)))
+        console.link.client_event.connect(self._follow)
+        console.link.exits.callback(console.state.changed.add(lambda _: self._follow(None)))
         self.hide()
 
     def start(self) -> None:
-        self.story, self._shown = Story(self._console.station.me), None
+        self.story, self._shown = Story(self._console.link.me), None
         self._console.map.set_pins("tour", [Pin(*INCIDENT, self.tr("Warehouse fire"), "fire")])
         self.show()
         self._refresh()
@@ -65,7 +65,7 @@ class Tour(QFrame):
             return
         if event:
             self.story.follow(event)
-        elif self._console.desk.fresh.criteria is not None:
+        elif self._console.state.new_draft.criteria is not None:
             self.story.drawn()
         self._refresh()
 

@@ -50,9 +50,9 @@ class Show(QObject):
         async def follow() -> None:
             async for cue in news:
                 if isinstance(cue, backend_messages.Lent):
-                    self.console.station.run(self._play(cue))
+                    self.console.link.run(self._play(cue))
                 elif isinstance(cue, backend_messages.Declined):
-                    self.console.station.tell(cue.text)
+                    self.console.link.tell(cue.text)
                 elif isinstance(cue, backend_messages.Failed):
                     raise _fatal(cue)
 
@@ -76,11 +76,11 @@ class Show(QObject):
     def _open_console(self, me: Client) -> None:
         self._app.settings.set(f"console.view.{CITY.system}", list(_VIEW))
         console = self.console = ConsoleWindow(me, self._app.settings)
-        console.station.talk.use_sample_clips(True)
+        console.link.talk.use_sample_clips(True)
         console.setWindowState(Qt.WindowState.WindowMaximized)
-        self._earshot.add(console.station)
+        self._earshot.add(console.link)
         self.tour = Tour(console, self.raise_emergency)
-        console.station.exits.callback(self.tour.stop)
+        console.link.exits.callback(self.tour.stop)
         for text, icon, keys, act in (
             (self.tr("Tour"), "school-outline", "Ctrl+Shift+T", self.tour.start),
             (
@@ -105,11 +105,11 @@ class Show(QObject):
         self._app.show(console)
         if self._opens_with_tour:
             self.tour.start()
-        console.station.run(self._tell_once_painted())
+        console.link.run(self._tell_once_painted())
 
     async def _tell_once_painted(self) -> None:
         for _ in range(_PAINT_CHECKS):
-            if self.console.map.settled and self.console.station.me.units:
+            if self.console.map.settled and self.console.link.me.units:
                 break
             await asyncio.sleep(0.1)
         self._backstage.send(backend_messages.Shown())
@@ -121,7 +121,7 @@ class Show(QObject):
         return action
 
     def _selected(self) -> str | None:
-        chosen = self.console.desk.selection & _SIMULATED
+        chosen = self.console.state.selection & _SIMULATED
         return next(iter(chosen)) if len(chosen) == 1 else None
 
     def _extend_menu(self, menu: QMenu, user: str) -> None:
@@ -148,8 +148,8 @@ class Show(QObject):
             window = self.fields[me.id] = FieldWindow(me, self._app.settings)
             afterwards.callback(window.deleteLater)
             afterwards.callback(self.fields.pop, me.id)
-            window.station.talk.use_sample_clips(True)
-            self._earshot.add(window.station)
+            window.link.talk.use_sample_clips(True)
+            self._earshot.add(window.link)
             await self._app.closed(self._app.show(window))
 
 

@@ -21,10 +21,10 @@ _CONFIRM_MS = 4000
 class AlertCard(QFrame):
     show_asked = Signal(Alert)
 
-    def __init__(self, station: ClientLink, target: Target, alert: Alert) -> None:
+    def __init__(self, link: ClientLink, target: Target, alert: Alert) -> None:
         super().__init__()
-        self._station, self._me, self.alert = station, station.me, alert
-        self._is_own = alert.initiator == station.me.id
+        self._link, self._me, self.alert = link, link.me, alert
+        self._is_own = alert.initiator == link.me.id
         self.setProperty("kind", "card")
         self.setProperty("tone", "emergency")
         self.title = ElidedLabel()
@@ -35,11 +35,11 @@ class AlertCard(QFrame):
         self.info.setFont(theme.font(15, 500))
         self.where = label(kind="muted", wrap=True)
         self.acknowledge = button(
-            self.tr("Acknowledge"), lambda: station.acknowledge(alert), kind="emergency"
+            self.tr("Acknowledge"), lambda: link.acknowledge(alert), kind="emergency"
         )
         self.locate = button(self.tr("Show"), lambda: self.show_asked.emit(alert), "map-marker")
         self.call = button(
-            self.tr("Call"), lambda: station.run(target.call_group(alert.group)), "phone"
+            self.tr("Call"), lambda: link.run(target.call_group(alert.group)), "phone"
         )
         self.cancel = button(self.tr("Cancel my alert"), self._cancel)
         self._confirming = QTimer(self, singleShot=True, interval=_CONFIRM_MS)
@@ -98,7 +98,7 @@ class AlertCard(QFrame):
 
     def _cancel(self) -> None:
         if self._confirming.isActive():
-            self._station.run(self.alert.cancel())
+            self._link.run(self.alert.cancel())
         else:
             self._confirming.start()
             self.refresh()
@@ -107,16 +107,16 @@ class AlertCard(QFrame):
 class Alerts(QWidget):
     show_asked = Signal(Alert)
 
-    def __init__(self, station: ClientLink, target: Target, banners: Banners) -> None:
+    def __init__(self, link: ClientLink, target: Target, banners: Banners) -> None:
         super().__init__()
-        self._station, self._target, self._banners = station, target, banners
+        self._link, self._target, self._banners = link, target, banners
         self.cards: dict[str, AlertCard] = {}
         self._stack = column(spacing=6)
         self.setLayout(self._stack)
         ticker = QTimer(self, interval=1000)
         ticker.timeout.connect(self._refresh)
         ticker.start()
-        station.happened.connect(self._take)
+        link.client_event.connect(self._take)
         self._refresh()
 
     def _take(self, event: events.Event) -> None:
@@ -130,7 +130,7 @@ class Alerts(QWidget):
     def _say_why(self, alert: Alert, cause: Cause, reason: str) -> None:
         """It stays until dismissed. Only an end may read as "over"."""
         who, tone, icon = alert.name_of(alert.initiator), "warning", "map-marker-off"
-        if alert.initiator == self._station.me.id:
+        if alert.initiator == self._link.me.id:
             text, icon = self.tr("Your alert has ended: {1}"), "alarm-light-off"
             if not alert.sent:
                 text = self.tr("Your alert was not sent: {1}")
@@ -144,13 +144,13 @@ class Alerts(QWidget):
         self._banners.put(f"alert {alert.group_id}", sentence(text.format(who, reason)), tone, icon)
 
     def _refresh(self) -> None:
-        alerts = self._station.me.alerts
+        alerts = self._link.me.alerts
         for group_id, card in tuple(self.cards.items()):
             if alerts.get(group_id) is not card.alert:
                 controls.discard(self.cards.pop(group_id))
         for group_id, alert in alerts.items():
             if group_id not in self.cards:
-                card = self.cards[group_id] = AlertCard(self._station, self._target, alert)
+                card = self.cards[group_id] = AlertCard(self._link, self._target, alert)
                 card.show_asked.connect(self.show_asked)
                 self._stack.insertWidget(0, card)
             self.cards[group_id].refresh()

@@ -23,9 +23,9 @@ class _Mark(QWidget):
 
 
 class CallCard(QFrame):
-    def __init__(self, station: ClientLink, target: Target, choose: Callable[[], None]) -> None:
+    def __init__(self, link: ClientLink, target: Target, choose: Callable[[], None]) -> None:
         super().__init__()
-        self._station, self._me, self._target = station, station.me, target
+        self._link, self._me, self._target = link, link.me, target
         self._left: Call | None = None
         self.setProperty("kind", "floating")
         self.title = ElidedLabel()
@@ -54,8 +54,8 @@ class CallCard(QFrame):
         words = column(heading, self._marks, self.why, spacing=3)
         words.setContentsMargins(4, 0, 4, 0)
         self.setLayout(column(words, row(*buttons, spacing=6), margin=8))
-        station.happened.connect(self._take)
-        station.sounded.connect(self._take_sound)
+        link.client_event.connect(self._take)
+        link.audio_event.connect(self._take_sound)
         target.changed.connect(self._refresh)
         self._refresh()
 
@@ -67,7 +67,7 @@ class CallCard(QFrame):
         if isinstance(event, events.Left) and isinstance(event.service, Call):
             self._left = event.service
             if self._call and event.cause not in (Cause.HUNG_UP, Cause.DECLINED):
-                self._station.tell(self._why_out(event.service), "accent")
+                self._link.tell(self._why_out(event.service), "accent")
         elif isinstance(event, events.Joined) and isinstance(event.service, Call):
             self._left = None
         self._refresh()
@@ -98,10 +98,10 @@ class CallCard(QFrame):
             (self.calls, call and others),
             (self.rejoin, not call and may_rejoin),
             (self.other, not call),
-            (self.replay, call or (self._station.sound.transmissions and not may_rejoin)),
+            (self.replay, call or (self._link.sound.transmissions and not may_rejoin)),
         ):
             part.setVisible(bool(is_shown))
-        self.replay.setEnabled(bool(self._station.sound.transmissions))
+        self.replay.setEnabled(bool(self._link.sound.transmissions))
         if call:
             self._show_call(call)
             return
@@ -146,12 +146,12 @@ class CallCard(QFrame):
 
     def _leave(self) -> None:
         if call := self._call:
-            self._station.run(call.leave())
+            self._link.run(call.leave())
 
     def _rejoin(self) -> None:
         if self._left:
-            self._station.run(self._me.join(self._left.group_id))
+            self._link.run(self._me.join(self._left.group_id))
 
     def _replay(self) -> None:
-        if kept := self._station.sound.transmissions:
-            self._station.sound.send(Replay(next(reversed(kept))))
+        if kept := self._link.sound.transmissions:
+            self._link.sound.send(Replay(next(reversed(kept))))

@@ -54,9 +54,9 @@ class _List(QWidget):
 class CallsPage(QWidget):
     chosen = Signal()
 
-    def __init__(self, station: ClientLink, target: Target) -> None:
+    def __init__(self, link: ClientLink, target: Target) -> None:
         super().__init__()
-        self._station, self._me, self._target = station, station.me, target
+        self._link, self._me, self._target = link, link.me, target
         self._contacts: tuple[Contact, ...] = ()
         self._searching: asyncio.Task[None] | None = None
         self.search = QLineEdit(placeholderText=self.tr("Find a person"), maxLength=100)
@@ -68,7 +68,7 @@ class CallsPage(QWidget):
         self.labels = _List(self.tr("Start a call with"))
         self.people = _List(self.tr("People"), self.search, self.note)
         self.setLayout(column(self.running, self.labels, self.people, None, spacing=14))
-        station.happened.connect(self._take)
+        link.client_event.connect(self._take)
         target.changed.connect(self._refresh)
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -82,7 +82,7 @@ class CallsPage(QWidget):
     def _search(self) -> None:
         if self._searching:
             self._searching.cancel()
-        self._searching = self._station.run(self._find(self.search.text().strip()))
+        self._searching = self._link.run(self._find(self.search.text().strip()))
 
     async def _find(self, text: str) -> None:
         try:
@@ -98,7 +98,7 @@ class CallsPage(QWidget):
     def _refresh(self) -> None:
         if not self.isVisible():
             return
-        me, front = self._me, self._station.talk.call
+        me, front = self._me, self._link.talk.call
         chosen = None if front else self._target.chosen
         running: list[_Entry] = [
             (call.name, "phone-in-talk", call is front, partial(self._select, call))
@@ -138,7 +138,7 @@ class CallsPage(QWidget):
             if isinstance(call := await self._me.join(group_id), Call):
                 self._select(call)
 
-        self._station.run(join())
+        self._link.run(join())
 
     def _choose(self, name: str, user: str | None) -> None:
         self._target.choose(name, user)

@@ -15,9 +15,9 @@ HOLD_MS = 1200
 class EmergencyButton(HeldButton):
     """Holding it again never cancels: someone in trouble may well do that."""
 
-    def __init__(self, station: ClientLink, target: Target) -> None:
+    def __init__(self, link: ClientLink, target: Target) -> None:
         super().__init__()
-        self._station, self._me, self._target = station, station.me, target
+        self._link, self._me, self._target = link, link.me, target
         self.headline = self.detail = ""
         self._icon = "alarm-light"
         self._was_short = False
@@ -26,7 +26,7 @@ class EmergencyButton(HeldButton):
         self._fill.valueChanged.connect(lambda _: self.update())
         self._fill.finished.connect(self._raise)
         self.held.connect(self._follow)
-        station.happened.connect(self._refresh)
+        link.client_event.connect(self._refresh)
         self._refresh()
 
     @property
@@ -42,7 +42,7 @@ class EmergencyButton(HeldButton):
         self._refresh()
 
     def _raise(self) -> None:
-        self._station.run(self._me.raise_alert())
+        self._link.run(self._me.raise_alert())
 
     def _refresh(self) -> None:
         alert = self._target.own_alert

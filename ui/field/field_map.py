@@ -23,20 +23,20 @@ Place = Callable[[float, float], None]
 class FieldMap(QWidget):
     opened = Signal()
 
-    def __init__(self, station: ClientLink, locator: Locator) -> None:
+    def __init__(self, link: ClientLink, locator: Locator) -> None:
         super().__init__()
-        self._me, self._locator = station.me, locator
+        self._me, self._locator = link.me, locator
         self._is_small = True
         self._follows = True
         self._placing: Place | None = None
         self._shown: list[Unit] = []
         self.view = view = MapView(editable=False)
-        view.now_s = station.me.now_s
+        view.now_s = link.me.now_s
         view.setMinimumSize(200, 60)
         view.setAcceptDrops(False)
-        if address := station.settings.get(_BASE_MAP, ""):
+        if address := link.settings.get(_BASE_MAP, ""):
             view.set_base_map(address)
-        view.base_map_changed.connect(lambda address: station.settings.set(_BASE_MAP, address))
+        view.base_map_changed.connect(lambda address: link.settings.set(_BASE_MAP, address))
         view.map_clicked.connect(self._tapped)
         view.unit_clicked.connect(self._tapped_marker)
         view.pin_clicked.connect(self._tapped_marker)
@@ -55,7 +55,7 @@ class FieldMap(QWidget):
         whole.setStretch(0, 1)
         self.setLayout(whole)
         locator.changed.connect(self._refresh)
-        station.happened.connect(self._refresh)
+        link.client_event.connect(self._refresh)
         self.set_small(True)
 
     def set_small(self, small: bool) -> None:

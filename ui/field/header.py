@@ -12,23 +12,25 @@ from ui.wording import capital
 
 
 class Header(QWidget):
-    def __init__(self, station: ClientLink, locator: Locator) -> None:
+    def __init__(self, link: ClientLink, locator: Locator) -> None:
         super().__init__()
-        self._me, self._locator = station.me, locator
+        self._me, self._locator = link.me, locator
         self.name = ElidedLabel(kind="title")
         self.status = ElidedLabel(kind="muted")
         self._gps_glyph = Glyph("crosshairs-gps")
         self.gps = label(kind="muted")
-        self.link = LinkStatus(station, named=False)
-        self.meter = LevelMeter(station)
+        self.link_status = LinkStatus(link, named=False)
+        self.meter = LevelMeter(link)
         self.meter.setFixedWidth(112)
         who = column(self.name, self.status, spacing=0)
-        states = column(row(self._gps_glyph, self.gps, None, spacing=6), self.link, spacing=2)
+        states = column(
+            row(self._gps_glyph, self.gps, None, spacing=6), self.link_status, spacing=2
+        )
         line = row(who, self.meter, states, spacing=10)
         line.setStretch(0, 1)
         line.setContentsMargins(4, 0, 2, 0)
         self.setLayout(line)
-        station.happened.connect(self._refresh)
+        link.client_event.connect(self._refresh)
         locator.changed.connect(self._refresh)
         self._refresh()
 

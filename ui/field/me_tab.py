@@ -30,9 +30,9 @@ def _fill(grid: QGridLayout, buttons: list[QPushButton], columns: int) -> QGridL
 
 
 class MePage(SettingsPanel):
-    def __init__(self, station: ClientLink, locator: Locator) -> None:
-        super().__init__(station, large=True)
-        self._me, self._locator = station.me, locator
+    def __init__(self, link: ClientLink, locator: Locator) -> None:
+        super().__init__(link, large=True)
+        self._me, self._locator = link.me, locator
         self._add_status()
         self._add_aliases()
         if locator.is_own:
@@ -42,7 +42,7 @@ class MePage(SettingsPanel):
         self.add_section(
             self.tr("Microphone"), ready, label(why, "muted", wrap=True), place=3 + locator.is_own
         )
-        station.happened.connect(self._take_news)
+        link.client_event.connect(self._take_news)
         self._show_presence()
 
     def _take_news(self, event: events.Event) -> None:
@@ -65,7 +65,7 @@ class MePage(SettingsPanel):
 
     def _set_status(self, status: str) -> None:
         is_set = self._me.unit.status.casefold() == status
-        self._station.run(self._me.set_status("" if is_set else status))
+        self._link.run(self._me.set_status("" if is_set else status))
         self._show_presence()
 
     def _add_aliases(self) -> None:
@@ -86,7 +86,7 @@ class MePage(SettingsPanel):
     def _toggle_alias(self, alias: str) -> None:
         me = self._me
         change = me.deactivate_alias if alias in me.unit.aliases else me.activate_alias
-        self._station.run(change(alias), self._refuse_alias)
+        self._link.run(change(alias), self._refuse_alias)
         self._show_presence()
 
     def _refuse_alias(self, why: str) -> None:

@@ -16,22 +16,22 @@ _MOST_PAST = 5
 class MessagesPage(QWidget):
     unread_changed = Signal(int)
 
-    def __init__(self, station: ClientLink, target: Target) -> None:
+    def __init__(self, link: ClientLink, target: Target) -> None:
         super().__init__()
-        self._station, self._me, self._target = station, station.me, target
+        self._link, self._me, self._target = link, link.me, target
         self._services: list[MessagingService] = []
-        self.panel = MessagesPanel(station, large=True)
+        self.panel = MessagesPanel(link, large=True)
         self.groups = Choice(self.tr("Group"))
         self.groups.setPlaceholderText(self.tr("No group"))
         self.groups.activated.connect(lambda index: self._show(self._services[index]))
-        self.new = button("", lambda: station.run(self._start()), "message-plus-outline")
+        self.new = button("", lambda: link.run(self._start()), "message-plus-outline")
         self.new.setMaximumWidth(210)
         self.leave = icon_button("exit-to-app", self.tr("Leave these messages"), self._leave)
         enlarge(self.groups, self.new, self.leave)
         top = row(self.groups, self.leave, self.new, spacing=6)
         top.setStretch(0, 1)
         self.setLayout(column(top, self.panel, spacing=6))
-        station.happened.connect(self._take)
+        link.client_event.connect(self._take)
         target.changed.connect(self._refresh)
         self.panel.unread_changed.connect(self._refresh)
         self._refresh()
@@ -65,7 +65,7 @@ class MessagesPage(QWidget):
 
     def _leave(self) -> None:
         if service := self.panel.service:
-            self._station.run(service.leave())
+            self._link.run(service.leave())
 
     def _refresh(self) -> None:
         me, panel = self._me, self.panel

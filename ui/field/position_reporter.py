@@ -18,9 +18,9 @@ class Locator(QObject):
     changed = Signal()
     """Also twice a second, since a position ages, and someone else may be setting it."""
 
-    def __init__(self, station: ClientLink, own_position: bool) -> None:
-        super().__init__(station)
-        self._station, self._me = station, station.me
+    def __init__(self, link: ClientLink, own_position: bool) -> None:
+        super().__init__(link)
+        self._link, self._me = link, link.me
         self.is_own = own_position
         self.status: SourceStatus | None = None
         """None while no receiver or replay is in use."""
@@ -28,15 +28,15 @@ class Locator(QObject):
         ticker = QTimer(self, interval=500)
         ticker.timeout.connect(self.changed)
         ticker.start()
-        station.exits.callback(ticker.stop)
+        link.exits.callback(ticker.stop)
         if own_position:
-            station.settings.changed.connect(self._take_setting)
-            station.exits.callback(station.settings.changed.disconnect, self._take_setting)
+            link.settings.changed.connect(self._take_setting)
+            link.exits.callback(link.settings.changed.disconnect, self._take_setting)
             self.restart()
 
     @property
     def source(self) -> str:
-        return self._station.settings.get(SOURCE, "")
+        return self._link.settings.get(SOURCE, "")
 
     @property
     def is_by_hand(self) -> bool:
@@ -58,7 +58,7 @@ class Locator(QObject):
         return True, self.tr("GPS ±{} m").format(round(fix.accuracy_m))
 
     def set_by_hand(self, lat: float, lon: float) -> None:
-        self._station.run(self._me.report_location(lat, lon, fixed=True))
+        self._link.run(self._me.report_location(lat, lon, fixed=True))
 
     def restart(self) -> None:
         before, self._following = self._following, None
@@ -66,7 +66,7 @@ class Locator(QObject):
             before.cancel()
         self._report(None)
         if self.source:
-            self._following = self._station.run(self._follow(self.source, before))
+            self._following = self._link.run(self._follow(self.source, before))
 
     def _take_setting(self, key: str) -> None:
         if key == SOURCE:
@@ -79,7 +79,7 @@ class Locator(QObject):
             source = await asyncio.to_thread(open_source, spec, self._report)
         except ValueError as error:
             self._report(SourceStatus(False, str(error)))
-            self._station.tell(sentence(str(error)))
+            self._link.tell(sentence(str(error)))
             return
         async with contextlib.aclosing(aiter(source)) as fixes:
             async for fix in fixes:

@@ -15,16 +15,16 @@ _USUAL_LABEL = "Dispatch"
 class Target(QObject):
     changed = Signal()
 
-    def __init__(self, station: ClientLink) -> None:
-        super().__init__(station)
-        self._station, self._me = station, station.me
-        self._key = f"field.target.{station.me.id}"
+    def __init__(self, link: ClientLink) -> None:
+        super().__init__(link)
+        self._link, self._me = link, link.me
+        self._key = f"field.target.{link.me.id}"
         self.comes_first = False
         """It was chosen after the selected call, so the next press is for it."""
         self._is_alert_set_aside = False
-        station.happened.connect(self._take)
-        station.settings.changed.connect(self._take_setting)
-        station.exits.callback(station.settings.changed.disconnect, self._take_setting)
+        link.client_event.connect(self._take)
+        link.settings.changed.connect(self._take_setting)
+        link.exits.callback(link.settings.changed.disconnect, self._take_setting)
         self._aim()
 
     @property
@@ -39,7 +39,7 @@ class Target(QObject):
     @property
     def chosen(self) -> tuple[str, str | None]:
         """A name, and the user's ID if it is a person's."""
-        saved: list[object] = self._station.settings.get(self._key, [])
+        saved: list[object] = self._link.settings.get(self._key, [])
         match saved:
             case [str() as name, str() as user]:
                 return name, user
@@ -52,7 +52,7 @@ class Target(QObject):
         return self.tr("Everyone alerted") if self._callable_alert() else self.chosen[0]
 
     def choose(self, name: str, user: str | None = None) -> None:
-        self._station.settings.set(self._key, [name, user])
+        self._link.settings.set(self._key, [name, user])
         self.comes_first = self._is_alert_set_aside = True
         self._aim()
 
@@ -111,6 +111,6 @@ class Target(QObject):
             self._aim()
 
     def _aim(self) -> None:
-        arm = self._station.settings.get(KEEP_MICROPHONE_OPEN, False) or bool(self.own_alert)
-        self._station.talk.aim(self.name, self._start_call, self.comes_first, arm)
+        arm = self._link.settings.get(KEEP_MICROPHONE_OPEN, False) or bool(self.own_alert)
+        self._link.talk.aim(self.name, self._start_call, self.comes_first, arm)
         self.changed.emit()

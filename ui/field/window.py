@@ -31,19 +31,19 @@ class FieldWindow(QMainWindow):
 
     def __init__(self, me: Client, settings: Settings, own_position: bool = True) -> None:
         super().__init__()
-        self.station = station = ClientLink(me, settings, self)
-        self.locator = Locator(station, own_position)
-        target = Target(station)
-        self.header = Header(station, self.locator)
-        self.banners = Banners(station, large=True)
-        self.alerts = Alerts(station, target, self.banners)
-        self.call_card = CallCard(station, target, partial(self.turn_to, "calls"))
-        self.calls = CallsPage(station, target)
-        self.map = FieldMap(station, self.locator)
-        self.messages = MessagesPage(station, target)
-        self.me_page = MePage(station, self.locator)
-        self.talk_button = TalkButton(station, large=True)
-        self.emergency_button = EmergencyButton(station, target)
+        self.link = link = ClientLink(me, settings, self)
+        self.locator = Locator(link, own_position)
+        target = Target(link)
+        self.header = Header(link, self.locator)
+        self.banners = Banners(link, large=True)
+        self.alerts = Alerts(link, target, self.banners)
+        self.call_card = CallCard(link, target, partial(self.turn_to, "calls"))
+        self.calls = CallsPage(link, target)
+        self.map = FieldMap(link, self.locator)
+        self.messages = MessagesPage(link, target)
+        self.me_page = MePage(link, self.locator)
+        self.talk_button = TalkButton(link, large=True)
+        self.emergency_button = EmergencyButton(link, target)
         self.page = "talk"
         self._pages: dict[str, QWidget] = {
             "calls": scrolling(self.calls),
@@ -75,7 +75,7 @@ class FieldWindow(QMainWindow):
         self.map.set_small(page != "map")
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        self.station.settings.save_layout("field", self)
+        self.link.settings.save_layout("field", self)
 
     def _lay_out(self) -> None:
         news = framed(column(self.alerts, self.banners, self.call_card, None, spacing=0))
@@ -126,7 +126,7 @@ class FieldWindow(QMainWindow):
         self.messages.unread_changed.connect(self._show_unread)
         panel.pin_clicked.connect(self._show_pin)
         panel.pin_requested.connect(self._ask_for_pin)
-        self.station.happened.connect(self._take)
+        self.link.client_event.connect(self._take)
         QShortcut(QKeySequence(Qt.Key.Key_Escape), self, partial(self.turn_to, "talk"))
 
     def _take(self, event: events.Event) -> None:
@@ -134,7 +134,7 @@ class FieldWindow(QMainWindow):
             self._show_user()
 
     def _show_user(self) -> None:
-        me = self.station.me
+        me = self.link.me
         self.setWindowTitle(f"{me.unit.name} · {me.system}")
         self.emergency_button.setVisible(me.server is None or me.may(Right.ALERT))
 

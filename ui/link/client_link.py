@@ -14,7 +14,7 @@ from mcclient import Alert, Client, Refused
 from mcclient.audio import interface as audio
 from mcclient.internal import sound_of
 from ui.settings import Settings
-from ui.widgets.alerting import Attention
+from ui.widgets.alerting import Alerting
 from ui.widgets.talk.control import TalkControl
 from ui.widgets.talk.inputs import TalkInputs
 
@@ -25,11 +25,11 @@ _CLOSE_AGAIN_MS = 10_000
 
 
 class ClientLink(QObject):
-    happened = Signal(object)
+    client_event = Signal(object)
     """Each of `mcclient.events`."""
-    sounded = Signal(object)
+    audio_event = Signal(object)
     """Each event of the audio engine."""
-    told = Signal(str, str)
+    notice = Signal(str, str)
     """A passing sentence for the banners, and its tone."""
 
     def __init__(self, me: Client, settings: Settings, window: QWidget) -> None:
@@ -42,11 +42,11 @@ class ClientLink(QObject):
         self._tasks: set[asyncio.Task[None]] = set()
         self._settings_window: QWidget | None = None
         self._warned = QTimer(self, singleShot=True, interval=_CLOSE_AGAIN_MS)
-        self.exits.callback(me.subscribe(self.happened.emit))
-        self.exits.callback(self.sound.subscribe(self.sounded.emit))
+        self.exits.callback(me.subscribe(self.client_event.emit))
+        self.exits.callback(self.sound.subscribe(self.audio_event.emit))
         self.talk = TalkControl(self)
         self.inputs = TalkInputs(self)
-        self.attention = Attention(self)
+        self.alerting = Alerting(self)
         settings.changed.connect(self._apply)
         self.exits.callback(settings.changed.disconnect, self._apply)
         window.installEventFilter(self)
@@ -78,11 +78,11 @@ class ClientLink(QObject):
         return task
 
     def tell(self, text: str, tone: str = "warning") -> None:
-        self.told.emit(text, tone)
+        self.notice.emit(text, tone)
 
     def acknowledge(self, alert: Alert) -> None:
         def refused(text: str) -> None:
-            self.attention.hush(alert)
+            self.alerting.hush(alert)
             self.tell(self.tr("Your acknowledgement was not sent. {}").format(text))
 
         self.run(alert.acknowledge(), refused)
@@ -122,7 +122,7 @@ class ClientLink(QObject):
                 event.ignore()
                 return True
             title = self.tr("Your emergency alert was not sent")
-            self.attention.notify(title, self.tr("Get help another way."), urgent=True)
+            self.alerting.notify(title, self.tr("Get help another way."), urgent=True)
         self.close()
         return False
 

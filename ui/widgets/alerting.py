@@ -16,11 +16,11 @@ _RING_EVERY_MS = 3000
 _MESSAGE_GAP_S = 2.0
 
 
-class Attention(QObject):
-    def __init__(self, station: "ClientLink") -> None:
-        super().__init__(station)
-        self._station, self._me = station, station.me
-        self._notifier = Notifier(station.window)
+class Alerting(QObject):
+    def __init__(self, link: "ClientLink") -> None:
+        super().__init__(link)
+        self._link, self._me = link, link.me
+        self._notifier = Notifier(link.window)
         self._is_wailing = self._is_closed = False
         self._is_insisting = False
         self._hushed: set[Alert] = set()
@@ -28,8 +28,8 @@ class Attention(QObject):
         self._message_s = -_MESSAGE_GAP_S
         self._ringer = QTimer(self, interval=_RING_EVERY_MS)
         self._ringer.timeout.connect(self._ring)
-        station.happened.connect(self._take)
-        station.exits.callback(self._close)
+        link.client_event.connect(self._take)
+        link.exits.callback(self._close)
         self._review_siren()
 
     def insist(self, on: bool) -> None:
@@ -47,7 +47,7 @@ class Attention(QObject):
         self.notify(title.format(name), text, urgent=True)
 
     def _take(self, event: events.Event) -> None:
-        play, me = self._station.play, self._me
+        play, me = self._link.play, self._me
         match event:
             case events.UnitsChanged():
                 return
@@ -84,18 +84,18 @@ class Attention(QObject):
         """A newcomer's history arrives all at once, and gets one tone."""
         if time.monotonic() - self._message_s >= _MESSAGE_GAP_S:
             self._message_s = time.monotonic()
-            self._station.play(Tone.MESSAGE)
+            self._link.play(Tone.MESSAGE)
             text = message.text or (message.file.name if message.file else self.tr("A map pin"))
             self.notify(message.alias or message.sender_name, text)
 
     def notify(self, title: str, text: str, urgent: bool = False) -> None:
-        station = self._station
-        if urgent or (station.settings.get("notify", True) and not station.window.isActiveWindow()):
+        link = self._link
+        if urgent or (link.settings.get("notify", True) and not link.window.isActiveWindow()):
             self._notifier.notify(title, text, urgent)
 
     def _ring(self) -> None:
         if self._me.invitations:
-            self._station.play(Tone.JOINED)
+            self._link.play(Tone.JOINED)
         else:
             self._ringer.stop()
 
@@ -123,4 +123,4 @@ class Attention(QObject):
         if on != self._is_wailing:
             self._is_wailing = on
             tone = Tone.EMERGENCY
-            self._station.sound.send(PlayTone(tone, loop=True) if on else StopTone(tone))
+            self._link.sound.send(PlayTone(tone, loop=True) if on else StopTone(tone))

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QFrame, QPushButton, QSizePolicy, QWidget
 
 from ui.link.client_link import ClientLink
 from ui.widgets.controls import Glyph, button, column, discard, enlarge, icon_button, label, row
-from ui.widgets.status_banners import Troubles
+from ui.widgets.status_banners import StatusBanners
 
 Actions = Sequence[tuple[str, Callable[[], object]]]
 
@@ -42,15 +42,15 @@ class Banner(QFrame):
 class Banners(QWidget):
     """Takes no room while there is nothing to say."""
 
-    def __init__(self, station: ClientLink, large: bool = False) -> None:
+    def __init__(self, link: ClientLink, large: bool = False) -> None:
         super().__init__()
         self.large = large
         self.shown: dict[str, Banner] = {}
         self._stack = column(spacing=4)
         self.setLayout(self._stack)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
-        station.told.connect(self.tell)
-        self._troubles = Troubles(station, self)
+        link.notice.connect(self.tell)
+        self._status = StatusBanners(link, self)
 
     def put(
         self,
@@ -92,8 +92,8 @@ class Banners(QWidget):
 
     def tell(self, text: str, tone: str = "warning") -> None:
         """A passing banner. The oldest makes way, so that they never crowd out the work."""
-        self.put(f"told {text}", text, tone, seconds=_PASSING_S)
-        for key in [key for key in self.shown if key.startswith("told ")][:-_MOST_PASSING]:
+        self.put(f"notice {text}", text, tone, seconds=_PASSING_S)
+        for key in [key for key in self.shown if key.startswith("notice ")][:-_MOST_PASSING]:
             self.remove(key)
 
     def text(self) -> str:

@@ -18,9 +18,9 @@ _BAR_PX, _STEP_PX, _LEFT_PX = 4, 6, 26
 
 
 class LevelMeter(QWidget):
-    def __init__(self, station: ClientLink) -> None:
+    def __init__(self, link: ClientLink) -> None:
         super().__init__()
-        self._station = station
+        self._link = link
         self.level = 0.0
         """From 0 to 1, in decibels."""
         self.state = DeviceState.CLOSED
@@ -28,7 +28,7 @@ class LevelMeter(QWidget):
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         self.setMinimumWidth(110)
         self.setAccessibleName(self.tr("Microphone level"))
-        station.sounded.connect(self._take)
+        link.audio_event.connect(self._take)
         self._show_card()
 
     def sizeHint(self) -> QSize:
@@ -45,7 +45,7 @@ class LevelMeter(QWidget):
                 self.update()
 
     def _show_card(self) -> None:
-        sound = self._station.sound
+        sound = self._link.sound
         status = sound.card.microphone if sound.card else None
         unknown = DeviceState.CLOSED if sound.present else DeviceState.ABSENT
         self.state, self.level = status.state if status else unknown, 0.0
@@ -64,7 +64,7 @@ class LevelMeter(QWidget):
             DeviceState.OPEN: ("microphone", "text"),
             DeviceState.CLOSED: ("microphone-outline", "muted"),
         }.get(self.state, ("microphone-off", "warning"))
-        on_air = self._station.talk.state in (TalkState.GRANTED, TalkState.WARNING)
+        on_air = self._link.talk.state in (TalkState.GRANTED, TalkState.WARNING)
         bars, top = (self.width() - _LEFT_PX) // _STEP_PX, (self.height() - 30) // 2
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)

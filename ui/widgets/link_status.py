@@ -9,14 +9,14 @@ from ui.widgets.controls import ElidedLabel, Glyph, row
 
 
 class LinkStatus(QWidget):
-    def __init__(self, station: ClientLink, named: bool = True) -> None:
+    def __init__(self, link: ClientLink, named: bool = True) -> None:
         super().__init__()
-        self._me, self._named = station.me, named
+        self._me, self._named = link.me, named
         self._glyph = Glyph("lan-connect")
         self.label = ElidedLabel(kind="muted")
         self.setAccessibleName(self.tr("Connection"))
         self.setLayout(row(self._glyph, self.label, spacing=6))
-        station.happened.connect(self._take)
+        link.client_event.connect(self._take)
         self._refresh()
 
     def _take(self, event: events.Event) -> None:

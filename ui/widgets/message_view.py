@@ -27,8 +27,8 @@ _PICTURE = QSize(220, 200)
 _MOST_NAMES = 20
 
 
-def download_folder(station: ClientLink) -> Path:
-    return Path(station.settings.get("download_folder", "") or platformdirs.user_downloads_path())
+def download_folder(link: ClientLink) -> Path:
+    return Path(link.settings.get("download_folder", "") or platformdirs.user_downloads_path())
 
 
 def read_picture(path: Path, ratio: float) -> QImage:
@@ -80,10 +80,10 @@ class _Text(QTextEdit):
 class MessageView(QFrame):
     pin_clicked = Signal(float, float, str)
 
-    def __init__(self, station: ClientLink, message: Message, pictures: Path, large: bool) -> None:
+    def __init__(self, link: ClientLink, message: Message, pictures: Path, large: bool) -> None:
         super().__init__()
-        self._station, self.message, self._large = station, message, large
-        self.is_own = message.sender == station.me.id
+        self._link, self.message, self._large = link, message, large
+        self.is_own = message.sender == link.me.id
         self.saved: Path | None = None
         self.setProperty("kind", "card")
         self.setProperty("tone", "accent" if self.is_own else "")
@@ -112,7 +112,7 @@ class MessageView(QFrame):
             self._add_file(message.file.name, message.file.size)
             is_small = message.file.size <= _MOST_PICTURE_BYTES
             if message.file.media_type in _PICTURE_TYPES and is_small:
-                self._fetching = station.run(self._show_picture(pictures), self._fail)
+                self._fetching = link.run(self._show_picture(pictures), self._fail)
                 self.destroyed.connect(lambda _=None, task=self._fetching: task.cancel())
         if self.is_own:
             self._body.addLayout(row(None, self._tick, self.receipt, spacing=3))
@@ -179,7 +179,7 @@ class MessageView(QFrame):
             # The folder, never the file: opening what a stranger sent could run it.
             QDesktopServices.openUrl(QUrl.fromLocalFile(str(self.saved.parent)))
         else:
-            self._station.run(self._save())
+            self._link.run(self._save())
 
     async def _save(self) -> None:
         """It goes on when the panel turns to another group and this bubble is gone."""
@@ -187,7 +187,7 @@ class MessageView(QFrame):
         self.note.hide()
         self.progress.show()
         try:
-            folder = download_folder(self._station)
+            folder = download_folder(self._link)
             self.saved = await self.message.download(folder, progress=self.progress.report)
         except (Refused, OSError) as error:
             if not isValid(self):
@@ -196,7 +196,7 @@ class MessageView(QFrame):
             return
         text = translate("MessageView", "Saved as {}").format(self.saved)
         if not isValid(self):
-            self._station.tell(text, "accent")
+            self._link.tell(text, "accent")
             return
         self._finish(text, "")
         self.save_button.setText(self.tr("Show the folder"))

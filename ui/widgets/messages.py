@@ -70,10 +70,10 @@ class Outgoing(QFrame):
     done = Signal()
 
     def __init__(
-        self, station: ClientLink, group: Group, title: str, send: _Send, large: bool
+        self, link: ClientLink, group: Group, title: str, send: _Send, large: bool
     ) -> None:
         super().__init__()
-        self._station, self._send, self.group = station, send, group
+        self._link, self._send, self.group = link, send, group
         self._task: asyncio.Task[None] | None = None
         self.setProperty("kind", "card")
         self.progress = Progress(self.tr("Upload"))
@@ -89,7 +89,7 @@ class Outgoing(QFrame):
 
     def start(self) -> None:
         self._show(self.tr("Sending…"), failed=False)
-        self._task = self._station.run(self._deliver())
+        self._task = self._link.run(self._deliver())
 
     async def _deliver(self) -> None:
         try:
@@ -97,7 +97,7 @@ class Outgoing(QFrame):
         except (Refused, OSError) as error:
             self._show(self.tr("Not sent. {}").format(error), failed=True)
             if not self.isVisible():
-                self._station.tell(f"{self.group.name}: {self.note.text()}")
+                self._link.tell(f"{self.group.name}: {self.note.text()}")
         else:
             self.done.emit()
 
@@ -122,9 +122,9 @@ class MessagesPanel(QWidget):
     pin_requested = Signal()
     unread_changed = Signal()
 
-    def __init__(self, station: ClientLink, large: bool = False) -> None:
+    def __init__(self, link: ClientLink, large: bool = False) -> None:
         super().__init__()
-        self._station, self._large = station, large
+        self._link, self._large = link, large
         self.service: MessagingService | None = None
         self.views: list[MessageView] = []
         self.outgoing: list[Outgoing] = []
@@ -132,7 +132,7 @@ class MessagesPanel(QWidget):
         self._drafts: WeakKeyDictionary[Group, str] = WeakKeyDictionary()
         self._from_end_px = 0
         self._pictures = Path(
-            station.exits.enter_context(
+            link.exits.enter_context(
                 tempfile.TemporaryDirectory(prefix="mcclient-", ignore_cleanup_errors=True)
             )
         )
@@ -160,7 +160,7 @@ class MessagesPanel(QWidget):
         writing = row(self.attach, self.pin, self.composer, self.send, spacing=2)
         self.setLayout(column(self._scroll, writing, margin=0 if large else 8))
         self.setAcceptDrops(True)
-        station.happened.connect(self._take)
+        link.client_event.connect(self._take)
         self._refresh()
 
     def set_service(self, service: MessagingService | None) -> None:
@@ -176,7 +176,7 @@ class MessagesPanel(QWidget):
         self._refresh()
 
     def unread(self, service: MessagingService) -> int:
-        read, me = self._read.get(service.group, 0), self._station.me.id
+        read, me = self._read.get(service.group, 0), self._link.me.id
         return sum(each.number > read and each.sender != me for each in service.messages)
 
     def has_unsent(self, service: MessagingService) -> bool:
@@ -227,7 +227,7 @@ class MessagesPanel(QWidget):
                 self._refresh()
 
     def _add(self, message: Message, place: int) -> None:
-        view = MessageView(self._station, message, self._pictures, self._large)
+        view = MessageView(self._link, message, self._pictures, self._large)
         view.pin_clicked.connect(self.pin_clicked)
         if place:
             self._bubbles.addWidget(view)
@@ -280,7 +280,7 @@ class MessagesPanel(QWidget):
         text = self.composer.toPlainText().strip()
         if len(text) > MAX_TEXT_CHARS:
             problem = self.tr("A message holds at most {} characters. Send a file instead.")
-            self._station.tell(problem.format(MAX_TEXT_CHARS))
+            self._link.tell(problem.format(MAX_TEXT_CHARS))
             return None
         self.composer.clear()
         return text
@@ -300,7 +300,7 @@ class MessagesPanel(QWidget):
         self._post(service, path.name, lambda report: service.send_file(path, progress=report))
 
     def _post(self, service: MessagingService, title: str, send: _Send) -> None:
-        outgoing = Outgoing(self._station, service.group, title, send, self._large)
+        outgoing = Outgoing(self._link, service.group, title, send, self._large)
         outgoing.done.connect(lambda: self._posted(outgoing))
         self.outgoing.append(outgoing)
         self._pending.addWidget(outgoing)

@@ -29,9 +29,9 @@ _UNBINDABLE = (Qt.Key.Key_Escape, Qt.Key.Key_Tab, Qt.Key.Key_Backtab)
 
 
 class SettingsPanel(QWidget):
-    def __init__(self, station: ClientLink, large: bool = False) -> None:
+    def __init__(self, link: ClientLink, large: bool = False) -> None:
         super().__init__()
-        self._station, self._settings, self._large = station, station.settings, large
+        self._link, self._settings, self._large = link, link.settings, large
         self.switches: dict[str, QCheckBox] = {}
         self._binding: str | None = None
         self._page = column(spacing=10)
@@ -56,8 +56,8 @@ class SettingsPanel(QWidget):
         )
         self.add_section(self.tr("Theme"), row(*self.themes.values()))
         self._settings.changed.connect(self._show_settings)
-        station.sounded.connect(self._take)
-        station.inputs.bound.connect(self._bind)
+        link.audio_event.connect(self._take)
+        link.inputs.bound.connect(self._bind)
         self._show_devices()
         self._show_settings()
 
@@ -82,7 +82,7 @@ class SettingsPanel(QWidget):
         return box
 
     def showEvent(self, event: QShowEvent) -> None:
-        self._station.sound.send(audio.ListDevices())
+        self._link.sound.send(audio.ListDevices())
 
     def hideEvent(self, event: QHideEvent) -> None:
         self._ask_for_key(None)
@@ -90,7 +90,7 @@ class SettingsPanel(QWidget):
     # Sound.
 
     def _add_sound(self) -> None:
-        send = self._station.sound.send
+        send = self._link.sound.send
         names = (
             self.tr("Microphone"),
             self.tr("Loudspeaker"),
@@ -102,7 +102,7 @@ class SettingsPanel(QWidget):
             box.activated.connect(partial(self._choose_device, key))
             choices.append(column(label(box.accessibleName(), "muted"), box, spacing=3))
         self.test = button(self.tr("Test"), lambda: send(audio.StartSelfTest()), "play")
-        self.test.setEnabled(self._station.sound.present)
+        self.test.setEnabled(self._link.sound.present)
         rescan = button(self.tr("Look again"), lambda: send(audio.ListDevices(True)), "refresh")
         self.verdict = label(
             self.tr("The test records you for three seconds and plays it back. Nothing is sent."),
@@ -112,7 +112,7 @@ class SettingsPanel(QWidget):
         self.add_section(
             self.tr("Sound"),
             *choices,
-            row(self.test, rescan, LevelMeter(self._station)),
+            row(self.test, rescan, LevelMeter(self._link)),
             self.verdict,
             self.switch("low_delay", self.tr("Low delay, for a good network")),
         )
@@ -126,10 +126,10 @@ class SettingsPanel(QWidget):
             theme.restyle(self.verdict, tone="warning" if is_failed else "accent")
 
     def _show_devices(self) -> None:
-        found = self._station.sound.devices or audio.DeviceList([], [])
+        found = self._link.sound.devices or audio.DeviceList([], [])
         for key, box in self.devices.items():
             devices = found.microphones if key == "microphone" else found.loudspeakers
-            chosen = self._station.device(key)
+            chosen = self._link.device(key)
             is_second = key == "second_loudspeaker"
             box.clear()
             box.addItem(
@@ -182,7 +182,7 @@ class SettingsPanel(QWidget):
         )
 
     def _make_floor_priority(self) -> QLayout:
-        server = self._station.me.server
+        server = self._link.me.server
         box = self.floor_priority = Choice(self.tr("Floor priority"))
         for text, priority in (
             (self.tr("The highest that I may have"), -1),
@@ -200,7 +200,7 @@ class SettingsPanel(QWidget):
 
     def _ask_for_key(self, setting: str | None) -> None:
         self._binding = None if setting == self._binding else setting
-        self._station.inputs.is_binding = self._binding is not None
+        self._link.inputs.is_binding = self._binding is not None
         self._show_settings()
 
     def _bind(self, key: TalkKey) -> None:
@@ -244,13 +244,13 @@ class SettingsPanel(QWidget):
 class SettingsWindow(QWidget):
     """Beside the main window, which goes on working. So does the talk key."""
 
-    def __init__(self, station: ClientLink) -> None:
-        super().__init__(station.window, Qt.WindowType.Dialog)
+    def __init__(self, link: ClientLink) -> None:
+        super().__init__(link.window, Qt.WindowType.Dialog)
         self.setWindowTitle(self.tr("Settings"))
-        self.panel = SettingsPanel(station)
+        self.panel = SettingsPanel(link)
         self.setLayout(
             column(controls.scrolling(controls.framed(column(self.panel, None, margin=12))))
         )
         self.resize(440, min(760, self.screen().availableGeometry().height() - 60))
         QShortcut(QKeySequence(Qt.Key.Key_Escape), self, self.close)
-        station.inputs.watch(self)
+        link.inputs.watch(self)

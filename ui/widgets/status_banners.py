@@ -19,21 +19,21 @@ _PATH_SETTLES_MS = 2000
 _PARTNER_SETTLES_MS = 3000
 
 
-class Troubles(QObject):
-    def __init__(self, station: ClientLink, banners: "Banners") -> None:
+class StatusBanners(QObject):
+    def __init__(self, link: ClientLink, banners: "Banners") -> None:
         super().__init__(banners)
-        self._station, self._me, self._banners = station, station.me, banners
+        self._link, self._me, self._banners = link, link.me, banners
         self._wrong: dict[str, str] = {}
         """What has been reported, so that a dismissed banner returns only with news."""
         self._path_timer = QTimer(self, singleShot=True, interval=_PATH_SETTLES_MS)
         self._path_timer.timeout.connect(self._review_path)
         self._settled_partners: dict[str, bool] = {}
-        station.happened.connect(self._take)
-        station.sounded.connect(self._take)
-        station.talk.changed.connect(self._review_sound)
-        station.settings.troubled.connect(self._report_settings)
-        if station.settings.problem:
-            self._report_settings(station.settings.problem)
+        link.client_event.connect(self._take)
+        link.audio_event.connect(self._take)
+        link.talk.changed.connect(self._review_sound)
+        link.settings.troubled.connect(self._report_settings)
+        if link.settings.problem:
+            self._report_settings(link.settings.problem)
         if not self._me.connected:
             self._review_server(events.ConnectionChanged(False))
         for service in self._me.invitations:
@@ -116,16 +116,16 @@ class Troubles(QObject):
             problem = trouble and self.tr("No link to {}. {}").format(system, sentence(trouble))
             recovery = self.tr("The link to {} is back.").format(system)
             if self._report(f"partner {system}", problem or "", recovery, "link-variant-off"):
-                self._station.play(Tone.LINK_LOST if problem else Tone.LINK_RESTORED)
+                self._link.play(Tone.LINK_LOST if problem else Tone.LINK_RESTORED)
 
     def _settle_partner(self, system: str) -> None:
         self._settled_partners[system] = True
         self._review_partners()
 
     def _review_sound(self) -> None:
-        if (card := self._station.sound.card) is None:
+        if (card := self._link.sound.card) is None:
             return
-        talk = self._station.talk
+        talk = self._link.talk
         microphone, loudspeaker = _problem(card.microphone), _problem(card.loudspeaker)
         actions: Actions = ()
         recovery = self.tr("The microphone works again.")
@@ -140,7 +140,7 @@ class Troubles(QObject):
                 actions = [(self.tr("Use a clip"), lambda: talk.use_sample_clips(True))]
         is_news = self._report("microphone", microphone, recovery, "microphone-off", actions)
         if is_news and card.microphone.state is DeviceState.LOST:
-            self._station.play(Tone.LINK_LOST)
+            self._link.play(Tone.LINK_LOST)
         self._report("loudspeaker", loudspeaker, self.tr("Sound works again."), "volume-off")
         second = card.second_loudspeaker
         recovery = self.tr("The second loudspeaker works again.") if second else ""
@@ -151,7 +151,7 @@ class Troubles(QObject):
             text, icon = self.tr("{} is calling: {}"), "phone-incoming"
         else:
             text, icon = self.tr("{} invites you to messages: {}"), "message-text-outline"
-        run = self._station.run
+        run = self._link.run
         banner = self._banners.put(
             f"invitation {service.kind} {service.group_id}",
             text.format(service.name_of(service.initiator), service.name),

@@ -2,14 +2,14 @@ import pytest
 
 from tests.rig import qt
 from tests.rig.system import LOOP
-from tests.ui.console.dispatcher import Seat
+from tests.ui.console.driver import ConsoleDriver
 from ui.console.window import ConsoleWindow
 from ui.settings import Settings
 
 
 @pytest.fixture
-async def sit(monkeypatch, make_system, unpainted_streets):
-    """`await sit(system)`: a dispatcher's console at 1280 x 720, looking at the Loop."""
+async def open_console(monkeypatch, make_system, unpainted_streets):
+    """`await open_console(system)`: a dispatcher's console at 1280 x 720, looking at the Loop."""
     windows = []
 
     async def open_(system, name="dispatch", *, me=None, cab=None, settings=None, **account):
@@ -27,7 +27,7 @@ async def sit(monkeypatch, make_system, unpainted_streets):
         await qt.until(lambda: me.id in me.units)
         if settings is None:
             window.map.centre_on(*LOOP, 13.5, animate=False)
-        return Seat(window)
+        return ConsoleDriver(window)
 
     yield open_
     for window in windows:

@@ -10,94 +10,98 @@ from mcclient.criteria import parse
 from mcclient.protocol.messages.session import UnitsNotify
 from tests.rig import qt
 from tests.rig.system import LOOP, circle, north, pair
-from tests.ui.console.dispatcher import CTRL, SHIFT, Key, crew, row_of
-from ui.console.model.editable_criteria import Plan
+from tests.ui.console.driver import CTRL, SHIFT, Key, crew, row_of
+from ui.console.model.editable_criteria import EditableCriteria
 from ui.map.units import Mark
 
 
-async def test_a_list_call_by_click_and_lasso_reports_who_did_not_acknowledge(make_system, sit):
+async def test_a_list_call_by_click_and_lasso_reports_who_did_not_acknowledge(
+    make_system, open_console
+):
     system = make_system("[groups.default]\nacknowledge_timeout_s = 0.3\n")
     first, second, slow, spare = await crew(system, engine1=-600, medic2=-300, car3=200, car4=-900)
     slow.auto_answer = False
     system.add_user("asleep")
-    seat = await sit(system)
-    await seat.sees(first, second, slow, spare)
+    console = await open_console(system)
+    await console.sees(first, second, slow, spare)
 
-    seat.key(Key.Key_L)
-    (x, top), (_, bottom) = seat.pixel(-150), seat.pixel(-750)
-    qt.drag(seat.map, (x - 40, top), (x + 40, top), (x + 40, bottom), (x - 40, bottom))
-    qt.click(seat.map, seat.pixel(200), modifiers=SHIFT)
-    assert seat.desk.selection == {first.id, second.id, slow.id}
-    await seat.tab(seat.new.tabs, 1)
-    await seat.press("Wait until everyone acknowledges")
-    await seat.press("Call", seat.new)
-    call = await qt.until(lambda: seat.desk.call)
-    await qt.until(lambda: seat.page.warning.text() == "Did not acknowledge: car3")
-    assert "did not acknowledge" in row_of(seat.page.people, slow.id)
+    console.key(Key.Key_L)
+    (x, top), (_, bottom) = console.pixel(-150), console.pixel(-750)
+    qt.drag(console.map, (x - 40, top), (x + 40, top), (x + 40, bottom), (x - 40, bottom))
+    qt.click(console.map, console.pixel(200), modifiers=SHIFT)
+    assert console.state.selection == {first.id, second.id, slow.id}
+    await console.tab(console.new_group_panel.tabs, 1)
+    await console.press("Wait until everyone acknowledges")
+    await console.press("Call", console.new_group_panel)
+    call = await qt.until(lambda: console.state.call)
+    await qt.until(lambda: console.group_panel.warning.text() == "Did not acknowledge: car3")
+    assert "did not acknowledge" in row_of(console.group_panel.people, slow.id)
     await slow.invitations[0].decline()
-    await qt.until(lambda: "declined" in row_of(seat.page.people, slow.id))
+    await qt.until(lambda: "declined" in row_of(console.group_panel.people, slow.id))
 
-    await seat.click_row(seat.window.unit_list.rows, spare.id)
-    assert await seat.talk() is call, "looking at a unit does not take the talk key from the group"
-    await seat.stop_talking()
-    await seat.press("Add")
-    await seat.row_menu(seat.page.people, first.id, "Remove")
-    await qt.until(lambda: call.participants == {seat.me.id, second.id, spare.id})
+    await console.click_row(console.window.unit_list.rows, spare.id)
+    assert await console.talk() is call, (
+        "looking at a unit does not take the talk key from the group"
+    )
+    await console.stop_talking()
+    await console.press("Add")
+    await console.row_menu(console.group_panel.people, first.id, "Remove")
+    await qt.until(lambda: call.participants == {console.me.id, second.id, spare.id})
 
-    await seat.press("Call by name")
-    seat.type("asl", enter=False)
-    await qt.until(lambda: seat.sheet.rows.keys == [system.id("asleep")])
-    seat.key(Key.Key_Return)
-    await qt.until(lambda: "invited" in row_of(seat.page.people, system.id("asleep")))
+    await console.press("Call by name")
+    console.type("asl", enter=False)
+    await qt.until(lambda: console.dialog.rows.keys == [system.id("asleep")])
+    console.key(Key.Key_Return)
+    await qt.until(lambda: "invited" in row_of(console.group_panel.people, system.id("asleep")))
 
-    await qt.until(lambda: seat.sheet is None)
-    seat.key(Key.Key_C)
-    await seat.draw(300, centre_m=-400)
-    assert seat.desk.group is None, "a list has no area, so drawing begins a new group"
-    assert await seat.talk() is not call
+    await qt.until(lambda: console.dialog is None)
+    console.key(Key.Key_C)
+    await console.draw(300, centre_m=-400)
+    assert console.state.group is None, "a list has no area, so drawing begins a new group"
+    assert await console.talk() is not call
 
 
-async def test_the_unit_card_says_why_and_overrides_can_be_cleared(system, sit):
+async def test_the_unit_card_says_why_and_overrides_can_be_cleared(system, open_console):
     inside, outside, lost = await crew(system, engine1=-200, medic2=-800, car3=3000)
     await outside.report_location(*north(-800), accuracy_m=12, speed_kmh=40, heading_deg=90)
     await system.sign_out(lost)
     lost = await system.connect("car9")
     await lost.report_location(*north(100), time_s=time.time() - 900)
-    seat = await sit(system)
-    await seat.sees(inside, outside, lost)
-    call = await seat.call_area(400)
-    card, units = seat.window.unit_card, seat.window.unit_list
+    console = await open_console(system)
+    await console.sees(inside, outside, lost)
+    call = await console.call_area(400)
+    card, units = console.window.unit_card, console.window.unit_list
 
-    await seat.click_row(units.rows, lost.id)
+    await console.click_row(units.rows, lost.id)
     await qt.until(lambda: card.fix.text() == "Fix 15 min ago")
     assert card.why.text().startswith("Not in") and "15 min" in card.why.text()
-    qt.click(seat.map, seat.pixel(-800))
+    qt.click(console.map, console.pixel(-800))
     await qt.until(lambda: "±12 m · 40 km/h east" in card.fix.text())
     assert card.why.text().endswith("m outside the circle")
-    assert seat.map._unit_layer.inspected == outside.id
+    assert console.map._unit_layer.inspected == outside.id
 
-    await seat.press("Add")
+    await console.press("Add")
     await qt.until(lambda: outside.calls and card.why.text().endswith("added by dispatch"))
-    await seat.click_row(seat.page.people, inside.id)
-    await seat.press("Remove")
+    await console.click_row(console.group_panel.people, inside.id)
+    await console.press("Remove")
     await qt.until(lambda: not inside.calls and card.why.text().startswith("Removed by hand"))
-    await seat.press("Clear override")
+    await console.press("Clear override")
     await qt.until(lambda: inside.calls)
-    await seat.row_menu(seat.window.group_list.rows, call.group_id, "Clear all overrides (1)")
-    await qt.until(lambda: call.participants == {seat.me.id, inside.id})
+    await console.row_menu(console.window.group_list.rows, call.group_id, "Clear all overrides (1)")
+    await qt.until(lambda: call.participants == {console.me.id, inside.id})
 
-    seat.window.unit_menu_opening.connect(
+    console.window.unit_menu_opening.connect(
         lambda menu, user: menu.addAction("Extra", lambda: extras.append(user))
     )
     extras = []
-    qt.click(seat.map, seat.pixel(-200), Qt.MouseButton.RightButton)
-    await seat.choose("Extra")
+    qt.click(console.map, console.pixel(-200), Qt.MouseButton.RightButton)
+    await console.choose("Extra")
     assert extras == [inside.id]
 
 
-async def test_ten_thousand_units_cost_only_the_rows_in_view(system, sit):
-    seat = await sit(system)
-    units, now_s = seat.window.unit_list, time.time()
+async def test_ten_thousand_units_cost_only_the_rows_in_view(system, open_console):
+    console = await open_console(system)
+    units, now_s = console.window.unit_list, time.time()
     many = tuple(
         Unit(
             system.id(f"u{n}"),
@@ -109,66 +113,72 @@ async def test_ten_thousand_units_cost_only_the_rows_in_view(system, sit):
     )
     built, row_of_unit = set(), units.rows._row_of
     units.rows._row_of = lambda user: built.add(user) or row_of_unit(user)
-    seat.me._session.received(UnitsNotify(many))
+    console.me._session.received(UnitsNotify(many))
     await qt.until(lambda: len(units.rows.keys) == 10_001 and built)
     assert units.rows.keys[1:12] == [unit.id for unit in many[:11]], "Unit 9 is before Unit 10"
-    await seat.click_row(units.rows, many[1].id)
-    seat.key(Key.Key_End, SHIFT)
-    await seat.still()
-    assert len(seat.desk.selection) == 9_999 and many[-1].id in built and len(built) < 60
+    await console.click_row(units.rows, many[1].id)
+    console.key(Key.Key_End, SHIFT)
+    await console.still()
+    assert len(console.state.selection) == 9_999 and many[-1].id in built and len(built) < 60
 
-    seat.key(Key.Key_F, CTRL)
-    seat.type("MEDIC unit")
-    assert seat.desk.selection == {unit.id for unit in many[7::1000]}
-    assert seat.map.hasFocus() and not seat.me.calls, "the space typed in the filter called nobody"
+    console.key(Key.Key_F, CTRL)
+    console.type("MEDIC unit")
+    assert console.state.selection == {unit.id for unit in many[7::1000]}
+    assert console.map.hasFocus() and not console.me.calls, (
+        "the space typed in the filter called nobody"
+    )
 
 
-async def test_a_partners_units_are_marked_and_the_link_shows_when_it_fails(make_system, sit):
+async def test_a_partners_units_are_marked_and_the_link_shows_when_it_fails(
+    make_system, open_console
+):
     city, county = make_system(), make_system(name="county.example")
     await pair(city, county, share_positions=True)
     (ours,), (theirs,) = await crew(city, engine1=100), await crew(county, car2=-200)
-    seat = await sit(city)
-    await seat.sees(ours, theirs)
-    call = await seat.call_area(500)
-    await qt.until(lambda: call.participants == {seat.me.id, ours.id, theirs.id})
-    await seat.still()
-    assert seat.map.units.marked(Mark.PARTNER) == {theirs.id}
-    for rows in (seat.page.people, seat.window.unit_list.rows):
+    console = await open_console(city)
+    await console.sees(ours, theirs)
+    call = await console.call_area(500)
+    await qt.until(lambda: call.participants == {console.me.id, ours.id, theirs.id})
+    await console.still()
+    assert console.map.units.marked(Mark.PARTNER) == {theirs.id}
+    for rows in (console.group_panel.people, console.window.unit_list.rows):
         assert "county.example" in row_of(rows, theirs.id)
         assert "county.example" not in row_of(rows, ours.id)
-    link = seat.window.talk_bar.partners
-    assert link.text() == "county.example · linked"
+    partners = console.window.talk_bar.partners
+    assert partners.text() == "county.example · linked"
     county.kill()
-    await qt.until(lambda: link.text() == "county.example · link down")
+    await qt.until(lambda: partners.text() == "county.example · link down")
 
 
-async def test_the_preview_names_those_whom_both_servers_then_bring_in(make_system, sit):
+async def test_the_preview_names_those_whom_both_servers_then_bring_in(make_system, open_console):
     city = make_system('policy = { not = { role = "police" } }')
     county = make_system(name="county.example")
     await pair(city, county, share_positions=True)
     barred, near, far = await crew(city, car1=50, engine2=300, medic3=900)
     (guest,) = await crew(county, car4=100)
-    desk = await county.connect("desk", dispatcher=True, at=north(5000))
-    seat = await sit(city)
-    await seat.sees(barred, near, far, guest, desk)
+    state = await county.connect("desk", dispatcher=True, at=north(5000))
+    console = await open_console(city)
+    await console.sees(barred, near, far, guest, state)
     for criteria, wanted in (
         (circle(500), {near.id, guest.id}),
         ({"nearest": {"count": 2, "lat": LOOP[0], "lon": LOOP[1]}}, {near.id, far.id}),
         ({"near": {"user": guest.id, "radius_m": 400}}, {near.id, guest.id}),
         ({"any": [{"dispatcher": True}, {"role": "medic"}]}, {far.id}),
     ):
-        seat.desk.new(Plan.of(parse(criteria)))
-        assert seat.window.context.outlook.matching == wanted, criteria
-        await seat.press("Call", seat.new)
-        call = await qt.until(lambda: seat.desk.call)
-        await qt.until(lambda: call.participants == {seat.me.id, *wanted})  # noqa: B023
+        console.state.new(EditableCriteria.of(parse(criteria)))
+        assert console.window.context.snapshot.matching == wanted, criteria
+        await console.press("Call", console.new_group_panel)
+        call = await qt.until(lambda: console.state.call)
+        await qt.until(lambda: call.participants == {console.me.id, *wanted})  # noqa: B023
         await call.release()
 
 
-async def test_a_second_click_shares_a_start_only_if_it_is_for_the_same_people(shared, sit):
+async def test_a_second_click_shares_a_start_only_if_it_is_for_the_same_people(
+    shared, open_console
+):
     first, second = await crew(shared, engine1=100, medic2=200)
-    seat = await sit(shared)
-    commands = seat.window.context.commands
+    console = await open_console(shared)
+    commands = console.window.context.commands
     # All are asked for before the server can answer one, as on a slow link.
     one, again, other, *_ = await asyncio.gather(
         *(commands.call(users=[each.id]) for each in (first, first, second)),
@@ -176,4 +186,4 @@ async def test_a_second_click_shares_a_start_only_if_it_is_for_the_same_people(s
     )
     assert one is again and other is not one
     await qt.until(lambda: other.group_id in second.calls)
-    assert len(seat.me.calls) == 2 and len(seat.me.data_sessions) == 1
+    assert len(console.me.calls) == 2 and len(console.me.data_sessions) == 1

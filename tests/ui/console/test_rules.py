@@ -24,7 +24,7 @@ from mcclient.criteria import (
 from mcclient.protocol.messages.session import EntryKind
 from ui.console.model.chips import Chip, Sense, chips_of, suggest, with_chip, without_chip
 from ui.console.model.draft import Draft
-from ui.console.model.editable_criteria import Plan
+from ui.console.model.editable_criteria import EditableCriteria
 from ui.console.model.timeline_export import as_csv
 
 HERE, THERE = Circle(41.88, -87.63, 500), Circle(41.9, -87.63, 300)
@@ -32,9 +32,9 @@ HERE, THERE = Circle(41.88, -87.63, 500), Circle(41.9, -87.63, 300)
 
 def test_a_second_shape_widens_a_group_that_always_includes_some():
     near = Near("initiator", 1000)
-    plan, _ = Plan.of(AnyOf((Dispatcher(), near))).with_place(HERE)
-    assert plan.criteria == AnyOf((near, HERE, Dispatcher()))
-    assert plan.replacing(0, None).criteria == AnyOf((HERE, Dispatcher()))
+    edited, _ = EditableCriteria.of(AnyOf((Dispatcher(), near))).with_place(HERE)
+    assert edited.criteria == AnyOf((near, HERE, Dispatcher()))
+    assert edited.replacing(0, None).criteria == AnyOf((HERE, Dispatcher()))
 
 
 def test_chips_survive_the_wire_and_come_off_one_by_one():
@@ -45,14 +45,14 @@ def test_chips_survive_the_wire_and_come_off_one_by_one():
         Chip(Sense.EXCEPT, Status("off duty")),
         Chip(Sense.ALWAYS, Alias("chief*")),
     ]
-    plan = Plan((HERE,), (THERE,))
+    edited = EditableCriteria((HERE,), (THERE,))
     for chip in chips + chips[-1:]:
-        plan = with_chip(plan, chip)
-    assert Plan.of(parse(to_json(plan.criteria))) == plan
+        edited = with_chip(edited, chip)
+    assert EditableCriteria.of(parse(to_json(edited.criteria))) == edited
     while chips:
-        assert chips_of(plan) == chips
-        plan = without_chip(plan, chips.pop(0))
-    assert plan == Plan((HERE,), (THERE,))
+        assert chips_of(edited) == chips
+        edited = without_chip(edited, chips.pop(0))
+    assert edited == EditableCriteria((HERE,), (THERE,))
 
 
 @pytest.mark.parametrize(
@@ -76,13 +76,13 @@ def test_typed_conditions(typed, first):
 def test_the_echo_of_an_edit_is_no_conflict_even_if_editing_went_on():
     draft = Draft(0)
     draft.follow(to_json(HERE), 0, {})
-    draft.plan = Plan((THERE,))
+    draft.edited = EditableCriteria((THERE,))
     draft.note_sent()
-    draft.plan = later = Plan((replace(THERE, radius_m=900),))
+    draft.edited = later = EditableCriteria((replace(THERE, radius_m=900),))
     draft.follow(to_json(THERE), 1, {})
-    assert (draft.plan, draft.dirty, draft.overtaken, draft.revision) == (later, True, False, 1)
+    assert (draft.edited, draft.dirty, draft.overtaken, draft.revision) == (later, True, False, 1)
     draft.follow(to_json(HERE), 2, {})
-    assert (draft.plan, draft.overtaken, draft.revision) == (later, True, 1)
+    assert (draft.edited, draft.overtaken, draft.revision) == (later, True, 1)
 
 
 @pytest.mark.parametrize("text", ["=A1", "+1", "-1", "@SUM(1)", "  =A1", "\t=A1", "\r=A1", "＝A1"])

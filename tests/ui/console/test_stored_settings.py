@@ -24,18 +24,18 @@ def settings(tmp_path, monkeypatch):
     return settings
 
 
-async def test_the_console_is_as_it_was_left(shared, sit, settings):
-    seat = await sit(shared, settings=settings)
-    assert seat.window.timeline.isVisible() and abs(seat.window.unit_list.width() - 329) <= 1
-    assert (*seat.map.camera.centre, seat.map.camera.zoom) == pytest.approx((51.5, -0.12, 11))
-    assert Path(seat.map.base_map.address).name == "streets.mbtiles"
-    assert download_folder(seat.window.station) == Path("incidents")
+async def test_the_console_is_as_it_was_left(shared, open_console, settings):
+    console = await open_console(shared, settings=settings)
+    assert console.window.timeline.isVisible() and abs(console.window.unit_list.width() - 329) <= 1
+    assert (*console.map.camera.centre, console.map.camera.zoom) == pytest.approx((51.5, -0.12, 11))
+    assert Path(console.map.base_map.address).name == "streets.mbtiles"
+    assert download_folder(console.window.link) == Path("incidents")
 
 
 async def test_the_field_view_has_its_keys_devices_and_choices(shared, open_field, settings):
     shared.id = lambda _: ENGINE
     window = await open_field(shared, settings=settings, own=False)
-    station, panel = window.station, window.me_page
+    link, panel = window.link, window.me_page
     await qt.laid_out()
     assert [each.text() for each in panel.keys.values()] == ["F9", "Mouse button 4"]
     on = {name for name, box in panel.switches.items() if box.isChecked()}
@@ -43,6 +43,6 @@ async def test_the_field_view_has_its_keys_devices_and_choices(shared, open_fiel
     assert not on & {"notify", "talk_system_wide"}
     assert panel.themes["light"].isChecked() and panel.floor_priority.currentData() == 50
     devices = [DeviceId(name, "ALSA") for name in ("Headset", "Cab", "Earpiece")]
-    assert [station.device(key) for key in DEVICE_KEYS] == devices
-    assert (window.locator.source, Target(station).chosen) == ("patrol.gpx", ("Test Desk", DESK))
+    assert [link.device(key) for key in DEVICE_KEYS] == devices
+    assert (window.locator.source, Target(link).chosen) == ("patrol.gpx", ("Test Desk", DESK))
     assert Path(window.map.view.base_map.address).name == "streets.mbtiles"

@@ -19,13 +19,13 @@ async def test_an_alert_raised_offline_is_sent_acknowledged_called_and_cancelled
 ):
     cab = Cab()
     window = await open_field(system, cab=cab)
-    me, button = window.station.me, window.emergency_button
+    me, button = window.link.me, window.emergency_button
     dispatch = await system.connect("dispatch", dispatcher=True, display_name="North desk")
     qt.click(button)
     assert button.detail == "Hold until the bar is full"
     await asyncio.to_thread(system.kill)
     await qt.until(lambda: "Trying again" in window.banners.text())
-    assert window.header.link.label.text() == "Offline"
+    assert window.header.link_status.label.text() == "Offline"
     assert not me.alerts
 
     qt.touch(button, True)
@@ -67,7 +67,7 @@ async def test_an_alert_raised_offline_is_sent_acknowledged_called_and_cancelled
 
 async def test_leaving_the_area_is_not_the_end_of_the_emergency(shared, open_field):
     window = await open_field(shared, at=LOOP)
-    me = window.station.me
+    me = window.link.me
     dispatch = await shared.connect("dispatch", dispatcher=True)
     alert = await dispatch.raise_alert(criteria=circle(500), info="Gas", location=north(350))
     card = await qt.until(lambda: window.alerts.cards.get(alert.group_id))

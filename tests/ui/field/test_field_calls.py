@@ -30,7 +30,7 @@ async def test_a_press_calls_dispatch_or_the_chosen_person(system, open_field):
     medic = await system.connect("medic12", display_name="Medic & Co")
     at_desk, at_medic = Ear(dispatch), Ear(medic)
     window = await open_field(system)
-    me, button = window.station.me, window.talk_button
+    me, button = window.link.me, window.talk_button
     assert (button.headline, button.detail) == ("Hold to call", "Dispatch · Space")
     qt.click(button)
     qt.press(button)
@@ -67,7 +67,7 @@ async def test_why_in_and_why_out_with_alias_and_rejoin(make_system, open_field)
     dispatch = await system.connect("dispatch", dispatcher=True, aliases=("Fire desk",))
     await dispatch.activate_alias("Fire desk")
     window = await open_field(system, at=LOOP, own=False)
-    me, card = window.station.me, window.call_card
+    me, card = window.link.me, window.call_card
     call = await dispatch.start_call(criteria=circle(500), name="Warehouse fire")
     await qt.until(lambda: card.title.text() == "Warehouse fire" and me.id in call.participants)
     assert card.why.text().startswith("Fire desk brought you in: ")
@@ -97,7 +97,7 @@ async def test_an_encrypted_call_shows_its_lock(shared, open_field):
     keys = {"default": (bytes(range(32)),)}
     window = await open_field(shared, keys=keys)
     dispatch = await shared.connect("dispatch", dispatcher=True, keys=keys)
-    await dispatch.start_call(participants=[window.station.me.id], call_type="broadcast")
+    await dispatch.start_call(participants=[window.link.me.id], call_type="broadcast")
     await qt.until(window.call_card.lock.isVisible)
     assert not window.call_card.recording.isVisible()
     assert window.call_card.kind.text() == "BROADCAST"
@@ -108,7 +108,7 @@ async def test_status_alias_and_each_source_of_position(shared, open_field, tmp_
     dispatch = await shared.connect("dispatch", dispatcher=True)
     await dispatch.watch_units()
     window = await open_field(shared, aliases=("Driver", "Sector *"))
-    me, page, header = window.station.me, window.me_page, window.header
+    me, page, header = window.link.me, window.me_page, window.header
 
     async def seen(condition):
         await qt.until(lambda: (unit := dispatch.units.get(me.id)) and condition(unit))
@@ -162,7 +162,7 @@ async def test_status_alias_and_each_source_of_position(shared, open_field, tmp_
 async def test_every_control_is_named_and_big_enough_for_a_glove(shared, open_field):
     window = await open_field(shared, at=LOOP, aliases=("Driver",))
     dispatch = await shared.connect("dispatch", dispatcher=True)
-    await dispatch.start_call(participants=[window.station.me.id], name="A long name " * 9)
+    await dispatch.start_call(participants=[window.link.me.id], name="A long name " * 9)
     for _ in range(4):
         await dispatch.raise_alert(criteria=circle(500), info="Evacuate. " * 30)
     await qt.until(lambda: len(window.alerts.cards) == 4)

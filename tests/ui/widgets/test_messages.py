@@ -17,7 +17,7 @@ MARKUP = "<h1>Fire</h1> <img src=x> " + "w" * 300
 async def chat(shared, open_field):
     window = await open_field(shared, at=LOOP)
     dispatch = await shared.connect("dispatch", dispatcher=True, display_name="<b>Desk</b>")
-    call = await dispatch.start_call(participants=[window.station.me.id], name="<i>Fire</i>")
+    call = await dispatch.start_call(participants=[window.link.me.id], name="<i>Fire</i>")
     await qt.until(lambda: window.messages.panel.service)
     return window, window.messages.panel, call
 
@@ -64,7 +64,7 @@ async def test_text_both_ways_with_receipts(chat, monkeypatch):
 
 async def test_pins_pictures_and_files(chat, tmp_path):
     window, panel, call = chat
-    window.station.settings.set("download_folder", str(tmp_path / "saved"))
+    window.link.settings.set("download_folder", str(tmp_path / "saved"))
     qt.click(window.tabs["messages"])
     await qt.laid_out()
     qt.click(panel.pin)
@@ -73,7 +73,7 @@ async def test_pins_pictures_and_files(chat, tmp_path):
     qt.click(window.map.view, (60, 70))
     await qt.until(lambda: call.messages and panel.views and not panel.outgoing)
     assert (call.messages[0].pin.lat, call.messages[0].pin.lon) == pytest.approx(place)
-    assert window.station.me.fix.lat == LOOP[0]
+    assert window.link.me.fix.lat == LOOP[0]
     await qt.laid_out()
     qt.click(panel.views[0].findChild(QPushButton))
     assert window.page == "map"
@@ -109,7 +109,7 @@ async def test_pins_pictures_and_files(chat, tmp_path):
 
 async def test_what_was_written_outlasts_a_refusal_and_the_end_of_its_call(chat):
     window, panel, call = chat
-    me, page, told = window.station.me, window.messages, qt.record(window.station.told)
+    me, page, told = window.link.me, window.messages, qt.record(window.link.notice)
     panel.composer.setPlainText(too_long := "w" * (MAX_TEXT_CHARS + 1))
     panel.send_pin(*LOOP)
     assert panel.composer.toPlainText() == too_long and "at most" in told[-1][0]

@@ -24,7 +24,7 @@ async def test_devices_are_chosen_apart_and_found_again_by_name(shared, open_fie
     headset = FakeDevice("Headset", True, rate=16_000)
     cab.devices += [headset, FakeDevice("Earpiece", False, rate=44_100, channels=2)]
     window = await open_field(shared, cab=cab, settings=settings)
-    panel = (await qt.shown(window.station.open_settings())).panel
+    panel = (await qt.shown(window.link.open_settings())).panel
     await qt.until(lambda: panel.devices["microphone"].count() == 3)
     for name in ("microphone", "second_loudspeaker"):
         panel.devices[name].setFocus()
@@ -80,7 +80,7 @@ async def test_voice_and_alerts_arrive_with_every_dialog_open(
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
     cab = Cab()
     window = await open_field(shared, cab=cab)
-    me, dispatch = window.station.me, await shared.connect("dispatch", dispatcher=True)
+    me, dispatch = window.link.me, await shared.connect("dispatch", dispatcher=True)
     call = await dispatch.start_call(participants=[me.id])
     await qt.until(lambda: me.calls)
     qt.click(window.tabs["map"])
@@ -88,7 +88,7 @@ async def test_voice_and_alerts_arrive_with_every_dialog_open(
     window.map.view.base_map_menu.hide()
     qt.click(window.tabs["messages"])
     qt.click(window.messages.panel.attach)
-    settings = await qt.shown(window.station.open_settings())
+    settings = await qt.shown(window.link.open_settings())
     settings.panel.devices["loudspeaker"].showPopup()
     assert window.findChild(QFileDialog).isVisible()
     cab.loudspeaker.played.clear()
@@ -108,8 +108,8 @@ async def test_voice_and_alerts_arrive_with_every_dialog_open(
 async def test_an_invitation_rings_until_answered_or_declined(shared, open_field):
     cab = Cab()
     window = await open_field(shared, cab=cab)
-    window.station.settings.set("manual_answer", True)
-    me, dispatch = window.station.me, await shared.connect("dispatch", dispatcher=True)
+    window.link.settings.set("manual_answer", True)
+    me, dispatch = window.link.me, await shared.connect("dispatch", dispatcher=True)
     for answer, name in ((1, "First"), (0, "Second & last")):
         starting = asyncio.create_task(dispatch.start_call(participants=[me.id], name=name))
         await qt.until(lambda name=name: f"dispatch is calling: {name}" in window.banners.text())
@@ -131,7 +131,7 @@ async def test_a_blocked_voice_path_and_its_recovery_are_shown(shared, monkeypat
             await qt.until(lambda: "UDP is blocked" in window.banners.text())
             relay.unblock()
             await qt.until(lambda: "Voice is back to normal." in window.banners.text())
-            assert window.header.link.label.text().endswith(" ms")
+            assert window.header.link_status.label.text().endswith(" ms")
             window.close()
 
 
@@ -139,7 +139,7 @@ async def test_the_loss_and_recovery_of_a_partner_are_shown(make_system, open_fi
     city, county = make_system(), make_system(name="county.example")
     window = await open_field(city, dispatcher=True)
     await pair(city, county)
-    await qt.until(lambda: window.station.me.partners == {"county.example": None})
+    await qt.until(lambda: window.link.me.partners == {"county.example": None})
     assert "county" not in window.banners.text()
     await asyncio.to_thread(county.kill)
     await qt.until(lambda: "No link to county.example." in window.banners.text())

@@ -27,11 +27,11 @@ def in_call(open_field):
     async def make(system):
         cab = Cab()
         window = await open_field(system, cab=cab)
-        me, other = window.station.me, await system.connect("dispatch", dispatcher=True)
+        me, other = window.link.me, await system.connect("dispatch", dispatcher=True)
         call = await other.start_call(participants=[me.id], name="Fire")
         await qt.until(lambda: window.header.meter.state is DeviceState.OPEN)
         await qt.until(lambda: me.id in call.participants)
-        talk, ear = window.station.talk, Ear(other)
+        talk, ear = window.link.talk, Ear(other)
 
         async def reaches(state):
             await qt.until(lambda: talk.state is state)
@@ -109,7 +109,7 @@ async def test_key_repeat_makes_one_unbroken_burst(scene):
 
 async def test_mouse_finger_key_and_pedal_do_not_cancel_each_other(scene):
     window, button = scene.window, scene.button
-    scene.window.station.settings.set("talk_second_key", {"key": F9.value})
+    scene.window.link.settings.set("talk_second_key", {"key": F9.value})
     qt.touch(button, True)
     await scene.reaches(TalkState.GRANTED)
     assert (button.accessibleName(), button.detail) == ("Talk now", "Fire")
@@ -130,7 +130,7 @@ async def test_mouse_finger_key_and_pedal_do_not_cancel_each_other(scene):
 
 async def test_typing_spaces_asks_for_no_floor_but_a_function_key_does(scene):
     window, composer = scene.window, scene.window.messages.panel.composer
-    window.station.settings.set("talk_second_key", {"key": F9.value})
+    window.link.settings.set("talk_second_key", {"key": F9.value})
     qt.click(window.tabs["messages"])
     qt.click(composer)
     qt.type_text(window, "on  our way")
@@ -176,7 +176,7 @@ async def test_speech_reaches_only_the_call_it_was_spoken_to(scene):
 
 async def test_with_no_system_wide_key_settings_say_why_and_mcctl_talks(scene):
     window, page = scene.window, scene.window.me_page
-    window.station.settings.set("talk_system_wide", True)
+    window.link.settings.set("talk_system_wide", True)
     assert not page.switches["talk_system_wide"].isEnabled()
     assert "only to the window in front" in page.reach.text()
     assert "mcctl talk" in page.reach.text()

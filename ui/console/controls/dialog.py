@@ -1,4 +1,4 @@
-"""What the console has in place of a dialog."""
+"""The console's dialogs are cards over the map, not windows."""
 
 import asyncio
 from collections.abc import Callable, Coroutine
@@ -15,7 +15,7 @@ from ui.link.client_link import ClientLink
 from ui.widgets.controls import ElidedLabel, icon_button
 
 
-class Sheet(QFrame):
+class Dialog(QFrame):
     """A card with a title. It holds nothing up, and Esc closes it."""
 
     dismissed = Signal()
@@ -46,7 +46,7 @@ class Sheet(QFrame):
 
     def attempt(
         self,
-        station: ClientLink,
+        link: ClientLink,
         work: Coroutine[Any, Any, object],
         then: Callable[[], object] | None = None,
     ) -> None:
@@ -54,15 +54,15 @@ class Sheet(QFrame):
         if self._attempt and not self._attempt.done():
             work.close()
         else:
-            self._attempt = self.request(station, work, then)
+            self._attempt = self.request(link, work, then)
 
     def request(
         self,
-        station: ClientLink,
+        link: ClientLink,
         work: Coroutine[Any, Any, object],
         then: Callable[[], object] | None = None,
     ) -> asyncio.Task[None]:
-        """A refusal shows on the sheet or, if that has closed meanwhile, in a banner."""
+        """A refusal shows on the dialog or, if that has closed meanwhile, in a banner."""
 
         async def carry_out() -> None:
             await work
@@ -70,10 +70,10 @@ class Sheet(QFrame):
                 then()
 
         def refused(text: str) -> None:
-            (self.note.say if isValid(self) and self.isVisible() else station.tell)(text)
+            (self.note.say if isValid(self) and self.isVisible() else link.tell)(text)
 
         self.note.hide()
-        return station.run(carry_out(), refused)
+        return link.run(carry_out(), refused)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() == Qt.Key.Key_Escape:
@@ -82,7 +82,7 @@ class Sheet(QFrame):
             super().keyPressEvent(event)
 
 
-class PickerSheet(Sheet):
+class PickerDialog(Dialog):
     """A search box and a list. The keyboard stays in the box, where the arrow keys choose a row."""
 
     def __init__(self, title: str, search: QLineEdit, rows: RowList, rows_shown: int) -> None:

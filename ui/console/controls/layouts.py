@@ -11,7 +11,7 @@ from PySide6.QtWidgets import (
 from ui.widgets.controls import framed
 
 
-class Snug(QScrollArea):
+class FitScrollArea(QScrollArea):
     """As tall as its content. It scrolls only when the window cannot give it that."""
 
     def __init__(self, content: QLayout) -> None:
@@ -37,7 +37,7 @@ class Snug(QScrollArea):
         return super().event(event)
 
 
-class Flow(QLayout):
+class FlowLayout(QLayout):
     """Lays widgets out like words."""
 
     def __init__(self, spacing: int = 6) -> None:

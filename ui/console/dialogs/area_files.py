@@ -14,7 +14,7 @@ from mcclient.criteria import AnyOf, Criteria, CriteriaError, expand, nodes, wal
 from mcclient.formats.text import FileError
 from ui.console.context import Context
 from ui.console.controls.basic import text_field
-from ui.console.controls.dialog import Sheet
+from ui.console.controls.dialog import Dialog
 from ui.console.model.directory import name_order
 from ui.map.editor.editor import Tool
 from ui.widgets.controls import button, choose_file, label, row
@@ -42,7 +42,7 @@ class AreaFiles(QObject):
 
     def ask_to_export(self) -> None:
         context = self._context
-        if (criteria := context.desk.draft.criteria) is None:
+        if (criteria := context.state.draft.criteria) is None:
             context.map.warn(self.tr("Draw an area, or pick a group that has one, to export it."))
             return
         choose_file(
@@ -57,16 +57,16 @@ class AreaFiles(QObject):
         self._context.run(self._read(paths))
 
     def use(self, features: list["Feature"]) -> str:
-        """Add them to what is in hand. Returns what is wrong, if anything."""
+        """Add them to the draft. Returns what is wrong, if anything."""
         context, areas = self._context, [feature.criteria for feature in features]
         whole = areas[0] if len(areas) == 1 else AnyOf(tuple(areas))
         every = list(walk(whole))
         if len(every) > nodes.MAX_NODES or sum(map(nodes.count_corners, every)) > nodes.MAX_CORNERS:
             return self.tr("That is too much detail for one group. Choose fewer.")
-        desk = context.desk
-        desk.draw_areas(areas, whole)
-        if desk.group is None and len(features) == 1 and not desk.options.name:
-            desk.set_options(replace(desk.options, name=features[0].name))
+        state = context.state
+        state.draw_areas(areas, whole)
+        if state.group is None and len(features) == 1 and not state.options.name:
+            state.set_options(replace(state.options, name=features[0].name))
         context.map.editor.set_tool(Tool.SELECT)
         context.show_drawing()
         return ""
@@ -82,9 +82,9 @@ class AreaFiles(QObject):
                 try:
                     features += await asyncio.to_thread(read_areas, path)
                 except FileError as error:
-                    self._context.station.tell(str(error).replace(f"{path.parent}/", "", 1))
+                    self._context.link.tell(str(error).replace(f"{path.parent}/", "", 1))
         if len(features) > 1:
-            self._context.stage.open(FeatureSheet(self, features))
+            self._context.overlay.open(FeatureDialog(self, features))
         elif features and (problem := self.use(features)):
             self._context.map.warn(problem)
 
@@ -98,10 +98,10 @@ class AreaFiles(QObject):
             return
         text = await asyncio.to_thread(lambda: json.dumps(to_geojson(whole)))
         await asyncio.to_thread(path.write_text, text, "utf-8")
-        self._context.station.tell(self.tr("Saved {}.").format(path.name), "accent")
+        self._context.link.tell(self.tr("Saved {}.").format(path.name), "accent")
 
 
-class FeatureSheet(Sheet):
+class FeatureDialog(Dialog):
     def __init__(self, files: AreaFiles, features: list["Feature"]) -> None:
         super().__init__(self.tr("Choose areas"))
         self._files = files

@@ -4,16 +4,16 @@ from PySide6.QtWidgets import QButtonGroup
 
 from mcclient.criteria import Criteria
 from ui import wording
-from ui.console import wording as terms
 from ui.console.context import Context
 from ui.console.controls.basic import text_field
-from ui.console.controls.dialog import PickerSheet
+from ui.console.controls.dialog import PickerDialog
 from ui.console.controls.list_view import Row, RowList
 from ui.console.model.chips import Chip, Sense, in_use, suggest, with_chip
+from ui.console.wording import describe_condition
 from ui.widgets.controls import button, label, row
 
 
-class ConditionSheet(PickerSheet):
+class ConditionDialog(PickerDialog):
     def __init__(self, context: Context) -> None:
         super().__init__(
             self.tr("Add a condition"),
@@ -66,13 +66,13 @@ class ConditionSheet(PickerSheet):
 
     def _row_of(self, number: str) -> Row:
         node = self.found[int(number)]
-        glyph, kind, value = terms.condition(node) or ("filter-variant", "", "")
+        glyph, kind, value = describe_condition(node) or ("filter-variant", "", "")
         count = self._counts[node]
         return Row(value, "", glyph, trailing=wording.dotted(kind, f"{count:,}" if count else ""))
 
     def _add(self, number: str | None) -> None:
         if number is not None:
-            desk = self._context.desk
-            plan = desk.drawing if desk.editable else desk.fresh.plan
-            desk.draw(with_chip(plan, Chip(self._sense, self.found[int(number)])))
+            state = self._context.state
+            edited = state.drawing if state.editable else state.new_draft.edited
+            state.draw(with_chip(edited, Chip(self._sense, self.found[int(number)])))
             self.dismissed.emit()

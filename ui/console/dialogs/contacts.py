@@ -1,4 +1,4 @@
-"""Sheets that pick from all of the system's users, signed in or not."""
+"""Dialogs that pick from all of the system's users, signed in or not."""
 
 import asyncio
 from collections.abc import Callable
@@ -7,16 +7,16 @@ from shiboken6 import isValid
 
 from mcclient.criteria.identifiers import short_name
 from mcclient.protocol.messages.session import Contact
-from ui.console import wording
 from ui.console.context import Context
 from ui.console.controls.basic import text_field
-from ui.console.controls.dialog import PickerSheet
+from ui.console.controls.dialog import PickerDialog
 from ui.console.controls.list_view import Row, RowList
 from ui.console.model.directory import name_order
+from ui.console.wording import unit_glyph
 from ui.widgets.controls import column, framed, label
 
 
-class ContactSheet(PickerSheet):
+class ContactDialog(PickerDialog):
     def __init__(
         self, context: Context, title: str, lead: str, choose: Callable[[str], None]
     ) -> None:
@@ -41,7 +41,7 @@ class ContactSheet(PickerSheet):
     def _search(self) -> None:
         if self._finding:
             self._finding.cancel()
-        self._finding = self._context.station.run(self._find(self.search.text().strip()))
+        self._finding = self._context.link.run(self._find(self.search.text().strip()))
 
     async def _find(self, text: str) -> None:
         me = self._context.me
@@ -55,16 +55,16 @@ class ContactSheet(PickerSheet):
 
     def _row_of(self, user: str) -> Row:
         contact = self._contacts[user]
-        glyph = wording.unit_glyph(self._context.me.units.get(user))
+        glyph = unit_glyph(self._context.me.units.get(user))
         state = self.tr("signed in") if contact.online else ""
         return Row(contact.name or short_name(user), "", glyph, trailing=state)
 
 
-class InviteSheet(ContactSheet):
+class InviteDialog(ContactDialog):
     """Reaches people who are not in the unit list, because they have not signed in."""
 
     def __init__(self, context: Context) -> None:
-        self._group = group = context.desk.group
+        self._group = group = context.state.group
         title = self.tr("Add someone") if group else self.tr("Call someone")
         lead = self.tr("Whoever is not signed in is invited when they sign in.")
         super().__init__(context, title, lead, self._invite)
@@ -72,7 +72,7 @@ class InviteSheet(ContactSheet):
     def _invite(self, user: str) -> None:
         commands, group = self._context.commands, self._group
         work = commands.change_people(group, [user]) if group else commands.call(users=[user])
-        self.attempt(self._context.station, work, self.dismissed.emit)
+        self.attempt(self._context.link, work, self.dismissed.emit)
 
     def _choose_current(self) -> None:
         """A partner's user is not in our directory, and is named by their ID."""

@@ -6,12 +6,12 @@ from PySide6.QtGui import QKeyEvent
 from mcclient import Right
 from ui.console.context import Context
 from ui.console.controls.basic import text_field
-from ui.console.controls.dialog import Sheet
+from ui.console.controls.dialog import Dialog
 from ui.console.controls.list_view import Row, RowList
 from ui.widgets.controls import button, label, row
 
 
-class LabelSheet(Sheet):
+class LabelDialog(Dialog):
     def __init__(self, context: Context) -> None:
         super().__init__(self.tr("Labels"), 340)
         self._context = context
@@ -21,11 +21,11 @@ class LabelSheet(Sheet):
         self.name = text_field(self.tr("Name of the label"), self.tr("Name for what is drawn"))
         self.save_button = button(self.tr("Save"), self._save, kind="primary")
         self._help = label(kind="muted", wrap=True)
-        self._doomed = ""
+        self._to_delete = ""
         self.body.addWidget(self.rows)
         self.body.addLayout(row(self.name, self.save_button, spacing=6))
         self.body.addWidget(self._help)
-        self.setFocusProxy(self.name if context.desk.draft.criteria else self.rows)
+        self.setFocusProxy(self.name if context.state.draft.criteria else self.rows)
         self.name.returnPressed.connect(self.save_button.click)
         self.name.textChanged.connect(self._show)
         for signal in (self.rows.chosen, self.rows.opened):
@@ -44,7 +44,7 @@ class LabelSheet(Sheet):
     def _show(self) -> None:
         context, name = self._context, self.name.text().strip()
         self.rows.show_rows(sorted(context.me.labels, key=str.casefold))
-        can_save = context.desk.draft.criteria is not None and context.me.may(Right.EDIT_LABELS)
+        can_save = context.state.draft.criteria is not None and context.me.may(Right.EDIT_LABELS)
         is_taken = name.casefold() in context.directory.labels
         self.name.setEnabled(can_save)
         self.save_button.setEnabled(can_save and bool(name))
@@ -59,13 +59,13 @@ class LabelSheet(Sheet):
     def _row_of(self, name: str) -> Row:
         context = self._context
         criteria = context.directory.labels.get(name.casefold())
-        is_doomed = name == self._doomed
+        is_to_delete = name == self._to_delete
         meaning = context.sentence(criteria) if criteria else ""
         return Row(
             name,
-            self.tr("Once more to delete it") if is_doomed else meaning,
+            self.tr("Once more to delete it") if is_to_delete else meaning,
             "label-outline",
-            detail_ink="warning" if is_doomed else "muted",
+            detail_ink="warning" if is_to_delete else "muted",
             button=("trash-can-outline", self.tr("Delete")),
         )
 
@@ -75,13 +75,11 @@ class LabelSheet(Sheet):
 
     def _save(self) -> None:
         context, name = self._context, self.name.text().strip()
-        if criteria := context.desk.drawing.criteria:
-            self.attempt(
-                context.station, context.me.save_label(name, criteria), self.dismissed.emit
-            )
+        if criteria := context.state.drawing.criteria:
+            self.attempt(context.link, context.me.save_label(name, criteria), self.dismissed.emit)
 
     def _delete(self, name: str) -> None:
-        self._doomed = "" if name == self._doomed else name
-        if not self._doomed:
-            self.attempt(self._context.station, self._context.me.delete_label(name))
+        self._to_delete = "" if name == self._to_delete else name
+        if not self._to_delete:
+            self.attempt(self._context.link, self._context.me.delete_label(name))
         self._show()

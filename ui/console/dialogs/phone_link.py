@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QWidget
 
 from ui import theme, wording
 from ui.console.context import Context
-from ui.console.dialogs.contacts import ContactSheet
+from ui.console.dialogs.contacts import ContactDialog
 from ui.widgets.controls import button, column, framed, label, row
 
 _QR_PX = 260
@@ -43,7 +43,7 @@ class QrCode(QWidget):
             painter.drawImage(left, top, picture)
 
 
-class PhoneSheet(ContactSheet):
+class PhoneLinkDialog(ContactDialog):
     def __init__(self, context: Context) -> None:
         super().__init__(
             context, self.tr("Add a phone"), self.tr("Whose phone is it?"), self._enrol
@@ -75,7 +75,7 @@ class PhoneSheet(ContactSheet):
             self.address, self._expires_s = await self._context.me.phone_link(user)
             self._user, self._name = user, name
 
-        self.attempt(self._context.station, ask(), self._reveal)
+        self.attempt(self._context.link, ask(), self._reveal)
 
     def _reveal(self) -> None:
         self.code.encode(self.address)

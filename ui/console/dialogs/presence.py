@@ -6,11 +6,11 @@ from PySide6.QtWidgets import QCheckBox
 
 from ui.console.context import Context
 from ui.console.controls.basic import text_field
-from ui.console.controls.dialog import Sheet
+from ui.console.controls.dialog import Dialog
 from ui.widgets.controls import column, empty, framed, label, literal
 
 
-class PresenceSheet(Sheet):
+class PresenceDialog(Dialog):
     def __init__(self, context: Context) -> None:
         super().__init__(context.me.unit.name)
         self._context, me = context, context.me
@@ -58,7 +58,7 @@ class PresenceSheet(Sheet):
     def _set_status(self) -> None:
         me, status = self._context.me, self.status.text().strip()
         if status != me.unit.status:
-            self.request(self._context.station, me.set_status(status))
+            self.request(self._context.link, me.set_status(status))
 
     def _toggle_alias(self, alias: str, *_: object) -> None:
         self._set_alias(alias, alias not in self._context.me.unit.aliases)
@@ -66,4 +66,4 @@ class PresenceSheet(Sheet):
     def _set_alias(self, alias: str, on: bool) -> None:
         me = self._context.me
         work = me.activate_alias(alias) if on else me.deactivate_alias(alias)
-        self.request(self._context.station, work, self.alias.clear)
+        self.request(self._context.link, work, self.alias.clear)

@@ -7,15 +7,15 @@ from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QGridLayout
 
 from ui.console.context import Context
-from ui.console.controls.dialog import Sheet
+from ui.console.controls.dialog import Dialog
 from ui.widgets.controls import label
 
 
-class KeysSheet(Sheet):
+class ShortcutsDialog(Dialog):
     def __init__(self, context: Context, commands: Iterable[QAction]) -> None:
         super().__init__(self.tr("Keys"), 416)
         native = QKeySequence.SequenceFormat.NativeText
-        talk_keys = [key.name for key in context.station.inputs.keys.values()]
+        talk_keys = [key.name for key in context.link.inputs.keys.values()]
         entries = [
             *((name, self.tr("Talk")) for name in talk_keys[:1]),
             (self.tr("Enter"), self.tr("Apply an edit")),

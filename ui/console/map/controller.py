@@ -1,4 +1,4 @@
-"""Keeps the map and the desk in step: areas, members, talkers and the preview."""
+"""Keeps the map and the state in step: areas, members, talkers and the preview."""
 
 from collections.abc import Collection
 
@@ -8,7 +8,7 @@ from mcclient import CallType, Group, Kind, events
 from ui import theme
 from ui.console.context import TONES, Context
 from ui.console.model.draft import Draft
-from ui.console.model.editable_criteria import Plan
+from ui.console.model.editable_criteria import EditableCriteria
 from ui.console.model.state import urgency
 from ui.map.editor.editor import Tool
 from ui.map.layers.areas import GroupArea
@@ -19,13 +19,13 @@ from ui.map.units import Mark
 _MOST_PINS = 20
 
 
-class MapLink(QObject):
+class MapController(QObject):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._context, self._map, self._desk = context, context.map, context.desk
-        self._loaded: tuple[Draft, Plan, Group | None] | None = None
+        self._context, self._map, self._state = context, context.map, context.state
+        self._loaded: tuple[Draft, EditableCriteria, Group | None] | None = None
         self._is_drawing = False
-        self._areas: dict[str, tuple[Plan, GroupArea]] = {}
+        self._areas: dict[str, tuple[EditableCriteria, GroupArea]] = {}
         self._members: list[tuple[int, Collection[str]]] = []
         self._pins: list[Pin] = []
         self._inspected: str | None = None
@@ -36,14 +36,14 @@ class MapLink(QObject):
         view.editor.previewed.connect(self._draw)
         view.editor.edited.connect(self._draw)
         view.editor.edited.connect(self._offer_circle)
-        view.unit_clicked.connect(lambda user, more: self._desk.select([user], toggle=more))
-        view.units_lassoed.connect(lambda users, more: self._desk.select(users, add=more))
+        view.unit_clicked.connect(lambda user, more: self._state.select_units([user], toggle=more))
+        view.units_lassoed.connect(lambda users, more: self._state.select_units(users, add=more))
         if view.search_box:
             view.search_box.chosen.connect(self._found)
-        context.station.happened.connect(self._handle)
+        context.link.client_event.connect(self._handle)
         context.refreshed.connect(self._show)
         context.glanced.connect(self._show)
-        self._desk.changed.add(lambda _: self._load())
+        self._state.changed.add(lambda _: self._load())
         self._load()
 
     def fill_of(self, user: str) -> str:
@@ -62,46 +62,46 @@ class MapLink(QObject):
 
     def _found(self, found: Found) -> None:
         if found.unit_id:
-            self._desk.select([found.unit_id])
+            self._state.select_units([found.unit_id])
 
-    def _draw(self, plan: Plan) -> None:
+    def _draw(self, edited: EditableCriteria) -> None:
         self._is_drawing = True
-        self._desk.draw(plan)
+        self._state.draw(edited)
         self._is_drawing = False
 
-    def _offer_circle(self, plan: Plan) -> None:
+    def _offer_circle(self, edited: EditableCriteria) -> None:
         """An empty map is always one drag from a call."""
-        if self._desk.group is None and plan.criteria is None:
+        if self._state.group is None and edited.criteria is None:
             self._map.editor.set_tool(Tool.CIRCLE)
 
     def _load(self) -> None:
         """At once, since the next mouse event must already meet the right drawing."""
-        desk, editor, draft = self._desk, self._map.editor, self._desk.draft
-        before, self._loaded = self._loaded, (draft, draft.base, desk.group)
-        editor.hue, editor.initiator = draft.hue, desk.initiator
+        state, editor, draft = self._state, self._map.editor, self._state.draft
+        before, self._loaded = self._loaded, (draft, draft.base, state.group)
+        editor.hue, editor.initiator = draft.hue, state.initiator
         if self._is_drawing:
             return
         is_other = before is None or before[0] is not draft
-        is_reloaded = before and before[1] is not draft.base and editor.drawing != draft.plan
+        is_reloaded = before and before[1] is not draft.base and editor.drawing != draft.edited
         if is_other or is_reloaded:
-            editor.load(draft.plan, draft.hue, desk.initiator)
-        elif editor.drawing != draft.plan:
-            editor.edit(draft.plan)
-        is_other |= before is not None and before[2] is not desk.group
-        if is_other or (is_reloaded and desk.group is None):
-            is_blank = desk.group is None and draft.criteria is None
+            editor.load(draft.edited, draft.hue, state.initiator)
+        elif editor.drawing != draft.edited:
+            editor.edit(draft.edited)
+        is_other |= before is not None and before[2] is not state.group
+        if is_other or (is_reloaded and state.group is None):
+            is_blank = state.group is None and draft.criteria is None
             editor.set_tool(Tool.CIRCLE if is_blank else Tool.SELECT)
 
     def _show(self) -> None:
-        context, desk, units = self._context, self._desk, self._map.units
-        me, outlook = context.me, context.outlook
-        groups = desk.groups()[::-1]
-        groups.sort(key=lambda group: group is desk.group)  # The last one's colour wins.
+        context, state, units = self._context, self._state, self._map.units
+        me, snapshot = context.me, context.snapshot
+        groups = state.groups()[::-1]
+        groups.sort(key=lambda group: group is state.group)  # The last one's colour wins.
         self._show_areas(groups)
-        members = [(desk.draft_of(group).hue, self._members_of(group)) for group in groups]
+        members = [(state.draft_of(group).hue, self._members_of(group)) for group in groups]
         # Someone who is in several groups takes the colour of the one that they are talking in.
         talking = [
-            (desk.draft_of(group).hue, [talker])
+            (state.draft_of(group).hue, [talker])
             for group in groups
             if (talker := me.calls[group.id].talker if group.id in me.calls else group.talker)
         ]
@@ -110,9 +110,9 @@ class MapLink(QObject):
             self._members = members
             units.set_members(members)
         for mark, users in (
-            (Mark.JOINING, outlook.joining if desk.draft.criteria else ()),
-            (Mark.LEAVING, outlook.leaving),
-            (Mark.SELECTED, desk.selection),
+            (Mark.JOINING, snapshot.joining if state.draft.criteria else ()),
+            (Mark.LEAVING, snapshot.leaving),
+            (Mark.SELECTED, state.selection),
             (Mark.TALKING, [talker for _, (talker,) in talking]),
             (Mark.EMERGENCY, self._in_distress(CallType.EMERGENCY)),
             (Mark.PERIL, self._in_distress(CallType.IMMINENT_PERIL)),
@@ -121,7 +121,7 @@ class MapLink(QObject):
             (Mark.ME, [me.id]),
         ):
             units.mark(mark, users)
-        inspected = min(desk.selection) if len(desk.selection) == 1 else None
+        inspected = min(state.selection) if len(state.selection) == 1 else None
         if inspected != self._inspected:
             self._inspected = inspected
             self._map.inspect(inspected)
@@ -132,11 +132,11 @@ class MapLink(QObject):
     def _show_areas(self, groups: list[Group]) -> None:
         areas = {}
         for group in groups:
-            draft = self._desk.draft_of(group)
-            plan, known = self._areas.get(group.id, (None, None))
-            criteria = known.criteria if known and plan is draft.base else draft.base.drawn
+            draft = self._state.draft_of(group)
+            edited, known = self._areas.get(group.id, (None, None))
+            criteria = known.criteria if known and edited is draft.base else draft.base.drawn
             if criteria:
-                is_edited, tone = group is self._desk.group, TONES[urgency(group)]
+                is_edited, tone = group is self._state.group, TONES[urgency(group)]
                 area = GroupArea(group.name, draft.hue, criteria, group.initiator, is_edited, tone)
                 areas[group.id] = draft.base, known if known and known == area else area
         if areas != self._areas:
@@ -144,12 +144,12 @@ class MapLink(QObject):
             self._map.set_groups(area for _, area in areas.values())
 
     def _members_of(self, group: Group) -> Collection[str]:
-        desk = self._desk
-        if group is desk.group:
-            return self._context.outlook.members
-        if service := desk.service_of(group):
+        state = self._state
+        if group is state.group:
+            return self._context.snapshot.members
+        if service := state.service_of(group):
             return set(service.roster)
-        inside = desk.directory.inside(desk.draft_of(group).live, group.initiator)
+        inside = state.directory.inside(state.draft_of(group).live, group.initiator)
         return (inside | group.added) - group.removed
 
     def _in_distress(self, call_type: CallType) -> set[str]:
@@ -163,7 +163,7 @@ class MapLink(QObject):
         return {user for user in users if user in me.units and not me.units[user].dispatcher}
 
     def _wanted_pins(self) -> list[Pin]:
-        me, service = self._context.me, self._desk.messaging
+        me, service = self._context.me, self._state.messaging
         pins = [
             Pin(fix.lat, fix.lon, alert.info[:40], "alarm-light")
             for alert in me.alerts.values()

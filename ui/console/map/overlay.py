@@ -1,18 +1,18 @@
-"""The map, and the sheets and cards that float over it."""
+"""The map, and the dialogs and cards that float over it."""
 
 from PySide6.QtCore import QEvent, QObject, QPoint, Qt, Signal
 from PySide6.QtGui import QKeyEvent, QResizeEvent
 from PySide6.QtWidgets import QFrame, QWidget
 
-from ui.console.controls.dialog import Sheet
+from ui.console.controls.dialog import Dialog
 from ui.map.editor.editor import Tool
 from ui.map.view import MapView
 
 _MARGIN_PX = 12
 
 
-class Stage(QWidget):
-    sheet_changed = Signal()
+class MapOverlay(QWidget):
+    dialog_changed = Signal()
     entered = Signal()
     """Enter was pressed on the map, and the editor had no use for it."""
 
@@ -21,7 +21,7 @@ class Stage(QWidget):
         self.map = MapView(self)
         self.map.installEventFilter(self)
         self.setMinimumSize(472, 240)
-        self.sheet: Sheet | None = None
+        self.dialog: Dialog | None = None
         self._floating: list[QFrame] = []
         self._top_px = 0
 
@@ -31,25 +31,25 @@ class Stage(QWidget):
         card.installEventFilter(self)
         self._floating.append(card)
 
-    def open(self, sheet: Sheet) -> None:
-        """Show a sheet in place of any other."""
-        self.close_sheet()
-        self.sheet = sheet
-        self.keep(sheet)
-        sheet.dismissed.connect(lambda: self.close_sheet() if self.sheet is sheet else None)
-        self._place(sheet)
-        sheet.show()
-        sheet.setFocus()
-        self.sheet_changed.emit()
+    def open(self, dialog: Dialog) -> None:
+        """Show a dialog in place of any other."""
+        self.close_dialog()
+        self.dialog = dialog
+        self.keep(dialog)
+        dialog.dismissed.connect(lambda: self.close_dialog() if self.dialog is dialog else None)
+        self._place(dialog)
+        dialog.show()
+        dialog.setFocus()
+        self.dialog_changed.emit()
 
-    def close_sheet(self) -> None:
-        if sheet := self.sheet:
-            self.sheet = None
-            self._floating.remove(sheet)
+    def close_dialog(self) -> None:
+        if dialog := self.dialog:
+            self.dialog = None
+            self._floating.remove(dialog)
             self.map.setFocus()
-            sheet.hide()
-            sheet.deleteLater()
-            self.sheet_changed.emit()
+            dialog.hide()
+            dialog.deleteLater()
+            self.dialog_changed.emit()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         view, top_px = self.map, self.mapTo(self.window(), QPoint()).y()
@@ -61,8 +61,8 @@ class Stage(QWidget):
         if is_pushed:
             middle = view.camera.lat_lon(view.width() / 2, view.height() / 2 + slip_px)
             view.centre_on(*middle, animate=False)
-        for sheet in self._floating:
-            self._place(sheet)
+        for dialog in self._floating:
+            self._place(dialog)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if watched is self.map and isinstance(event, QKeyEvent):
@@ -82,12 +82,12 @@ class Stage(QWidget):
             self._place(watched)
         return False
 
-    def _place(self, sheet: QFrame) -> None:
+    def _place(self, dialog: QFrame) -> None:
         top = (self.map.search_box.geometry().bottom() if self.map.search_box else 0) + 9
-        width = min(sheet.maximumWidth(), self.width() - 2 * _MARGIN_PX)
-        height = sheet.heightForWidth(width)
-        height = sheet.sizeHint().height() if height < 0 else height
+        width = min(dialog.maximumWidth(), self.width() - 2 * _MARGIN_PX)
+        height = dialog.heightForWidth(width)
+        height = dialog.sizeHint().height() if height < 0 else height
         if top + height > self.height() - _MARGIN_PX:
             top = _MARGIN_PX
         height = min(height, self.height() - top - _MARGIN_PX)
-        sheet.setGeometry(self.width() - width - _MARGIN_PX, top, width, height)
+        dialog.setGeometry(self.width() - width - _MARGIN_PX, top, width, height)

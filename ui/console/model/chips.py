@@ -1,4 +1,4 @@
-"""The chips of a plan: listing, adding, removing and suggesting them. No Qt."""
+"""The chips of editable criteria: listing, adding, removing and suggesting them. No Qt."""
 
 import enum
 import re
@@ -19,7 +19,7 @@ from mcclient.criteria import (
     Status,
     Unit,
 )
-from ui.console.model.editable_criteria import Plan, alternatives, any_of
+from ui.console.model.editable_criteria import EditableCriteria, alternatives, any_of
 
 _ATTRIBUTES = (Role, Status, Organisation, Alias)
 _NUMBER = r"(\d{1,4}(?:[.,]\d+)?)"
@@ -49,40 +49,40 @@ class Chip:
     node: Criteria
 
 
-def chips_of(plan: Plan) -> list[Chip]:
+def chips_of(edited: EditableCriteria) -> list[Chip]:
     chips = []
-    for part in plan.filters:
+    for part in edited.filters:
         if isinstance(part, Not):
             chips.append(Chip(Sense.EXCEPT, part.part))
         else:
             chips += [Chip(Sense.ONLY, node) for node in _choices(part)]
-    return chips + [Chip(Sense.ALWAYS, node) for node in plan.always]
+    return chips + [Chip(Sense.ALWAYS, node) for node in edited.always]
 
 
-def with_chip(plan: Plan, chip: Chip) -> Plan:
+def with_chip(edited: EditableCriteria, chip: Chip) -> EditableCriteria:
     """Two roles mean either of them; a role and a status mean both."""
     for sense in Sense:
-        plan = without_chip(plan, Chip(sense, chip.node))
+        edited = without_chip(edited, Chip(sense, chip.node))
     if chip.sense is Sense.ALWAYS:
-        return replace(plan, always=(*plan.always, chip.node))
+        return replace(edited, always=(*edited.always, chip.node))
     if chip.sense is Sense.EXCEPT:
-        return replace(plan, filters=(*plan.filters, Not(chip.node)))
-    filters = list(plan.filters)
+        return replace(edited, filters=(*edited.filters, Not(chip.node)))
+    filters = list(edited.filters)
     for index, part in enumerate(filters):
         if type((choices := _choices(part))[0]) is type(chip.node):
             filters[index] = any_of((*choices, chip.node)) or part
             break
     else:
         filters.append(chip.node)
-    return replace(plan, filters=tuple(filters))
+    return replace(edited, filters=tuple(filters))
 
 
-def without_chip(plan: Plan, chip: Chip) -> Plan:
+def without_chip(edited: EditableCriteria, chip: Chip) -> EditableCriteria:
     if chip.sense is Sense.ALWAYS:
-        return replace(plan, always=tuple(node for node in plan.always if node != chip.node))
+        return replace(edited, always=tuple(node for node in edited.always if node != chip.node))
     node = Not(chip.node) if chip.sense is Sense.EXCEPT else chip.node
-    kept = (any_of(tuple(n for n in _choices(part) if n != node)) for part in plan.filters)
-    return replace(plan, filters=tuple(filter(None, kept)))
+    kept = (any_of(tuple(n for n in _choices(part) if n != node)) for part in edited.filters)
+    return replace(edited, filters=tuple(filter(None, kept)))
 
 
 def in_use(units: Iterable[Unit]) -> Counter[Criteria]:

@@ -8,7 +8,7 @@ from mcclient import Burst, Call, Group, Kind, Refused, Service
 from mcclient.criteria import CriteriaError
 from mcclient.criteria.nodes import Criteria
 from ui.console.model.draft import CallOptions, Draft
-from ui.console.model.state import Desk
+from ui.console.model.state import ConsoleState
 from ui.link.join_call import start_or_join_call
 from ui.wording import translate
 
@@ -16,8 +16,8 @@ _T = TypeVar("_T")
 
 
 class Commands:
-    def __init__(self, desk: Desk, suggest_name: Callable[[], str]) -> None:
-        self._desk, self._me = desk, desk.me
+    def __init__(self, state: ConsoleState, suggest_name: Callable[[], str]) -> None:
+        self._state, self._me = state, state.me
         self._suggest_name = suggest_name
         self._starting: dict[tuple[Kind, Draft | frozenset[str]], asyncio.Task[Any]] = {}
         self.ending = False
@@ -41,7 +41,7 @@ class Commands:
             encrypted=options.encrypted,
             request_floor=burst or False,
         )
-        self._desk.started(call.group, draft)
+        self._state.started(call.group, draft)
         return call
 
     async def message(self, users: Collection[str] | None = None) -> None:
@@ -52,11 +52,11 @@ class Commands:
         session = await self._me.start_data_session(
             **whom, encrypted=self._options(users).encrypted
         )
-        self._desk.started(session.group, draft)
+        self._state.started(session.group, draft)
 
     async def alert(self, info: str, location: tuple[float, float] | None) -> None:
-        """On the group in hand, or else on the new draft."""
-        if group := self._desk.group:
+        """On the selected group, or else on the new draft."""
+        if group := self._state.group:
             await self._me.raise_alert(group=group.id, info=info, location=location)
             return
         draft, whom = self._whom(None)
@@ -64,14 +64,14 @@ class Commands:
             text = translate("Console", "An alert needs an area or a condition. Draw one first.")
             raise Refused("bad_request", text)
         alert = await self._me.raise_alert(**whom, info=info, location=location)
-        self._desk.started(alert.group, draft)
+        self._state.started(alert.group, draft)
 
     # Running groups
 
     async def call_group(self, group: Group, burst: Burst | None = None) -> Call:
         """Start a call on the group, or join the one that it has."""
         call = await start_or_join_call(self._me, group, burst)
-        self._desk.take(group)
+        self._state.select_group(group)
         return call
 
     async def open_data(self, group: Group) -> None:
@@ -79,19 +79,19 @@ class Commands:
 
     async def join(self, group: Group) -> None:
         await self._me.join(group.id)
-        self._desk.take(group)
+        self._state.select_group(group)
 
     async def listen(self, group: Group) -> None:
-        """Join, and leave the talk key with the group in hand."""
-        self._desk.only_listening.add(group.id)
+        """Join, and leave the talk key with the selected group."""
+        self._state.only_listening.add(group.id)
         try:
             await self._me.join(group.id)
         finally:
-            self._desk.only_listening.discard(group.id)
+            self._state.only_listening.discard(group.id)
 
     async def leave(self, group: Group) -> None:
         """Hang up. An alert stands until it is cancelled."""
-        self._desk.emergencies.dismiss(group, Kind.CALL)
+        self._state.emergencies.dismiss(group, Kind.CALL)
         for service in (self._me.calls.get(group.id), self._me.data_sessions.get(group.id)):
             if service:
                 await service.leave()
@@ -103,11 +103,11 @@ class Commands:
             await (service.cancel() if kind is Kind.ALERT else service.release())
         finally:
             self.ending = False
-        self._desk.emergencies.dismiss(group, kind)
+        self._state.emergencies.dismiss(group, kind)
 
     async def apply(self) -> None:
         """After the warning that someone else was quicker, this replaces their edit."""
-        group, draft = self._desk.group, self._desk.draft
+        group, draft = self._state.group, self._state.draft
         if group is None or not draft.dirty:
             return
         criteria = self._checked(draft)
@@ -133,7 +133,7 @@ class Commands:
     ) -> None:
         service: Service = await self._service(group)
         if failed := await service.modify_participants(add, remove, clear):
-            name_of = self._desk.directory.name_of
+            name_of = self._state.directory.name_of
             whys = [f"{name_of(user)}: {why}" for user, why in list(failed.items())[:4]]
             if more := len(failed) - len(whys):
                 whys.append(translate("Console", "and {:,} more").format(more))
@@ -163,7 +163,7 @@ class Commands:
 
         def find() -> Service | None:
             if kind is None:
-                return self._desk.service_of(group)
+                return self._state.service_of(group)
             joined: dict[Kind, Any] = {
                 Kind.CALL: me.calls,
                 Kind.ALERT: me.alerts,
@@ -180,12 +180,12 @@ class Commands:
 
     def _options(self, users: Collection[str] | None) -> CallOptions:
         """Options chosen for an area, or hidden behind a group, are not meant for a quick call."""
-        desk = self._desk
-        is_aside = users is not None and (desk.group or desk.fresh.criteria)
-        return CallOptions() if is_aside else desk.options
+        state = self._state
+        is_aside = users is not None and (state.group or state.new_draft.criteria)
+        return CallOptions() if is_aside else state.options
 
     def _whom(self, users: Collection[str] | None) -> tuple[Draft | None, dict[str, Any]]:
-        desk, options = self._desk, self._options(users)
+        state, options = self._state, self._options(users)
         whom: dict[str, Any] = {
             "name": options.name,
             "group_id": options.group_id or None,
@@ -194,12 +194,12 @@ class Commands:
         if isinstance(target := self._target(users), Draft):
             name = options.name or self._suggest_name()
             return target, whom | {"criteria": self._checked(target), "name": name}
-        return None, whom | {"participants": sorted(target, key=desk.directory.order_of)}
+        return None, whom | {"participants": sorted(target, key=state.directory.order_of)}
 
     def _target(self, users: Collection[str] | None) -> Draft | frozenset[str]:
         if users is not None:
             return frozenset(users) - {self._me.id}
-        return self._desk.fresh if self._desk.fresh.criteria else self._desk.callees
+        return self._state.new_draft if self._state.new_draft.criteria else self._state.callees
 
     def _checked(self, draft: Draft) -> Criteria:
         if (criteria := draft.criteria) is None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from mcclient import CallType
 from mcclient.criteria import Criteria, CriteriaError, expand, parse, to_json
-from ui.console.model.editable_criteria import Plan, has_places
+from ui.console.model.editable_criteria import EditableCriteria, has_places
 
 
 @dataclass
@@ -27,28 +27,28 @@ class Draft:
     hue: int
     live: Criteria | None = None
     """What is on the air or, for a new group, the label that it was begun from."""
-    base: Plan = field(default_factory=Plan)
+    base: EditableCriteria = field(default_factory=EditableCriteria)
     """`live`, laid out for editing."""
-    plan: Plan = field(default_factory=Plan)
+    edited: EditableCriteria = field(default_factory=EditableCriteria)
     revision: int = 0
     """The revision that the edit started from."""
     overtaken: bool = False
     """Someone else changed the criteria during the edit."""
     _json: dict[str, Any] | None = None
-    _sent: tuple[Criteria, Plan] | None = None
+    _sent: tuple[Criteria, EditableCriteria] | None = None
 
     @property
     def dirty(self) -> bool:
-        return self.plan != self.base
+        return self.edited != self.base
 
     @property
     def criteria(self) -> Criteria | None:
         """A label stays a label until it is edited, so that later changes to it reach the group."""
-        return self.plan.criteria if self.dirty else self.live
+        return self.edited.criteria if self.dirty else self.live
 
     def begin_from(self, criteria: Criteria | None, labels: Mapping[str, Criteria]) -> None:
         self.live = criteria
-        self.base = self.plan = _laid_out(criteria, labels)
+        self.base = self.edited = _laid_out(criteria, labels)
 
     def relabel(self, labels: Mapping[str, Criteria]) -> None:
         if self.live and not self.dirty and not has_places(self.live):
@@ -57,7 +57,7 @@ class Draft:
     def note_sent(self) -> None:
         """So that the server's echo of this edit is not taken for someone else's."""
         if criteria := self.criteria:
-            self._sent = parse(to_json(criteria)), self.plan
+            self._sent = parse(to_json(criteria)), self.edited
 
     def follow(
         self, criteria: dict[str, Any] | None, revision: int, labels: Mapping[str, Criteria]
@@ -70,20 +70,20 @@ class Draft:
                 self.live, self.base = self._sent
                 self._sent, self.overtaken = None, False
             elif live != self.live:
-                edit = self.plan if self.dirty else None
+                edit = self.edited if self.dirty else None
                 self.begin_from(live, labels)
-                self.plan = edit or self.base
+                self.edited = edit or self.base
                 self.overtaken = self.dirty
         if not self.overtaken:
             self.revision = revision
 
 
-def _laid_out(criteria: Criteria | None, labels: Mapping[str, Criteria]) -> Plan:
+def _laid_out(criteria: Criteria | None, labels: Mapping[str, Criteria]) -> EditableCriteria:
     """A label's places are opened up, so that they show on the map and can be dragged."""
     if criteria and not has_places(criteria):
         try:
             if has_places(opened := expand(criteria, labels)):
-                return Plan.of(opened)
+                return EditableCriteria.of(opened)
         except CriteriaError:
             pass  # A partner's label, which only their system can read.
-    return Plan.of(criteria)
+    return EditableCriteria.of(criteria)

@@ -20,7 +20,7 @@ def any_of(parts: tuple[Criteria, ...]) -> Criteria | None:
 
 
 @dataclass(frozen=True)
-class Plan(Drawing):
+class EditableCriteria(Drawing):
     """A drawing, and those who are in wherever they are.
 
     Keeping the two apart lets a new shape widen "dispatchers, or anyone within 1 km" rather than

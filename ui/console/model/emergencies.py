@@ -38,7 +38,7 @@ class Emergency:
         return not (self.alert.acknowledged if self.alert else self.is_seen)
 
 
-class EmergencyWatch:
+class Emergencies:
     """One that ends unseen is kept: a call can time out while its dispatcher is on the phone."""
 
     def __init__(self, me: Client) -> None:
@@ -47,9 +47,9 @@ class EmergencyWatch:
         for group in me.groups.values():
             self._review(group)
 
-    def standing(self) -> list[Emergency]:
+    def pending(self) -> list[Emergency]:
         """Those that are new come first, the oldest on top. Past alerts come last."""
-        shown = filter(self._stands, self._known.values())
+        shown = filter(self._is_pending, self._known.values())
         return sorted(shown, key=lambda e: (not e.is_new or e.is_past, e.started_s))
 
     def dismiss(self, group: Group, kind: Kind) -> None:
@@ -69,15 +69,15 @@ class EmergencyWatch:
             ):
                 self._review(service.group)
 
-    def _stands(self, emergency: Emergency) -> bool:
+    def _is_pending(self, emergency: Emergency) -> bool:
         group = emergency.group
         if emergency.initiator == self._me.id:
             return False
         if emergency.kind is Kind.CALL:
             alert = self._known.get((group.id, Kind.ALERT))
             return emergency.is_new and (alert is None or alert.is_over)
-        is_in_hand = emergency.is_hidden or Kind.CALL in group.counts
-        return emergency.is_new or (emergency.alert is not None and not is_in_hand)
+        is_handled = emergency.is_hidden or Kind.CALL in group.counts
+        return emergency.is_new or (emergency.alert is not None and not is_handled)
 
     def _review(self, group: Group) -> None:
         me = self._me

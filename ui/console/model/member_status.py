@@ -1,4 +1,4 @@
-"""Who is in the group in hand, who would join and leave, and why. No Qt."""
+"""Who is in the selected group, who would join and leave, and why. No Qt."""
 
 import enum
 from dataclasses import dataclass
@@ -8,12 +8,12 @@ from mcclient import Call, Cause, Participant
 from mcclient.criteria import CriteriaError
 from ui.console.model.directory import name_order
 from ui.console.model.preview import Preview
-from ui.console.model.state import Desk
+from ui.console.model.state import ConsoleState
 
 _BY_CHOICE = (Cause.HUNG_UP, Cause.DECLINED, Cause.NO_ANSWER)
 
 
-class State(enum.IntEnum):
+class MemberState(enum.IntEnum):
     """In the order in which people are listed."""
 
     TALKING = enum.auto()
@@ -31,30 +31,30 @@ class State(enum.IntEnum):
 
 
 @dataclass(frozen=True)
-class Standing:
-    state: State
+class MemberStatus:
+    state: MemberState
     reason: str = ""
     participant: Participant | None = None
 
 
-class Outlook:
-    """A snapshot of the desk. Make a new one after each change."""
+class MemberSnapshot:
+    """A snapshot of the state. Make a new one after each change."""
 
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
-        self._now_s = desk.me.now_s()
-        self._group = group = desk.group
-        self._service = desk.service_of(group) if group else None
+    def __init__(self, state: ConsoleState) -> None:
+        self._state = state
+        self._now_s = state.me.now_s()
+        self._group = group = state.group
+        self._service = state.service_of(group) if group else None
         self._roster = self._service.roster if self._service else {}
         self._added = group.added if group else frozenset()
         self._removed = group.removed if group else frozenset()
-        self._left = desk.departures.get(group.id, {}) if group else {}
+        self._left = state.departures.get(group.id, {}) if group else {}
         self._preview: Preview | None = None
         self.problem = ""
         """Why the criteria cannot be used."""
-        if criteria := desk.draft.criteria:
+        if criteria := state.draft.criteria:
             try:
-                self._preview = desk.directory.preview(criteria, desk.initiator)
+                self._preview = state.directory.preview(criteria, state.initiator)
             except CriteriaError as error:
                 self.problem = str(error)
 
@@ -64,23 +64,23 @@ class Outlook:
         if self._preview:
             inside = self._preview.select(self._now_s)
         else:
-            inside = set() if self._group or self.problem else set(self._desk.selection)
-        return (inside | self._added) - self._removed - {self._desk.me.id}
+            inside = set() if self._group or self.problem else set(self._state.selection)
+        return (inside | self._added) - self._removed - {self._state.me.id}
 
     @cached_property
     def members(self) -> set[str]:
         """The participants or, for a group that we are not in, those who meet its criteria."""
-        desk, live = self._desk, self._desk.draft.live
+        state, live = self._state, self._state.draft.live
         if self._service or not self._group:
             return set(self._roster)
-        if not desk.dirty or live is None:
+        if not state.dirty or live is None:
             return self.matching
-        inside = desk.directory.inside(live, desk.initiator)
-        return (inside | self._added) - self._removed - {desk.me.id}
+        inside = state.directory.inside(live, state.initiator)
+        return (inside | self._added) - self._removed - {state.me.id}
 
     @cached_property
     def joining(self) -> set[str]:
-        if self._group and not self._desk.dirty:
+        if self._group and not self._state.dirty:
             return set()
         # Someone who hung up is not asked again while they go on matching.
         gone = {user for user, why in self._left.items() if why.cause in _BY_CHOICE}
@@ -88,7 +88,7 @@ class Outlook:
 
     @cached_property
     def leaving(self) -> set[str]:
-        if not self._desk.dirty or self._preview is None:
+        if not self._state.dirty or self._preview is None:
             return set()
         return {user for user in self.members - self.matching if not self._stays(user)}
 
@@ -97,57 +97,59 @@ class Outlook:
         users = self.members | self.joining | self._added | self._removed | self._left.keys()
         if self._service:
             users |= self._service.unreachable.keys()
-        order = self._desk.directory.order_of
+        order = self._state.directory.order_of
         aliased = {each.id: name_order(each.alias) for each in self._roster.values() if each.alias}
-        return sorted(users, key=lambda user: (self._state(user), aliased.get(user) or order(user)))
+        return sorted(
+            users, key=lambda user: (self._state_of(user), aliased.get(user) or order(user))
+        )
 
-    def standing(self, user: str) -> Standing:
-        state, participant = self._state(user), self._roster.get(user)
+    def status_of(self, user: str) -> MemberStatus:
+        state, participant = self._state_of(user), self._roster.get(user)
         if participant and isinstance(self._service, Call) and self._service.talker == user:
-            state = State.TALKING
-        if state is State.UNREACHABLE and self._service:
+            state = MemberState.TALKING
+        if state is MemberState.UNREACHABLE and self._service:
             reason = self._service.unreachable[user]
-        elif state is State.LEFT:
+        elif state is MemberState.LEFT:
             reason = self._left[user].reason
-        elif participant and state is not State.LEAVING:
+        elif participant and state is not MemberState.LEAVING:
             reason = participant.reason
         else:
             reason = self.explain(user)
-        return Standing(state, reason, participant)
+        return MemberStatus(state, reason, participant)
 
     def explain(self, user: str) -> str:
         """What the draft's criteria say of someone now."""
-        unit = self._desk.directory.unit(user)
+        unit = self._state.directory.unit(user)
         if self._preview is None or unit is None:
             return ""
         return self._preview.matcher_of(unit).explain(unit, self._now_s)
 
-    def _state(self, user: str) -> State:
+    def _state_of(self, user: str) -> MemberState:
         """Talking is left out, so that rows do not jump about under the pointer."""
         service = self._service
         if user in self.joining:
-            return State.JOINING if self._group else State.MATCHING
+            return MemberState.JOINING if self._group else MemberState.MATCHING
         if user in self.leaving:
-            return State.LEAVING
+            return MemberState.LEAVING
         if user in self.members:
-            return State.IN if service else State.MATCHING
+            return MemberState.IN if service else MemberState.MATCHING
         if user in self._removed:
-            return State.REMOVED
+            return MemberState.REMOVED
         if user in self._left:
-            return State.LEFT
+            return MemberState.LEFT
         if isinstance(service, Call) and user in service.unacknowledged:
-            return State.UNACKNOWLEDGED
+            return MemberState.UNACKNOWLEDGED
         if service and user in service.unreachable:
-            return State.UNREACHABLE
-        return State.AWAITED if user in self._added else State.OUT
+            return MemberState.UNREACHABLE
+        return MemberState.AWAITED if user in self._added else MemberState.OUT
 
     def _stays(self, user: str) -> bool:
-        desk, participant = self._desk, self._roster.get(user)
-        if user in (desk.me.id, desk.initiator):
+        state, participant = self._state, self._roster.get(user)
+        if user in (state.me.id, state.initiator):
             return True
         if participant and participant.stays:
             return True
-        unit = desk.directory.unit(user)
+        unit = state.directory.unit(user)
         # A partner may keep its positions to itself, and a stale member is judged by the last fix.
         if unit is None:
             return True

@@ -1,4 +1,4 @@
-"""What the dispatcher has in hand: a group or a new draft, and some selected units. No Qt."""
+"""What the dispatcher has selected: a group or a new draft, and some units. No Qt."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -10,8 +10,8 @@ from mcclient.criteria import Criteria, Label
 from mcclient.protocol.messages.services import Departure
 from ui.console.model.directory import Directory
 from ui.console.model.draft import CallOptions, Draft
-from ui.console.model.editable_criteria import Plan
-from ui.console.model.emergencies import EmergencyWatch
+from ui.console.model.editable_criteria import EditableCriteria
+from ui.console.model.emergencies import Emergencies
 
 HUES = 6
 _MOST_DEPARTURES = 30
@@ -25,36 +25,36 @@ def urgency(group: Group) -> int:
     return 1 if call_type is CallType.IMMINENT_PERIL else 0
 
 
-class Desk:
+class ConsoleState:
     def __init__(self, me: Client) -> None:
         self.me = me
         self.directory = Directory(me)
-        self.emergencies = EmergencyWatch(me)
+        self.emergencies = Emergencies(me)
         self.changed = Subscribers[None]()
         self.group: Group | None = None
         """None while a new group is being made."""
         self.selection: frozenset[str] = frozenset()
         self.options = CallOptions()
-        self.fresh = Draft(0)
+        self.new_draft = Draft(0)
         self.departures: dict[str, dict[str, Departure]] = {}
         """For each group, those who left lately, oldest first."""
         self.only_listening: set[str] = set()
-        """Groups that are being joined without coming into hand."""
+        """Groups that are being joined without being selected."""
         self._drafts: dict[str, Draft] = {}
         for group in me.groups.values():
             self.draft_of(group)
         if me.selected_call:
             self.group = me.selected_call.group
 
-    # What is in hand
+    # What is selected
 
     @property
     def draft(self) -> Draft:
-        return self.draft_of(self.group) if self.group else self.fresh
+        return self.draft_of(self.group) if self.group else self.new_draft
 
     @property
-    def drawing(self) -> Plan:
-        return self.draft.plan
+    def drawing(self) -> EditableCriteria:
+        return self.draft.edited
 
     @property
     def dirty(self) -> bool:
@@ -82,12 +82,16 @@ class Desk:
         return self.selection - {self.me.id}
 
     @property
-    def extra_places(self) -> Plan | None:
+    def extra_places(self) -> EditableCriteria | None:
         """The shapes drawn beside a running group's own, which may have been meant as a new one."""
         draft = self.draft
         kept = len(draft.base.added)
-        if self.dirty and draft.plan.added[:kept] == draft.base.added and draft.plan.added[kept:]:
-            return Plan(draft.plan.added[kept:])
+        if (
+            self.dirty
+            and draft.edited.added[:kept] == draft.base.added
+            and draft.edited.added[kept:]
+        ):
+            return EditableCriteria(draft.edited.added[kept:])
         return None
 
     def service_of(self, group: Group) -> Service | None:
@@ -115,43 +119,45 @@ class Desk:
 
     # What the dispatcher does
 
-    def take(self, group: Group) -> None:
+    def select_group(self, group: Group) -> None:
         if group.id in self.me.groups:
             self.group = group
             if call := self.call:
                 self.me.select_call(call)
-            self._tell()
+            self._notify()
 
-    def new(self, plan: Plan | None = None) -> None:
-        """Put the group down, and start on an empty map."""
+    def new(self, edited: EditableCriteria | None = None) -> None:
+        """Deselect the group, and start on an empty map."""
         self.group, self.selection = None, frozenset()
         self._renew()
-        self.fresh.plan = plan or Plan()
-        self._tell()
+        self.new_draft.edited = edited or EditableCriteria()
+        self._notify()
 
     def new_from_label(self, name: str) -> None:
         self.new()
-        self.fresh.begin_from(Label(name), self.directory.labels)
+        self.new_draft.begin_from(Label(name), self.directory.labels)
         self.options.name = name
-        self._tell()
+        self._notify()
 
-    def draw(self, plan: Plan) -> None:
+    def draw(self, edited: EditableCriteria) -> None:
         """Drawing beside a list, which has no area, starts a new group."""
         if not self.editable:
             self.group = None
-        if plan != self.draft.plan:
-            self.draft.plan = plan
+        if edited != self.draft.edited:
+            self.draft.edited = edited
             self.draft.overtaken &= self.draft.dirty
-        self._tell()
+        self._notify()
 
     def draw_areas(self, areas: list[Criteria], whole: Criteria) -> None:
-        """Add a file's areas to the plan. Criteria that are more than places replace it."""
-        plan = self.drawing if self.editable else Plan()
-        parts = [Plan.of(area) for area in areas]
-        if any(part != Plan(part.added) for part in parts):
-            self.draw(Plan.of(whole))
+        """Add a file's areas to the draft. Criteria that are more than places replace it."""
+        edited = self.drawing if self.editable else EditableCriteria()
+        parts = [EditableCriteria.of(area) for area in areas]
+        if any(part != EditableCriteria(part.added) for part in parts):
+            self.draw(EditableCriteria.of(whole))
         else:
-            self.draw(replace(plan, added=(*plan.added, *(p for one in parts for p in one.added))))
+            self.draw(
+                replace(edited, added=(*edited.added, *(p for one in parts for p in one.added)))
+            )
 
     def revert(self) -> None:
         self.draw(self.draft.base)
@@ -159,23 +165,25 @@ class Desk:
     def discard(self) -> None:
         """Empty the new draft in a way that can be undone."""
         self.options, self.selection = CallOptions(), frozenset()
-        self.draw(Plan())
+        self.draw(EditableCriteria())
 
     def split_off(self) -> None:
         if extra := self.extra_places:
             self.revert()
             self.new(extra)
 
-    def select(self, users: Iterable[str], *, toggle: bool = False, add: bool = False) -> None:
+    def select_units(
+        self, users: Iterable[str], *, toggle: bool = False, add: bool = False
+    ) -> None:
         users = frozenset(users)
         selection = self.selection ^ users if toggle else self.selection | users if add else users
         if selection != self.selection:
             self.selection = selection
-            self._tell()
+            self._notify()
 
     def set_options(self, options: CallOptions) -> None:
         self.options = options
-        self._tell()
+        self._notify()
 
     def started(self, group: Group, draft: Draft | None) -> None:
         """A new group is on the air, made from `draft` or else from the selection."""
@@ -183,9 +191,9 @@ class Desk:
             self._drafts[group.id] = draft
         else:
             self.selection = frozenset()
-        if draft is self.fresh or self.fresh.criteria is None:
+        if draft is self.new_draft or self.new_draft.criteria is None:
             self._renew()
-        self.take(group)
+        self.select_group(group)
 
     # What the server says
 
@@ -198,7 +206,7 @@ class Desk:
                     self.selection = self.selection.difference(gone)
             case events.LabelsChanged():
                 self.directory.take_labels()
-                for draft in (self.fresh, *self._drafts.values()):
+                for draft in (self.new_draft, *self._drafts.values()):
                     draft.relabel(self.directory.labels)
             case events.ParticipantsChanged(service, joined, left):
                 self._note_departures(service, [each.id for each in joined], left)
@@ -208,14 +216,14 @@ class Desk:
                 self.me.select_call(self.call)
             case events.GroupGone(group):
                 self._forget(group)
-        self._tell()
+        self._notify()
 
     def _follow(self, call: Call) -> None:
-        """An urgent call comes to the front by itself, but never takes work out of one's hands."""
+        """An urgent call comes to the front by itself, but never interrupts an edit."""
         if call.group is self.group:
             return
         if self.group is None:
-            is_free = self.fresh.criteria is None and not self.callees
+            is_free = self.new_draft.criteria is None and not self.callees
         else:
             is_free = self.call is not None and not self.dirty
         if is_free and call.group_id not in self.only_listening:
@@ -229,8 +237,8 @@ class Desk:
         if group is self.group:
             front = self.me.selected_call
             self.group = front.group if front else None
-        if self.fresh.criteria is None:
-            self.fresh.hue = self._free_hue(for_fresh=True)
+        if self.new_draft.criteria is None:
+            self.new_draft.hue = self._free_hue(for_new_draft=True)
 
     def _note_departures(
         self, service: Service, joined: list[str], left: Iterable[Departure]
@@ -245,13 +253,13 @@ class Desk:
 
     def _renew(self) -> None:
         """Options never carry over: one emergency call must not make the next call one too."""
-        self.fresh, self.options = Draft(self._free_hue(for_fresh=True)), CallOptions()
+        self.new_draft, self.options = Draft(self._free_hue(for_new_draft=True)), CallOptions()
 
-    def _free_hue(self, for_fresh: bool = False) -> int:
+    def _free_hue(self, for_new_draft: bool = False) -> int:
         used = Counter(draft.hue for draft in self._drafts.values())
-        if not for_fresh:
-            used[self.fresh.hue] += 1
+        if not for_new_draft:
+            used[self.new_draft.hue] += 1
         return min(range(HUES), key=used.__getitem__)
 
-    def _tell(self) -> None:
+    def _notify(self) -> None:
         self.changed.notify(None)

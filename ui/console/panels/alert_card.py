@@ -1,4 +1,4 @@
-"""The alert on the group in hand: what it says, who has acknowledged it, and how to end it."""
+"""The alert on the selected group: what it says, who has acknowledged it, and how to end it."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,7 @@ from mcclient import Alert, Kind
 from ui import theme, wording
 from ui.console.context import Context
 from ui.console.controls.basic import GuardedButton, inset
-from ui.console.dialogs.alert import AlertSheet
+from ui.console.dialogs.alert import AlertDialog
 from ui.widgets.controls import ElidedLabel, column, icon_button, label, plain_tip, row
 
 _MOST_CHARS = 110
@@ -27,7 +27,7 @@ class AlertCard(QFrame):
         self.update_button = icon_button(
             "pencil-outline",
             self.tr("Change the alert's text"),
-            lambda: context.stage.open(AlertSheet(context)),
+            lambda: context.overlay.open(AlertDialog(context)),
         )
         self.cancel_button = GuardedButton(
             self.tr("Cancel alert"), self.tr("Is it over?"), self._cancel, ""
@@ -40,7 +40,7 @@ class AlertCard(QFrame):
         self.hide()
 
     def _show(self) -> None:
-        me, group = self._context.me, self._context.desk.group
+        me, group = self._context.me, self._context.state.group
         alert = me.alerts.get(group.id) if group else None
         self.setVisible(bool(alert or (group and Kind.ALERT in group.counts)))
         if group is None:
@@ -63,5 +63,5 @@ class AlertCard(QFrame):
         return text.format(len(others & alert.acknowledgements.keys()), len(others))
 
     def _cancel(self) -> None:
-        if group := self._context.desk.group:
+        if group := self._context.state.group:
             self._context.run(self._context.commands.end(group, Kind.ALERT), self._refused)

@@ -7,13 +7,13 @@ from PySide6.QtWidgets import QFrame, QPushButton
 
 from mcclient.criteria import Criteria, Label
 from ui import wording
-from ui.console import wording as terms
 from ui.console.context import Context
 from ui.console.controls.basic import caption, icon
-from ui.console.controls.layouts import Flow
-from ui.console.dialogs.condition import ConditionSheet
+from ui.console.controls.layouts import FlowLayout
+from ui.console.dialogs.condition import ConditionDialog
 from ui.console.model.chips import Chip, Sense, chips_of, without_chip
-from ui.console.model.editable_criteria import Plan
+from ui.console.model.editable_criteria import EditableCriteria
+from ui.console.wording import describe_condition
 from ui.widgets.controls import button, column, discard, framed, label, plain_tip
 
 _MOST_CHIPS = 12
@@ -24,7 +24,7 @@ class CriteriaBox(QFrame):
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._context = context
-        self._worded: tuple[Plan, Criteria | None, Criteria | None] | None = None
+        self._worded: tuple[EditableCriteria, Criteria | None, Criteria | None] | None = None
         self._chips: list[Chip] = []
         self.chips: list[QPushButton] = []
         self.sentence = label(wrap=True)
@@ -32,44 +32,46 @@ class CriteriaBox(QFrame):
         self.add_button = button(self.tr("Condition"), self.add_condition, "plus", "chip")
         self.add_button.setIconSize(QSize(14, 14))
         self.add_button.setAccessibleName(self.tr("Add a condition"))
-        self._flow = Flow()
+        self._flow = FlowLayout()
         self._flow.addWidget(self.add_button)
         self._chip_frame = framed(self._flow)
         self.setLayout(column(self.sentence, self._chip_frame))
         context.refreshed.connect(self._show)
 
     def add_condition(self) -> None:
-        self._context.stage.open(ConditionSheet(self._context))
+        self._context.overlay.open(ConditionDialog(self._context))
 
     def _show(self) -> None:
-        desk, draft = self._context.desk, self._context.desk.draft
-        if not self._worded or self._worded[0] is not draft.plan or self._worded[1] != draft.live:
-            self._worded = draft.plan, draft.live, draft.criteria
+        state, draft = self._context.state, self._context.state.draft
+        if not self._worded or self._worded[0] is not draft.edited or self._worded[1] != draft.live:
+            self._worded = draft.edited, draft.live, draft.criteria
         text = self._words(self._worded[2])
         self.sentence.setToolTip(plain_tip(text) if len(text) > _MOST_SENTENCE_CHARS else "")
         self.sentence.setText(wording.shortened(text, _MOST_SENTENCE_CHARS))
         self.sentence.setVisible(bool(text))
-        self._chip_frame.setVisible(desk.editable and not (desk.group is None and self._is_list()))
-        if (chips := chips_of(draft.plan)[:_MOST_CHIPS]) != self._chips:
+        self._chip_frame.setVisible(
+            state.editable and not (state.group is None and self._is_list())
+        )
+        if (chips := chips_of(draft.edited)[:_MOST_CHIPS]) != self._chips:
             self._lay_out(chips)
 
     def _is_list(self) -> bool:
-        desk = self._context.desk
-        return desk.fresh.criteria is None and bool(desk.callees)
+        state = self._context.state
+        return state.new_draft.criteria is None and bool(state.callees)
 
     def _words(self, criteria: Criteria | None) -> str:
-        context, desk = self._context, self._context.desk
+        context, state = self._context, self._context.state
         if isinstance(criteria, Label):
             saved = context.directory.labels.get(criteria.name.casefold())
-            meaning = context.sentence(saved, desk.initiator) if saved else ""
+            meaning = context.sentence(saved, state.initiator) if saved else ""
             return wording.dotted(self.tr("Label “{}”").format(criteria.name), meaning)
         if criteria:
-            return context.sentence(criteria, desk.initiator)
-        if desk.group is None:
-            return self.tr("The selected units, wherever they go") if desk.callees else ""
-        if desk.editable:
+            return context.sentence(criteria, state.initiator)
+        if state.group is None:
+            return self.tr("The selected units, wherever they go") if state.callees else ""
+        if state.editable:
             return self.tr("Nothing is drawn. Draw an area, or revert.")
-        if desk.group.may_modify:
+        if state.group.may_modify:
             return self.tr("A list. Select units to add or remove them.")
         return self.tr("Only those who run this group can see its criteria.")
 
@@ -82,7 +84,7 @@ class CriteriaBox(QFrame):
             self._flow.addWidget(each)
 
     def _chip(self, chip: Chip) -> QPushButton:
-        simple = terms.condition(chip.node)
+        simple = describe_condition(chip.node)
         _, kind, value = simple or ("", "", self._context.sentence(chip.node))
         text = {
             Sense.ONLY: "{}",
@@ -100,5 +102,5 @@ class CriteriaBox(QFrame):
         return made
 
     def _remove(self, chip: Chip) -> None:
-        desk = self._context.desk
-        desk.draw(without_chip(desk.drawing, chip))
+        state = self._context.state
+        state.draw(without_chip(state.drawing, chip))

@@ -24,23 +24,23 @@ class EditBar(QFrame):
         theme.restyle(self.conflict, tone="warning")
         self.apply_button = button(self.tr("Apply"), self.apply, kind="primary")
         self.apply_button.setToolTip(self.tr("Put this on the air (Enter)"))
-        self.revert_button = button(self.tr("Revert"), context.desk.revert)
-        self.split_button = button(self.tr("As a new group"), context.desk.split_off, kind="flat")
+        self.revert_button = button(self.tr("Revert"), context.state.revert)
+        self.split_button = button(self.tr("As a new group"), context.state.split_off, kind="flat")
         buttons = row(self.apply_button, self.revert_button, self.split_button, None, spacing=6)
         self.setLayout(inset(column(self.counts, self.conflict, buttons, spacing=6), 10, 8, 4, 10))
         context.refreshed.connect(self._show)
         self.hide()
 
     def apply(self) -> None:
-        if self._context.desk.dirty:
+        if self._context.state.dirty:
             self._context.run(self._context.commands.apply(), self._refused)
 
     def _show(self) -> None:
-        desk, outlook = self._context.desk, self._context.outlook
-        self.setVisible(desk.dirty)
-        if not desk.dirty:
+        state, snapshot = self._context.state, self._context.snapshot
+        self.setVisible(state.dirty)
+        if not state.dirty:
             return
-        draft, joining, leaving = desk.draft, len(outlook.joining), len(outlook.leaving)
+        draft, joining, leaving = state.draft, len(snapshot.joining), len(snapshot.leaving)
         counts = (
             self.tr("+{:,} join").format(joining) if joining else "",
             self.tr("−{:,} leave").format(leaving) if leaving else "",
@@ -56,6 +56,6 @@ class EditBar(QFrame):
         ):
             each.setText(disputed if draft.overtaken else usual)
             each.setAccessibleName(each.text())
-        self.apply_button.setEnabled(draft.criteria is not None and not outlook.problem)
-        self.split_button.setVisible(desk.extra_places is not None and not draft.overtaken)
+        self.apply_button.setEnabled(draft.criteria is not None and not snapshot.problem)
+        self.split_button.setVisible(state.extra_places is not None and not draft.overtaken)
         theme.restyle(self, tone="warning" if draft.overtaken else "accent")

@@ -82,9 +82,9 @@ class EmergencyRow(QFrame):
         """Or dismiss, where nobody waits for an acknowledgement."""
         if emergency := self.emergency:
             if emergency.alert and emergency.is_new:
-                self._context.station.acknowledge(emergency.alert)
+                self._context.link.acknowledge(emergency.alert)
             else:
-                self._context.desk.emergencies.dismiss(emergency.group, emergency.kind)
+                self._context.state.emergencies.dismiss(emergency.group, emergency.kind)
                 self._context.refresh()
 
     def _wording(self, emergency: Emergency) -> tuple[str, str]:
@@ -115,7 +115,7 @@ class EmergencyRow(QFrame):
 
         def acknowledge(emergency: Emergency) -> None:
             if emergency.alert and emergency.is_new:
-                context.station.acknowledge(emergency.alert)
+                context.link.acknowledge(emergency.alert)
 
         async def call(emergency: Emergency) -> None:
             was_alerted = emergency.alert is not None
@@ -125,7 +125,7 @@ class EmergencyRow(QFrame):
                 await context.commands.call_group(emergency.group)
             if not was_alerted:
                 acknowledge(emergency)
-                context.desk.emergencies.dismiss(emergency.group, emergency.kind)
+                context.state.emergencies.dismiss(emergency.group, emergency.kind)
                 context.refresh()
 
         if emergency and not self._is_second_click("call"):
@@ -182,14 +182,14 @@ class EmergencyBanner(QFrame):
         self._show()
 
     def _show(self) -> None:
-        standing = self._context.desk.emergencies.standing()
+        pending = self._context.state.emergencies.pending()
         for number, line in enumerate(self.rows):
-            line.setVisible(number < len(standing))
-            if number < len(standing):
-                more = len(standing) - _MOST_ROWS if number == _MOST_ROWS - 1 else 0
-                line.put(standing[number], self._is_lit, more)
-        self.setVisible(bool(standing))
-        loud = [each for each in standing if each.is_new and not each.is_past]
+            line.setVisible(number < len(pending))
+            if number < len(pending):
+                more = len(pending) - _MOST_ROWS if number == _MOST_ROWS - 1 else 0
+                line.put(pending[number], self._is_lit, more)
+        self.setVisible(bool(pending))
+        loud = [each for each in pending if each.is_new and not each.is_past]
         if not loud:
             self._flash.stop()
         elif not self._flash.isActive():
@@ -197,10 +197,10 @@ class EmergencyBanner(QFrame):
         self._announce(loud)
 
     def _announce(self, loud: list[Emergency]) -> None:
-        """The station itself notifies of whatever the user is in, and sounds for their alerts."""
-        attention = self._context.station.attention
-        attention.insist(any(each.alert is None for each in loud))
+        """`Alerting` itself notifies of whatever the user is in, and sounds for their alerts."""
+        alerting = self._context.link.alerting
+        alerting.insist(any(each.alert is None for each in loud))
         for each in loud:
             if each not in self._announced and each.service is None:
-                attention.notify_emergency(each.kind, each.name, each.info or each.group.name)
+                alerting.notify_emergency(each.kind, each.name, each.info or each.group.name)
         self._announced.update(loud)

@@ -1,4 +1,4 @@
-"""The right-hand panel for the running group in hand."""
+"""The right-hand panel for the selected group."""
 
 from collections.abc import Callable, Coroutine
 from typing import Any
@@ -8,23 +8,23 @@ from PySide6.QtWidgets import QApplication, QFrame, QLabel, QSlider, QTabWidget
 
 from mcclient import CallType, Group, Kind, ServiceState
 from ui import theme, wording
-from ui.console import wording as terms
 from ui.console.context import Context
 from ui.console.controls.basic import Badge, GuardedButton, NameField, Note, drop_down, icon, inset
-from ui.console.controls.layouts import Flow, Snug
+from ui.console.controls.layouts import FitScrollArea, FlowLayout
 from ui.console.panels.alert_card import AlertCard
 from ui.console.panels.criteria_box import CriteriaBox
 from ui.console.panels.edit_bar import EditBar
 from ui.console.panels.menus import group_menu
 from ui.console.panels.people_list import PeopleList
 from ui.console.panels.replay import ReplayList
+from ui.console.wording import CALL_GLYPHS, CALL_TONES, call_type_name
 from ui.widgets.controls import ElidedLabel, button, column, framed, icon_button, label, row
 from ui.widgets.messages import MessagesPanel
 
 _USUAL_PRIORITY = 50
 
 
-class GroupPage(QFrame):
+class GroupPanel(QFrame):
     def __init__(self, context: Context) -> None:
         super().__init__()
         self._context, commands = context, context.commands
@@ -39,7 +39,7 @@ class GroupPage(QFrame):
         self.more = icon_button("dots-horizontal", self.tr("More"), self._offer)
         self.about = ElidedLabel(kind="muted")
         self.badges = {name: Badge() for name in ("type", "lock", "record", "priority", "kind")}
-        badges = Flow(4)
+        badges = FlowLayout(4)
         for badge in self.badges.values():
             badges.addWidget(badge)
         self._badges = framed(badges)
@@ -76,7 +76,7 @@ class GroupPage(QFrame):
         self._double_click.timeout.connect(lambda: self._actions.setEnabled(True))
 
         self.people, self.replay = PeopleList(context), ReplayList(context)
-        self.messages = MessagesPanel(context.station)
+        self.messages = MessagesPanel(context.link)
         self.open_messages = button(self.tr("Open messages"), self._open_messages, "message-text")
         self.tabs = QTabWidget()
         self.tabs.addTab(self.people, "")
@@ -87,7 +87,9 @@ class GroupPage(QFrame):
         body = column(self.about, self._badges, self._actions, self.alert, self.criteria)
         # In a low window the body scrolls, and what needs an answer stays in view.
         pressing = inset(column(self.edit_bar, self.warning, self.note), 14, 4, 14, 0)
-        page = column(head, Snug(inset(body, 14, 0, 14, 4)), pressing, self.tabs, spacing=0)
+        page = column(
+            head, FitScrollArea(inset(body, 14, 0, 14, 4)), pressing, self.tabs, spacing=0
+        )
         self.tabs.setMinimumHeight(120)
         page.setStretch(3, 1)
         self.setLayout(page)
@@ -98,7 +100,7 @@ class GroupPage(QFrame):
         context.refreshed.connect(self._show)
 
     def unread(self, group: Group) -> int:
-        service = self._context.desk.messaging_of(group)
+        service = self._context.state.messaging_of(group)
         return self.messages.unread(service) if service else 0
 
     def _do(self, command: Callable[[Group], Coroutine[Any, Any, object]]) -> None:
@@ -113,22 +115,22 @@ class GroupPage(QFrame):
         self._double_click.start(QApplication.doubleClickInterval())
 
     def _show(self) -> None:
-        context, desk = self._context, self._context.desk
-        group = desk.group
-        if self.messages.service is not desk.messaging:
-            self.messages.set_service(desk.messaging)
+        context, state = self._context, self._context.state
+        group = state.group
+        if self.messages.service is not state.messaging:
+            self.messages.set_service(state.messaging)
         if group is not self._group:
             self._turn_to(group)
         if group is None:
             return
-        if group.revision != self._revision and not desk.dirty:
+        if group.revision != self._revision and not state.dirty:
             self._revision = group.revision
             self.note.hide()
         if not self.name.hasFocus() and self.name.text() != group.name:
             self.name.setText(group.name)
             self.name.setCursorPosition(0)
         self.name.setReadOnly(not group.may_modify)
-        ink = theme.current().hue(desk.draft.hue)
+        ink = theme.current().hue(state.draft.hue)
         self._dot.setPixmap(icon("circle", ink).pixmap(10, 10))
         who = self.tr("you") if group.initiator == context.me.id else group.initiator_name
         self.about.setText(
@@ -141,11 +143,11 @@ class GroupPage(QFrame):
         self._show_badges(group)
         self._show_warning(group)
         self._show_actions(group)
-        self.tabs.setTabText(0, self.tr("Participants {:,}").format(desk.head_count(group)))
+        self.tabs.setTabText(0, self.tr("Participants {:,}").format(state.head_count(group)))
         unread = self.unread(group)
         text = self.tr("Messages ({})").format(unread) if unread else self.tr("Messages")
         self.tabs.setTabText(1, text)
-        self.open_messages.setVisible(desk.messaging is None)
+        self.open_messages.setVisible(state.messaging is None)
 
     def _turn_to(self, group: Group | None) -> None:
         if self.name.hasFocus():
@@ -156,13 +158,13 @@ class GroupPage(QFrame):
         self.tabs.setCurrentIndex(1 if group and set(group.counts) == {Kind.DATA} else 0)
 
     def _show_badges(self, group: Group) -> None:
-        call, badges = self._context.desk.call, self.badges
+        call, badges = self._context.state.call, self.badges
         call_type = (Kind.CALL in group.counts and group.call_type) or CallType.NORMAL
         is_implied = call_type is CallType.EMERGENCY and Kind.ALERT in group.counts
         badges["type"].put(
-            "" if call_type is CallType.NORMAL or is_implied else terms.call_type_name(call_type),
-            terms.CALL_GLYPHS[call_type],
-            terms.CALL_TONES.get(call_type, "accent"),
+            "" if call_type is CallType.NORMAL or is_implied else call_type_name(call_type),
+            CALL_GLYPHS[call_type],
+            CALL_TONES.get(call_type, "accent"),
         )
         badges["lock"].put(self.tr("Encrypted") if group.encrypted else "", "lock")
         is_recorded = call and call.recorded
@@ -176,7 +178,7 @@ class GroupPage(QFrame):
 
     def _show_warning(self, group: Group) -> None:
         context = self._context
-        service, call = context.desk.service_of(group), context.desk.call
+        service, call = context.state.service_of(group), context.state.call
         lines = [f"{system}: {why}" for system, why in group.partner_refusals.items()]
         if service and service.state is ServiceState.INTERRUPTED:
             lines.append(self.tr("Interrupted. It resumes by itself when the link is back."))
@@ -186,22 +188,22 @@ class GroupPage(QFrame):
         if call and (missing := call.unacknowledged - call.participants):
             names = sorted(map(context.directory.name_of, missing))
             lines.append(self.tr("Did not acknowledge: {}").format(", ".join(names)[:120]))
-        if context.desk.dirty and context.outlook.problem:
-            lines.append(wording.capital(context.outlook.problem))
+        if context.state.dirty and context.snapshot.problem:
+            lines.append(wording.capital(context.snapshot.problem))
         self.warning.setText("\n".join(lines))
         self.warning.setVisible(bool(lines))
 
     def _show_actions(self, group: Group) -> None:
-        desk, call = self._context.desk, self._context.desk.call
+        state, call = self._context.state, self._context.state.call
         has_call = Kind.CALL in group.counts
         has_talk = has_call or Kind.DATA in group.counts
-        is_out = call is None if has_call else desk.service_of(group) is None
+        is_out = call is None if has_call else state.service_of(group) is None
         self.call_button.setVisible(not has_call and not is_out)
         theme.restyle(
             self.call_button, kind="emergency" if Kind.ALERT in group.counts else "primary"
         )
         self.join_button.setVisible(is_out)
-        self.leave_button.setVisible(desk.messaging is not None)
+        self.leave_button.setVisible(state.messaging is not None)
         self.end_button.setVisible(has_talk)
         self.end_button.rename(self.tr("End call") if has_call else self.tr("End"))
         for part in (self.mute, self.volume):
@@ -231,12 +233,12 @@ class GroupPage(QFrame):
         self._do(end)
 
     def _toggle_mute(self) -> None:
-        if call := self._context.desk.call:
+        if call := self._context.state.call:
             call.set_volume(muted=not call.muted)
             self._context.refresh()
 
     def _set_volume(self, percent: int) -> None:
-        if (call := self._context.desk.call) and call.group is self._group:
+        if (call := self._context.state.call) and call.group is self._group:
             call.set_volume(percent / 100)
 
     def _open_messages(self) -> None:

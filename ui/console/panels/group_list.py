@@ -7,11 +7,11 @@ from PySide6.QtWidgets import QFrame
 
 from mcclient import CallType, Group, Kind, ServiceState
 from ui import wording
-from ui.console import wording as terms
 from ui.console.context import Context
 from ui.console.controls.basic import Note
 from ui.console.controls.list_view import Row, RowList
 from ui.console.panels.menus import group_menu
+from ui.console.wording import CALL_GLYPHS
 from ui.widgets.controls import column, label, row
 
 ROW_PX = 50
@@ -39,9 +39,9 @@ class GroupList(QFrame):
         context.refreshed.connect(self._show)
 
     def _show(self) -> None:
-        desk = self._context.desk
-        keys = [group.id for group in desk.groups()]
-        self.rows.show_rows(keys, {desk.group.id} if desk.group else set())
+        state = self._context.state
+        keys = [group.id for group in state.groups()]
+        self.rows.show_rows(keys, {state.group.id} if state.group else set())
         self._count.setText(f"{len(keys):,}")
         self._count.setVisible(bool(keys))
         room = max(2, min(_MOST_ROWS, self.window().height() // 4 // ROW_PX + 1))
@@ -57,7 +57,7 @@ class GroupList(QFrame):
             for glyph, mark_ink, applies in (
                 ("lock", "muted", group.encrypted),
                 ("record-circle-outline", "muted", call and call.recorded),
-                ("pencil", "accent", context.desk.draft_of(group).dirty),
+                ("pencil", "accent", context.state.draft_of(group).dirty),
                 ("message-badge", "accent", self._unread(group)),
             )
             if applies
@@ -65,7 +65,7 @@ class GroupList(QFrame):
         if Kind.ALERT in group.counts:
             glyph = "alarm-light"
         elif Kind.CALL in group.counts:
-            glyph = terms.CALL_GLYPHS[group.call_type or CallType.NORMAL]
+            glyph = CALL_GLYPHS[group.call_type or CallType.NORMAL]
         else:
             glyph = "message-text"
         button = None
@@ -83,14 +83,14 @@ class GroupList(QFrame):
             fill=context.ink_of(group),
             square=bool(context.directory.partner_of(group.id)),
             detail_ink=ink,
-            trailing=f"{context.desk.head_count(group):,}",
+            trailing=f"{context.state.head_count(group):,}",
             marks=tuple(marks),
             button=button,
         )
 
     def _detail(self, group: Group) -> tuple[str, str]:
         context = self._context
-        call, service = context.me.calls.get(group.id), context.desk.service_of(group)
+        call, service = context.me.calls.get(group.id), context.state.service_of(group)
         if service and service.state is ServiceState.INTERRUPTED:
             return self.tr("Interrupted"), "warning"
         if talker := call.talker if call else group.talker:
@@ -103,12 +103,12 @@ class GroupList(QFrame):
         if group.initiator != context.me.id:
             partner = context.directory.partner_of(group.id)
             return wording.dotted(self.tr("By {}").format(group.initiator_name), partner), "muted"
-        live = context.desk.draft_of(group).live
+        live = context.state.draft_of(group).live
         return context.sentence(live) if live else self.tr("Chosen by hand"), "muted"
 
     def _take(self, group_ids: frozenset[str]) -> None:
         for group_id in group_ids & self._context.me.groups.keys():
-            self._context.desk.take(self._context.me.groups[group_id])
+            self._context.state.select_group(self._context.me.groups[group_id])
 
     def _show_on_map(self, group_id: str) -> None:
         if group := self._context.me.groups.get(group_id):
@@ -118,7 +118,7 @@ class GroupList(QFrame):
         context = self._context
         if group := context.me.groups.get(group_id):
             context.show_group(group)
-            if context.desk.service_of(group) is None:
+            if context.state.service_of(group) is None:
                 context.run(context.commands.join(group), self.note.say)
 
     def _listen_or_mute(self, group_id: str) -> None:

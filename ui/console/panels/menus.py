@@ -12,8 +12,8 @@ from mcclient import Group, Kind, Right
 from mcclient.criteria import Circle, Near, Nearest
 from ui.console.context import Context
 from ui.console.controls.basic import caption, menu_for, offer
-from ui.console.dialogs.alert import AlertSheet
-from ui.console.model.editable_criteria import Plan
+from ui.console.dialogs.alert import AlertDialog
+from ui.console.model.editable_criteria import EditableCriteria
 from ui.wording import translate
 
 Refusal = Callable[[str], None]
@@ -21,7 +21,7 @@ Command = Callable[..., Coroutine[Any, Any, object]]
 
 
 @dataclass(frozen=True)
-class Deed:
+class MenuAction:
     glyph: str
     text: str
     act: Callable[[], object]
@@ -46,8 +46,8 @@ def group_menu(context: Context, group: Group, parent: QWidget, refused: Refusal
     if Kind.ALERT not in running and group.criteria and me.may(Right.ALERT):
 
         def raise_alert() -> None:
-            context.desk.take(group)
-            context.stage.open(AlertSheet(context))
+            context.state.select_group(group)
+            context.overlay.open(AlertDialog(context))
 
         offer(menu, "alarm-light", translate("Console", "Raise an alert…"), raise_alert)
     if group.criteria:
@@ -58,7 +58,7 @@ def group_menu(context: Context, group: Group, parent: QWidget, refused: Refusal
     copy = partial(QGuiApplication.clipboard().setText, group.id)
     offer(menu, "content-copy", translate("Console", "Copy the group ID"), copy)
     menu.addSeparator()
-    if context.desk.messaging_of(group):
+    if context.state.messaging_of(group):
         add("exit-run", translate("Console", "Leave"), commands.leave)
     if (alert := me.alerts.get(group.id)) and alert.acknowledged:
         text = translate("Console", "Stop following the alert")
@@ -72,35 +72,37 @@ def group_menu(context: Context, group: Group, parent: QWidget, refused: Refusal
     return menu
 
 
-def by_hand_deeds(context: Context, users: Collection[str], refused: Refusal) -> list[Deed]:
-    """What can be done about these units in the group in hand."""
-    group = context.desk.group
+def by_hand_actions(context: Context, users: Collection[str], refused: Refusal) -> list[MenuAction]:
+    """What can be done about these units in the selected group."""
+    group = context.state.group
     if group is None or not group.may_modify:
         return []
     others = frozenset(users) - {context.me.id}
-    members = context.outlook.members
+    members = context.snapshot.members
 
     def change(**whom: frozenset[str]) -> Callable[[], None]:
         return lambda: context.run(context.commands.change_people(group, **whom), refused)
 
-    deeds = []
+    actions = []
     if outside := others - members:
-        deeds.append(Deed("account-plus", translate("Console", "Add"), change(add=outside)))
+        actions.append(MenuAction("account-plus", translate("Console", "Add"), change(add=outside)))
     if inside := others & (members | group.added):
-        deeds.append(Deed("account-minus", translate("Console", "Remove"), change(remove=inside)))
+        actions.append(
+            MenuAction("account-minus", translate("Console", "Remove"), change(remove=inside))
+        )
     if group.criteria:
         if loose := (others & members) - group.added:
-            deeds.append(Deed("pin", translate("Console", "Keep in"), change(add=loose)))
+            actions.append(MenuAction("pin", translate("Console", "Keep in"), change(add=loose)))
         if overridden := others & (group.added | group.removed):
             text = translate("Console", "Clear override")
-            deeds.append(Deed("backup-restore", text, change(clear=overridden)))
-    return deeds
+            actions.append(MenuAction("backup-restore", text, change(clear=overridden)))
+    return actions
 
 
 def unit_menu(context: Context, user: str, parent: QWidget, refused: Refusal) -> QMenu:
     """For the whole selection, if the unit is part of it."""
-    menu, desk, commands = menu_for(parent), context.desk, context.commands
-    users = (desk.selection if user in desk.selection else {user}) - {context.me.id}
+    menu, state, commands = menu_for(parent), context.state, context.commands
+    users = (state.selection if user in state.selection else {user}) - {context.me.id}
     name = caption(context.directory.name_of(user), 28)
     if users:
         whom = name if users == {user} else translate("Console", "these {:,}").format(len(users))
@@ -109,11 +111,11 @@ def unit_menu(context: Context, user: str, parent: QWidget, refused: Refusal) ->
             ("message-text", translate("Console", "Message {}"), commands.message),
         ):
             offer(menu, glyph, text.format(whom), partial(_start, context, start, users, refused))
-    if desk.group and (deeds := by_hand_deeds(context, users, refused)):
+    if state.group and (actions := by_hand_actions(context, users, refused)):
         menu.addSeparator()
-        menu.addAction(caption(desk.group.name, 32)).setEnabled(False)
-        for deed in deeds:
-            offer(menu, deed.glyph, deed.text, deed.act)
+        menu.addAction(caption(state.group.name, 32)).setEnabled(False)
+        for action in actions:
+            offer(menu, action.glyph, action.text, action.act)
     menu.addSeparator()
     if (unit := context.me.units.get(user)) and unit.fix:
         around = partial(_begin, context, Near(user, context.map.editor.near_radius_m))
@@ -132,13 +134,13 @@ def place_menu(context: Context, lat: float, lon: float, parent: QWidget) -> QMe
     nearest = partial(_begin, context, Nearest(3, lat, lon))
     offer(menu, "radar", translate("Console", "New group of the 3 nearest"), nearest)
     menu.addSeparator()
-    if service := context.desk.messaging:
+    if service := context.state.messaging:
         text = translate("Console", "Send this place to {}").format(caption(service.name, 28))
         place = context.map.place_of(lat, lon) or ""
         offer(
             menu, "map-marker", text, lambda: context.run(service.send_pin(lat, lon, place), warn)
         )
-    if (group := context.desk.group) and (alert := me.alerts.get(group.id)) and group.criteria:
+    if (group := context.state.group) and (alert := me.alerts.get(group.id)) and group.criteria:
         offer(
             menu,
             "alarm-light",
@@ -161,4 +163,4 @@ def _start(context: Context, start: Command, users: Collection[str], refused: Re
 
 
 def _begin(context: Context, place: Circle | Near | Nearest) -> None:
-    context.desk.new(Plan(added=(place,)))
+    context.state.new(EditableCriteria(added=(place,)))

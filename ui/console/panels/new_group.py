@@ -10,15 +10,15 @@ from PySide6.QtWidgets import QButtonGroup, QFrame, QSizePolicy, QTabWidget, QWi
 
 from mcclient import CallType, Right
 from ui import theme, wording
-from ui.console import wording as terms
 from ui.console.context import Context
 from ui.console.controls.basic import NameField, Note, caption, icon, inset
-from ui.console.controls.layouts import Flow, Snug
-from ui.console.dialogs.alert import AlertSheet
+from ui.console.controls.layouts import FitScrollArea, FlowLayout
+from ui.console.dialogs.alert import AlertDialog
 from ui.console.model.draft import CallOptions
 from ui.console.panels.criteria_box import CriteriaBox
 from ui.console.panels.options_form import OptionsForm
 from ui.console.panels.people_list import PeopleList
+from ui.console.wording import CALL_GLYPHS, CALL_TONES, call_type_name, unit_count
 from ui.widgets.controls import (
     Glyph,
     button,
@@ -40,31 +40,31 @@ _RIGHTS = {
 _MOST_LABELS = 12
 
 
-class NewPage(QFrame):
+class NewGroupPanel(QFrame):
     def __init__(self, context: Context) -> None:
         super().__init__()
-        self._context, desk = context, context.desk
+        self._context, state = context, context.state
         self._draft: object = None
         self._labels: list[str] | None = None
         self.note = Note()
         self.name = NameField(context.map)
         self.name.textEdited.connect(lambda text: self._set(name=text.strip()))
-        self.clear_button = icon_button("close", self.tr("Discard (Esc)"), desk.discard)
+        self.clear_button = icon_button("close", self.tr("Discard (Esc)"), state.discard)
         self.criteria = CriteriaBox(context)
         self.types = {
             call_type: icon_button(
-                terms.CALL_GLYPHS[call_type],
-                terms.call_type_name(call_type),
+                CALL_GLYPHS[call_type],
+                call_type_name(call_type),
                 partial(self._set, call_type=call_type),
             )
             for call_type in CallType
         }
         exclusive = QButtonGroup(self)
         for call_type, each in self.types.items():
-            ink = terms.CALL_TONES.get(call_type, "accent")
-            each.setIcon(icon(terms.CALL_GLYPHS[call_type], "muted", ink))
+            ink = CALL_TONES.get(call_type, "accent")
+            each.setIcon(icon(CALL_GLYPHS[call_type], "muted", ink))
             is_peril = call_type is CallType.IMMINENT_PERIL
-            each.setText(self.tr("Peril") if is_peril else terms.call_type_name(call_type))
+            each.setText(self.tr("Peril") if is_peril else call_type_name(call_type))
             each.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextUnderIcon)
             each.setFont(theme.font(11, 500))
             each.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
@@ -84,12 +84,12 @@ class NewPage(QFrame):
         self.tabs = QTabWidget()
         self.tabs.addTab(self.people, "")
         self.tabs.addTab(scrolling(self.options), "")
-        self._label_flow = Flow()
-        self._lesson = scrolling(self._teach())
+        self._label_flow = FlowLayout()
+        self._guide = scrolling(self._make_guide())
         head = inset(row(self.name, self.clear_button, spacing=2), 8, 8, 8, 0)
         body = inset(column(self.criteria, self._ready, self.note, spacing=10), 14, 0, 14, 4)
         self.tabs.setMinimumHeight(130)
-        page = column(head, Snug(body), self.tabs, self._lesson, spacing=4)
+        page = column(head, FitScrollArea(body), self.tabs, self._guide, spacing=4)
         page.setStretch(2, 1)
         page.setStretch(3, 1)
         self.setLayout(page)
@@ -104,7 +104,7 @@ class NewPage(QFrame):
         self._context.run(self._busy(self._context.commands.message()), self.note.say)
 
     def _alert(self) -> None:
-        self._context.stage.open(AlertSheet(self._context))
+        self._context.overlay.open(AlertDialog(self._context))
 
     async def _busy(self, work: Awaitable[object]) -> None:
         """A double click must not start two groups."""
@@ -116,9 +116,9 @@ class NewPage(QFrame):
             self._ready.setEnabled(True)
 
     def _set(self, **choices: Any) -> None:
-        self._context.desk.set_options(replace(self._context.desk.options, **choices))
+        self._context.state.set_options(replace(self._context.state.options, **choices))
 
-    def _teach(self) -> QWidget:
+    def _make_guide(self) -> QWidget:
         steps = column(spacing=14)
         headings = []
         for glyph, title, text in (
@@ -154,13 +154,13 @@ class NewPage(QFrame):
         return framed(inset(steps, 14, 14, 14, 14))
 
     def _show(self) -> None:
-        context, desk = self._context, self._context.desk
-        if desk.group:
+        context, state = self._context, self._context.state
+        if state.group:
             return
-        options, is_drawn = desk.options, desk.fresh.criteria is not None
-        is_ready = is_drawn or bool(desk.callees)
-        if desk.fresh is not self._draft:
-            self._draft = desk.fresh
+        options, is_drawn = state.options, state.new_draft.criteria is not None
+        is_ready = is_drawn or bool(state.callees)
+        if state.new_draft is not self._draft:
+            self._draft = state.new_draft
             self.tabs.setCurrentIndex(0)
         if options.name != self.name.text().strip():
             self.name.setText(options.name)
@@ -169,27 +169,27 @@ class NewPage(QFrame):
         )
         for part in (self._ready, self.tabs, self.clear_button):
             part.setVisible(is_ready)
-        self._lesson.setVisible(not is_ready)
+        self._guide.setVisible(not is_ready)
         for call_type, each in self.types.items():
             each.setChecked(call_type is options.call_type)
             each.setEnabled(context.me.may(_RIGHTS[call_type]))
-        count = len(context.outlook.matching)
+        count = len(context.snapshot.matching)
         self.call_button.setText(self.tr("Call {:,}").format(count) if count else self.tr("Call"))
-        theme.restyle(self.call_button, kind=terms.CALL_TONES.get(options.call_type, "primary"))
+        theme.restyle(self.call_button, kind=CALL_TONES.get(options.call_type, "primary"))
         self.alert_button.setEnabled(is_drawn and context.me.may(Right.ALERT))
-        self.tabs.setTabText(0, terms.unit_count(count))
+        self.tabs.setTabText(0, unit_count(count))
         is_plain = replace(options, name="", call_type=CallType.NORMAL) == CallOptions()
         self.tabs.setTabText(1, self.tr("Options") if is_plain else self.tr("Options •"))
-        if problem := context.outlook.problem:
+        if problem := context.snapshot.problem:
             self.note.say(wording.capital(problem))
         self._show_talk_key()
         self._show_labels()
 
     def _show_talk_key(self) -> None:
-        station = self._context.station
-        latches = station.talk.latches
+        link = self._context.link
+        latches = link.talk.latches
         text = self.tr("Press {} and talk") if latches else self.tr("Hold {} and talk")
-        self.how_to_talk.setText(text.format(next(iter(station.inputs.keys.values())).name))
+        self.how_to_talk.setText(text.format(next(iter(link.inputs.keys.values())).name))
 
     def _show_labels(self) -> None:
         names = sorted(self._context.me.labels, key=str.casefold)[:_MOST_LABELS]

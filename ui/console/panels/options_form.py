@@ -53,11 +53,11 @@ class OptionsForm(QWidget):
 
     def _tell(self) -> None:
         if not self._is_showing:
-            self._context.desk.set_options(self._read())
+            self._context.state.set_options(self._read())
 
     def _read(self) -> CallOptions:
         return replace(
-            self._context.desk.options,
+            self._context.state.options,
             priority=None if self.priority.value() < 0 else self.priority.value(),
             preconfigured=self.preconfigured.currentData(),
             encrypted=self.encryption.currentData(),
@@ -66,8 +66,8 @@ class OptionsForm(QWidget):
         )
 
     def _show(self) -> None:
-        desk, server = self._context.desk, self._context.me.server
-        options, self._is_showing = desk.options, True
+        state, server = self._context.state, self._context.me.server
+        options, self._is_showing = state.options, True
         if server and server is not self._offered:
             self._offered = server
             self.priority.setRange(-1, server.max_priority)
@@ -85,7 +85,7 @@ class OptionsForm(QWidget):
                 box.setCurrentIndex(values.index(value) if value in values else 0)
             self.group_id.setText(options.group_id)
             self.must_acknowledge.setChecked(options.must_acknowledge)
-        is_list = desk.fresh.criteria is None
+        is_list = state.new_draft.criteria is None
         self.must_acknowledge.setEnabled(is_list)
         self._lists_only.setVisible(not is_list)
         self._is_showing = False

@@ -4,13 +4,13 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent
 
 from ui import wording
-from ui.console import wording as terms
 from ui.console.context import Context
 from ui.console.controls.list_view import Row, RowList
+from ui.console.wording import unit_glyph
 
 
 class ReplayList(RowList):
-    """The transmissions of the group in hand, the latest first."""
+    """The transmissions of the selected group, the latest first."""
 
     def __init__(self, context: Context) -> None:
         super().__init__(self.tr("Recent transmissions"), self._transmission)
@@ -26,9 +26,9 @@ class ReplayList(RowList):
             super().keyPressEvent(event)
 
     def _show(self) -> None:
-        desk, sound = self._context.desk, self._context.station.sound
-        heard = self._player.heard(desk.group.id if desk.group else None)
-        if talkers := desk.selection & {each.talker for each in heard}:
+        state, sound = self._context.state, self._context.link.sound
+        heard = self._player.heard(state.group.id if state.group else None)
+        if talkers := state.selection & {each.talker for each in heard}:
             heard = [each for each in heard if each.talker in talkers]
         self.show_rows([str(each.number) for each in heard])
         self.empty_text = (
@@ -38,7 +38,7 @@ class ReplayList(RowList):
         )
 
     def _transmission(self, number: str) -> Row:
-        heard = self._context.station.sound.transmissions[int(number)]
+        heard = self._context.link.sound.transmissions[int(number)]
         is_playing = self._player.playing == heard.number
         unit = self._context.me.units.get(heard.talker or "")
         return Row(
@@ -46,7 +46,7 @@ class ReplayList(RowList):
             wording.dotted(
                 wording.clock(heard.started_s), self.tr("{:.1f} s").format(heard.length_s)
             ),
-            "waveform" if is_playing else terms.unit_glyph(unit),
+            "waveform" if is_playing else unit_glyph(unit),
             fill="accent" if is_playing else "",
             button=("stop", self.tr("Stop")) if is_playing else ("play", self.tr("Play")),
         )

@@ -4,9 +4,9 @@ from PySide6.QtWidgets import QFrame
 
 from mcclient import Burst, Call, CallType, Group, Kind, Refused
 from ui import theme
-from ui.console import wording
 from ui.console.context import Context
 from ui.console.controls.basic import Note, caption, inset
+from ui.console.wording import call_type_name, unit_count
 from ui.widgets.controls import (
     ElidedLabel,
     Glyph,
@@ -28,63 +28,63 @@ class TalkBar(QFrame):
     def __init__(self, context: Context, note: Note) -> None:
         """`note` also gets the refusal of a call that a press tried to start."""
         super().__init__()
-        self._context, self._note, station = context, note, context.station
+        self._context, self._note, link = context, note, context.link
         self._aimed: tuple[str, Group | None] | None = None
         self.setProperty("kind", "panel")
-        self.button = TalkButton(station)
-        self.meter = LevelMeter(station)
+        self.button = TalkButton(link)
+        self.meter = LevelMeter(link)
         self.replay_button = button(self.tr("Replay last"), self.replay, "replay")
         self.replay_button.setToolTip(self.tr("Press again to step further back (Ctrl+R)"))
         self.stop_button = icon_button("stop", self.tr("Stop playing"), context.player.stop)
-        self.link, self.partners = LinkStatus(station), ElidedLabel(kind="muted")
+        self.link_status, self.partners = LinkStatus(link), ElidedLabel(kind="muted")
         self.partners.setAccessibleName(self.tr("Partner systems"))
         self._partner_glyph = Glyph("link-variant")
         self._partner_row = framed(row(self._partner_glyph, self.partners, spacing=6))
-        links = framed(column(None, self.link, self._partner_row, None, spacing=2))
+        links = framed(column(None, self.link_status, self._partner_row, None, spacing=2))
         tools = framed(row(self.meter, None, self.stop_button, self.replay_button))
         links.setFixedWidth(_SIDE_PX)
         tools.setFixedWidth(_SIDE_PX + 66)
         self.setLayout(inset(row(links, self.button, tools, spacing=10), 14, 8, 14, 8))
-        station.talk.hint = self.tr("Drag a circle on the map, or pick a group.")
-        station.talk.aim(None)
-        context.desk.changed.add(lambda _: self._aim())
+        link.talk.hint = self.tr("Drag a circle on the map, or pick a group.")
+        link.talk.aim(None)
+        context.state.changed.add(lambda _: self._aim())
         context.refreshed.connect(self._show)
 
     def replay(self) -> None:
-        group = self._context.desk.group
+        group = self._context.state.group
         self._context.player.step_back(group.id if group else None)
 
     def _aim(self) -> None:
         """At once: the very next key press must go where the screen says."""
-        desk, talk = self._context.desk, self._context.station.talk
-        aimed = (self._target(), desk.group)
+        state, talk = self._context.state, self._context.link.talk
+        aimed = (self._target(), state.group)
         if aimed != self._aimed:
             self._aimed = aimed
             talk.aim(aimed[0] or None, self._start, first=True)
 
     def _target(self) -> str:
         """Empty where a press talks in the selected call."""
-        context, desk = self._context, self._context.desk
-        if group := desk.group:
-            if desk.call:
+        context, state = self._context, self._context.state
+        if group := state.group:
+            if state.call:
                 return ""
             return (
                 self.tr("Join {}").format(group.name) if Kind.CALL in group.counts else group.name
             )
-        if desk.fresh.criteria:
-            is_area = bool(desk.drawing.places)
+        if state.new_draft.criteria:
+            is_area = bool(state.drawing.places)
             whom = self.tr("Everyone in the new area") if is_area else self.tr("The new group")
-        elif len(desk.callees) == 1:
-            whom = context.directory.name_of(*desk.callees)
+        elif len(state.callees) == 1:
+            whom = context.directory.name_of(*state.callees)
         else:
-            count = wording.unit_count(len(desk.callees))
-            whom = self.tr("{} selected").format(count) if desk.callees else ""
-        if whom and (call_type := desk.options.call_type) is not CallType.NORMAL:
-            return f"{wording.call_type_name(call_type)}: {whom}"
+            count = unit_count(len(state.callees))
+            whom = self.tr("{} selected").format(count) if state.callees else ""
+        if whom and (call_type := state.options.call_type) is not CallType.NORMAL:
+            return f"{call_type_name(call_type)}: {whom}"
         return whom
 
     async def _start(self, burst: Burst) -> Call:
-        commands, group = self._context.commands, self._context.desk.group
+        commands, group = self._context.commands, self._context.state.group
         if group:
             return await commands.call_group(group, burst)
         self._note.hide()
@@ -96,10 +96,10 @@ class TalkBar(QFrame):
 
     def _show(self) -> None:
         me, player = self._context.me, self._context.player
-        playing = self._context.station.sound.transmissions.get(player.playing or 0)
+        playing = self._context.link.sound.transmissions.get(player.playing or 0)
         text = caption(playing.talker_name, 12) if playing else self.tr("Replay last")
         self.replay_button.setText(text)
-        self.replay_button.setEnabled(bool(self._context.station.sound.transmissions))
+        self.replay_button.setEnabled(bool(self._context.link.sound.transmissions))
         self.stop_button.setVisible(player.is_playing)
         down = {system: why for system, why in me.partners.items() if why}
         names = ", ".join(sorted(down or me.partners))

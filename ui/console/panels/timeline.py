@@ -119,7 +119,7 @@ class Timeline(QFrame):
             timer.timeout.connect(self._load)
         self.search.textChanged.connect(self._load_soon)
         self.scope.currentIndexChanged.connect(self._load)
-        context.station.happened.connect(self._handle)
+        context.link.client_event.connect(self._handle)
         context.refreshed.connect(self._show)
         self._show()
 
@@ -152,7 +152,7 @@ class Timeline(QFrame):
         return table
 
     def _wanted(self) -> tuple[str | None, str]:
-        group = self._context.desk.group
+        group = self._context.state.group
         is_one = group is not None and self.scope.currentIndex() == 0
         return group.id if group and is_one else None, self.search.text().strip()
 
@@ -165,7 +165,7 @@ class Timeline(QFrame):
             self._load_soon()
 
     def _show(self) -> None:
-        self.scope.setVisible(self._context.desk.group is not None)
+        self.scope.setVisible(self._context.state.group is not None)
         for each in (self.play_button, self.save_button):
             each.setVisible(self._recording() is not None)
         is_empty = not self.model.entries
@@ -191,7 +191,7 @@ class Timeline(QFrame):
         if self._loading and not self._loading.done():
             self._load_soon()
         elif self._context.me.connected:
-            self._loading = self._context.station.run(self._read(before), self.note.say)
+            self._loading = self._context.link.run(self._read(before), self.note.say)
 
     async def _read(self, before: int | None) -> None:
         group_id, text = query = self._wanted()

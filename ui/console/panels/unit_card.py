@@ -8,15 +8,15 @@ from PySide6.QtWidgets import QFrame
 
 from mcclient import Unit
 from ui import theme, wording
-from ui.console import wording as terms
 from ui.console.context import Context
 from ui.console.controls.basic import Note, icon, inset, rule
-from ui.console.model.member_status import State
-from ui.console.panels.menus import by_hand_deeds
+from ui.console.model.member_status import MemberState
+from ui.console.panels.menus import by_hand_actions
+from ui.console.wording import unit_count
 from ui.widgets.controls import ElidedLabel, button, column, framed, icon_button, label, row
 
 _MOST_NAMES = 6
-_MOST_DEEDS = 4
+_MOST_ACTIONS = 4
 
 
 class UnitCard(QFrame):
@@ -36,21 +36,25 @@ class UnitCard(QFrame):
         self.title, self.about = ElidedLabel(kind="title"), ElidedLabel(kind="muted")
         self.fix, self.why = ElidedLabel(kind="muted"), label(wrap=True)
         self._more = icon_button("dots-horizontal", self.tr("More"), self._offer)
-        close = icon_button("close", self.tr("Deselect (Esc)"), lambda: context.desk.select(()))
+        close = icon_button(
+            "close", self.tr("Deselect (Esc)"), lambda: context.state.select_units(())
+        )
         self.call = button(self.tr("Call"), lambda: self._start(True), "phone")
         self.message = button(self.tr("Message"), lambda: self._start(False), "message-text")
-        self.deeds = [button("", partial(self._do, number)) for number in range(_MOST_DEEDS)]
+        self.action_buttons = [
+            button("", partial(self._do, number)) for number in range(_MOST_ACTIONS)
+        ]
         name = row(self.title, self.about, spacing=10)
         name.setStretch(1, 1)
         words = column(name, self.fix, spacing=0)
         top = row(words, self.call, self.message, row(self._more, close, spacing=0), spacing=6)
-        bottom = inset(row(self.why, *self.deeds, spacing=6), 0, 0, 4, 0)
+        bottom = inset(row(self.why, *self.action_buttons, spacing=6), 0, 0, 4, 0)
         for line in (top, bottom):
             line.setStretch(0, 1)
         self._in_group = framed(column(rule(), bottom, spacing=6))
         self.setLayout(inset(column(top, self._in_group, self.note, spacing=6), 14, 7, 6, 8))
-        context.stage.keep(self)
-        context.stage.sheet_changed.connect(self._show)
+        context.overlay.keep(self)
+        context.overlay.dialog_changed.connect(self._show)
         context.refreshed.connect(self._show)
         self.hide()
 
@@ -60,7 +64,7 @@ class UnitCard(QFrame):
 
     def _show(self) -> None:
         context = self._context
-        users = frozenset(user for user in context.desk.selection if user in context.me.units)
+        users = frozenset(user for user in context.state.selection if user in context.me.units)
         if users != self._shown:
             self._shown = users
             self.note.hide()
@@ -69,9 +73,9 @@ class UnitCard(QFrame):
                 self._show_one(context.me.units[min(users)])
             else:
                 self._show_many(users)
-            self._show_deeds()
+            self._show_actions()
             self._in_group.setVisible(bool(self.why.text()))
-        self.setVisible(bool(users) and context.stage.sheet is None)
+        self.setVisible(bool(users) and context.overlay.dialog is None)
 
     def _show_one(self, unit: Unit) -> None:
         context = self._context
@@ -89,7 +93,7 @@ class UnitCard(QFrame):
         self.fix.setText(self._fix_text(unit))
         is_doubtful = context.directory.is_stale(unit) or unit.id in context.me.offline_units
         theme.restyle(self.fix, tone="warning" if is_doubtful else "")
-        verdict, why = self._standing(unit.id)
+        verdict, why = self._verdict(unit.id)
         self.why.setText(f"{verdict}: {why}" if why else verdict)
 
     def _show_many(self, users: frozenset[str]) -> None:
@@ -98,24 +102,24 @@ class UnitCard(QFrame):
         names = ", ".join(map(context.directory.name_of, first))
         if more := len(users) - len(first):
             names = self.tr("{} and {:,} more").format(names, more)
-        self.title.setText(self.tr("{} selected").format(terms.unit_count(len(users))))
+        self.title.setText(self.tr("{} selected").format(unit_count(len(users))))
         self.about.clear()
         self.fix.setText(names)
         theme.restyle(self.fix, tone="")
-        group, inside = context.desk.group, len(users & context.outlook.members)
+        group, inside = context.state.group, len(users & context.snapshot.members)
         self.why.setText(self.tr("{:,} in {}").format(inside, group.name) if group else "")
 
-    def _show_deeds(self) -> None:
-        deeds = by_hand_deeds(self._context, self._shown, self.note.say)
-        self._acts = [deed.act for deed in deeds]
-        for each, deed in zip(self.deeds, deeds, strict=False):
-            each.setText(deed.text)
-            each.setAccessibleName(deed.text)
-            each.setIcon(icon(deed.glyph))
-        for number, each in enumerate(self.deeds):
-            each.setVisible(number < len(deeds))
+    def _show_actions(self) -> None:
+        actions = by_hand_actions(self._context, self._shown, self.note.say)
+        self._acts = [action.act for action in actions]
+        for each, action in zip(self.action_buttons, actions, strict=False):
+            each.setText(action.text)
+            each.setAccessibleName(action.text)
+            each.setIcon(icon(action.glyph))
+        for number, each in enumerate(self.action_buttons):
+            each.setVisible(number < len(actions))
         for each in (self.call, self.message):
-            each.setEnabled(bool(self._context.desk.callees))
+            each.setEnabled(bool(self._context.state.callees))
 
     def _fix_text(self, unit: Unit) -> str:
         me, fix = self._context.me, unit.fix
@@ -123,29 +127,29 @@ class UnitCard(QFrame):
         position = wording.fix_text(fix, me.now_s()) if fix else self.tr("No position")
         return wording.dotted(offline, position)
 
-    def _standing(self, user: str) -> tuple[str, str]:
-        desk, outlook = self._context.desk, self._context.outlook
-        if (desk.group is None and desk.fresh.criteria is None) or user == desk.me.id:
+    def _verdict(self, user: str) -> tuple[str, str]:
+        state, snapshot = self._context.state, self._context.snapshot
+        if (state.group is None and state.new_draft.criteria is None) or user == state.me.id:
             return "", ""
-        standing = outlook.standing(user)
-        name = desk.group.name if desk.group else self.tr("the new group")
+        status = snapshot.status_of(user)
+        name = state.group.name if state.group else self.tr("the new group")
         verdict = {
-            State.TALKING: self.tr("Talking in {}"),
-            State.IN: self.tr("In {}"),
-            State.MATCHING: self.tr("Belongs in {}"),
-            State.JOINING: self.tr("Would join {}"),
-            State.LEAVING: self.tr("Would leave {}"),
-            State.REMOVED: self.tr("Removed by hand from {}"),
-            State.LEFT: self.tr("Has left {}"),
-            State.AWAITED: self.tr("Invited to {}"),
-        }.get(standing.state, self.tr("Not in {}"))
-        why = standing.reason
-        if standing.participant and not standing.participant.by_hand:
-            why = outlook.explain(user) or why
+            MemberState.TALKING: self.tr("Talking in {}"),
+            MemberState.IN: self.tr("In {}"),
+            MemberState.MATCHING: self.tr("Belongs in {}"),
+            MemberState.JOINING: self.tr("Would join {}"),
+            MemberState.LEAVING: self.tr("Would leave {}"),
+            MemberState.REMOVED: self.tr("Removed by hand from {}"),
+            MemberState.LEFT: self.tr("Has left {}"),
+            MemberState.AWAITED: self.tr("Invited to {}"),
+        }.get(status.state, self.tr("Not in {}"))
+        why = status.reason
+        if status.participant and not status.participant.by_hand:
+            why = snapshot.explain(user) or why
         return verdict.format(name), why
 
     def _start(self, is_call: bool) -> None:
-        commands, users = self._context.commands, self._context.desk.callees
+        commands, users = self._context.commands, self._context.state.callees
         work = commands.call(users=users) if is_call else commands.message(users)
         self._context.run(work, self.note.say)
 

@@ -7,10 +7,10 @@ from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QFrame, QLineEdit
 
 from ui import wording
-from ui.console import wording as terms
 from ui.console.context import Context
 from ui.console.controls.basic import icon
 from ui.console.controls.list_view import Row, RowList
+from ui.console.wording import unit_glyph
 from ui.widgets.controls import column, label, row
 
 
@@ -34,7 +34,7 @@ class UnitList(QFrame):
         self.setLayout(column(head, self.rows, spacing=4))
         self.filter.textChanged.connect(self._show)
         self.filter.returnPressed.connect(self._select_found)
-        self.rows.picked.connect(context.desk.select)
+        self.rows.picked.connect(context.state.select_units)
         self.rows.opened.connect(context.show_unit)
         context.refreshed.connect(self._show)
 
@@ -49,7 +49,7 @@ class UnitList(QFrame):
 
     def _show(self) -> None:
         directory, text = self._context.directory, self.filter.text()
-        selection, keys = self._context.desk.selection, self.rows.keys
+        selection, keys = self._context.state.selection, self.rows.keys
         if self._listed != (directory.version, text):
             self._listed, keys = (directory.version, text), directory.find(text)
         self.rows.show_rows(keys, selection)
@@ -68,7 +68,7 @@ class UnitList(QFrame):
     def _select_found(self) -> None:
         """The map takes the keyboard, so that Space then talks rather than types."""
         if self.filter.text().strip() and self.rows.keys:
-            self._context.desk.select(self.rows.keys)
+            self._context.state.select_units(self.rows.keys)
             self._context.map.setFocus()
 
     def _row_of(self, user: str) -> Row:
@@ -88,7 +88,7 @@ class UnitList(QFrame):
         return Row(
             directory.name_of(user),
             wording.dotted(partner, *unit.aliases[:1], roles, unit.status) or unit.organisation,
-            terms.unit_glyph(unit),
+            unit_glyph(unit),
             fill=self._fill_of(user),
             square=bool(partner),
             trailing=trailing,

@@ -36,9 +36,9 @@ _TALL_PX = 170
 
 
 class TalkButton(HeldButton):
-    def __init__(self, station: ClientLink, large: bool = False) -> None:
+    def __init__(self, link: ClientLink, large: bool = False) -> None:
         super().__init__()
-        self._station, self._talk, self._large = station, station.talk, large
+        self._link, self._talk, self._large = link, link.talk, large
         self.headline = self.detail = ""
         self._look = _LOOKS[TalkState.UNAVAILABLE]
         policy = QSizePolicy.Policy
@@ -109,7 +109,7 @@ class TalkButton(HeldButton):
             headline = self.tr("Press to talk") if call else self.tr("Press to call")
         else:
             headline = self.tr("Hold to talk") if call else self.tr("Hold to call")
-        keys = self._station.inputs.keys.values()
+        keys = self._link.inputs.keys.values()
         usable = [key.name for key in keys if key.is_spare or not is_typing()]
         return headline, f"{name} · {usable[0]}" if usable else name
 

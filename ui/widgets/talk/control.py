@@ -47,14 +47,14 @@ class TalkControl(QObject):
 
     changed = Signal()
 
-    def __init__(self, station: "ClientLink") -> None:
-        super().__init__(station)
-        self._station, self._me = station, station.me
+    def __init__(self, link: "ClientLink") -> None:
+        super().__init__(link)
+        self._link, self._me = link, link.me
         self.burst: Burst | None = None
         """The press that is being held."""
         self.is_latched = False
         self.is_held_outside = False
-        self.sends_clips = not self._station.sound.present
+        self.sends_clips = not self._link.sound.present
         self.hint = self.tr("You are not in a call.")
         """What to say while a press has nowhere to go."""
         self.problem = ""
@@ -69,10 +69,10 @@ class TalkControl(QObject):
         self._clip = SampleClip(self)
         self._verdict = QTimer(self, singleShot=True, interval=_VERDICT_MS)
         self._verdict.timeout.connect(self._forget_problem)
-        station.happened.connect(self._take)
-        station.sounded.connect(self._take)
-        station.settings.changed.connect(self._take_setting)
-        station.exits.callback(self._close)
+        link.client_event.connect(self._take)
+        link.audio_event.connect(self._take)
+        link.settings.changed.connect(self._take_setting)
+        link.exits.callback(self._close)
 
     def aim(
         self, name: str | None, start: Start | None = None, first: bool = False, arm: bool = True
@@ -82,7 +82,7 @@ class TalkControl(QObject):
         `start` returns the call. If it only joined one, the speech so far is sent there.
         """
         self._aim = _Aim(name, start, first) if name is not None and start else None
-        self._station.sound.arm(arm and self._aim is not None)
+        self._link.sound.arm(arm and self._aim is not None)
         self.changed.emit()
 
     def use_sample_clips(self, on: bool) -> None:
@@ -124,7 +124,7 @@ class TalkControl(QObject):
 
     @property
     def latches(self) -> bool:
-        return self._station.settings.get("talk_latch", False)
+        return self._link.settings.get("talk_latch", False)
 
     @property
     def call(self) -> Call | None:
@@ -139,7 +139,7 @@ class TalkControl(QObject):
 
     @property
     def lacks_microphone(self) -> bool:
-        sound = self._station.sound
+        sound = self._link.sound
         # A microphone that was merely lost is tried again by each press.
         absent = sound.card is not None and sound.card.microphone.state is DeviceState.ABSENT
         return absent or not sound.present
@@ -209,7 +209,7 @@ class TalkControl(QObject):
             self._clip.speak_into(burst, self._me.unit.dispatcher)
         if call is None and self._aim:
             self._is_starting = True
-            self._station.run(self._start(self._aim.start, burst))
+            self._link.run(self._start(self._aim.start, burst))
 
     async def _start(self, start: Start, burst: Burst) -> None:
         try:
@@ -239,11 +239,11 @@ class TalkControl(QObject):
         """Someone in trouble gets all that the server allows, whatever they chose before."""
         alert, me = self._me.alerts.get(call.group_id), self._me.id
         is_own = me in (call.initiator, alert and alert.initiator)
-        chosen = self._station.settings.get(FLOOR_PRIORITY, -1)
+        chosen = self._link.settings.get(FLOOR_PRIORITY, -1)
         return None if chosen < 0 or (is_own and call.call_type is CallType.EMERGENCY) else chosen
 
     def _refuse(self, text: str) -> None:
-        self._station.play(Tone.DENIED)
+        self._link.play(Tone.DENIED)
         self._fail(text, cut_off=False)
 
     def _fail(self, text: str, cut_off: bool) -> None:

@@ -86,9 +86,9 @@ class TalkInputs(QObject):
     _open: ClassVar[list["TalkInputs"]] = []
     """The window that was last in front comes last, and has the system-wide key."""
 
-    def __init__(self, station: "ClientLink") -> None:
-        super().__init__(station)
-        self._station, self._talk = station, station.talk
+    def __init__(self, link: "ClientLink") -> None:
+        super().__init__(link)
+        self._link, self._talk = link, link.talk
         self.keys: dict[str, TalkKey] = {}
         self.is_binding = False
         self._is_closed = False
@@ -101,13 +101,13 @@ class TalkInputs(QObject):
         self._held = {setting: _HeldKey(timer) for setting, timer in self._bounces.items()}
         self._poller = QTimer(self, interval=_POLL_MS)
         self._poller.timeout.connect(self._poll)
-        self._listener = TalkListener(station.me.id, self._talk.act)
-        station.run(self._listener.start(), self._cannot_listen)
-        station.settings.changed.connect(self._read_settings)
-        station.exits.callback(self._close)
+        self._listener = TalkListener(link.me.id, self._talk.act)
+        link.run(self._listener.start(), self._cannot_listen)
+        link.settings.changed.connect(self._read_settings)
+        link.exits.callback(self._close)
         self._open.append(self)
         self._read_settings("talk_key")
-        self.watch(station.window)
+        self.watch(link.window)
 
     def watch(self, window: QWidget) -> None:
         """Take the talk key in this window too."""
@@ -204,7 +204,7 @@ class TalkInputs(QObject):
         return any(other._talk.burst for other in self._open if other is not self)
 
     def _read_settings(self, changed: str) -> None:
-        settings = self._station.settings
+        settings = self._link.settings
         if self._is_closed or not changed.startswith("talk_"):
             return
         self.keys = {name: key for name in KEY_SETTINGS if (key := saved_key(settings, name))}
@@ -219,7 +219,7 @@ class TalkInputs(QObject):
         self._talk.changed.emit()
 
     def _cannot_listen(self, why: str) -> None:
-        self._station.tell(self.tr("“mcctl talk” cannot reach this window: {}").format(why))
+        self._link.tell(self.tr("“mcctl talk” cannot reach this window: {}").format(why))
 
     def _close(self) -> None:
         self._is_closed = True

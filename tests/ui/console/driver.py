@@ -22,15 +22,15 @@ async def crew(system, **places):
     ]
 
 
-class Seat:
+class ConsoleDriver:
     def __init__(self, window):
-        self.window, self.map, self.desk = window, window.map, window.desk
-        self.me = window.station.me
-        self.page, self.new = window.group_page, window.new_page
+        self.window, self.map, self.state = window, window.map, window.state
+        self.me = window.link.me
+        self.group_panel, self.new_group_panel = window.group_panel, window.new_group_panel
 
     @property
-    def sheet(self):
-        return self.window.stage.sheet
+    def dialog(self):
+        return self.window.overlay.dialog
 
     async def sees(self, *clients):
         await qt.until(lambda: all(self.map.units.row(each.id) is not None for each in clients))
@@ -39,7 +39,7 @@ class Seat:
         return self.map.camera.pixel(*north(metres_north, LOOP))
 
     async def still(self):
-        """Until the screen shows the desk as it is, and the map has stopped gliding."""
+        """Until the screen shows the state as it is, and the map has stopped gliding."""
         await qt.laid_out()
         shown = qt.record(self.window.context.refreshed)
         self.window.context.refresh()
@@ -65,12 +65,12 @@ class Seat:
     async def talk(self):
         """Hold Space until the floor is granted. Returns the call."""
         qt.key_down(self.window, Key.Key_Space)
-        talk = self.window.station.talk
+        talk = self.window.link.talk
         assert talk.burst, f"Space went to {self.window.focusWidget()}: {talk.problem}"
         await qt.until(lambda: talk.problem or (talk.burst and talk.burst.is_granted))
         assert not talk.problem
-        await qt.until(lambda: self.desk.call and self.desk.call.floor is FloorState.GRANTED)
-        return self.desk.call
+        await qt.until(lambda: self.state.call and self.state.call.floor is FloorState.GRANTED)
+        return self.state.call
 
     async def stop_talking(self):
         qt.key_up(self.window, Key.Key_Space)
@@ -78,8 +78,8 @@ class Seat:
 
     async def call_area(self, radius_m, centre_m=0):
         await self.draw(radius_m, centre_m)
-        await self.press("Call", self.new)
-        return await qt.until(lambda: self.desk.call)
+        await self.press("Call", self.new_group_panel)
+        return await qt.until(lambda: self.state.call)
 
     async def press(self, name, within=None):
         """Click the one visible, enabled button that a screen reader would give this name."""
