@@ -46,7 +46,7 @@ def test_the_check_knows_unmarked_words(source):
 def test_the_apps_words_are_marked():
     """The demo's simulated units run in a process without Qt, and speak English."""
     root = Path(ui.__file__).parent
-    without_qt = {root / "demo" / name for name in ("simulation.py", "stage.py")}
+    without_qt = {root / "demo" / name for name in ("simulation.py", "backend.py")}
     files = sorted(set(root.rglob("*.py")) - without_qt)
     assert len(files) > 50
     found = [f"{path}:{n}" for path in files for n in unmarked_lines(path.read_text("utf-8"))]

@@ -7,7 +7,8 @@ from PySide6.QtCore import QObject, QTimer
 from PySide6.QtWidgets import QSplitter, QWidget
 
 from mcclient import events
-from ui.console.context import Context
+from ui.link.client_link import ClientLink
+from ui.map.view import MapView
 
 _SETTLE_MS = 2000
 _USUAL_SIZE = (1440, 860)
@@ -15,12 +16,13 @@ _USUAL_SIZE = (1440, 860)
 
 class SavedLayout(QObject):
     def __init__(
-        self, context: Context, window: QWidget, across: QSplitter, down: QSplitter
+        self, link: ClientLink, view: MapView, window: QWidget, across: QSplitter, down: QSplitter
     ) -> None:
-        super().__init__(context)
-        self._context, self._settings, view = context, context.link.settings, context.map
+        super().__init__(window)
+        self._link, self._view = link, view
+        self._settings = link.settings
         self._parts = {"console.window": window, "console.across": across, "console.down": down}
-        self._view_key = f"console.view.{context.me.system}"
+        self._view_key = f"console.view.{link.me.system}"
         room = window.screen().availableSize()
         window.resize(min(_USUAL_SIZE[0], room.width()), min(_USUAL_SIZE[1], room.height()))
         for name, widget in self._parts.items():
@@ -33,7 +35,7 @@ class SavedLayout(QObject):
             lat, lon, zoom = saved
             view.centre_on(max(-85, min(85, lat)), lon, max(0, min(20, zoom)), animate=False)
         else:
-            context.link.client_event.connect(self._find_units)
+            link.client_event.connect(self._find_units)
         # So that a crash or a power cut does not lose the layout either.
         self._soon = QTimer(self, singleShot=True, interval=_SETTLE_MS)
         self._soon.timeout.connect(self.save)
@@ -42,7 +44,7 @@ class SavedLayout(QObject):
 
     def save(self) -> None:
         self._soon.stop()
-        camera = self._context.map.camera
+        camera = self._view.camera
         self._settings.set(self._view_key, [*map(float, camera.centre), float(camera.zoom)])
         for name, widget in self._parts.items():
             if not isinstance(widget, QSplitter) or all(widget.sizes()):
@@ -53,9 +55,9 @@ class SavedLayout(QObject):
 
     def _find_units(self, event: events.Event) -> None:
         """On a first run, go to where the units are, unless some are in view already."""
-        view = self._context.map
+        view = self._view
         if isinstance(event, events.UnitsChanged) and len(view.units.world):
-            self._context.link.client_event.disconnect(self._find_units)
+            self._link.client_event.disconnect(self._find_units)
             pixels = view.camera.project(view.units.world)
             size = (view.camera.width, view.camera.height)
             if not ((pixels > 0) & (pixels < size)).all(axis=1).any():

@@ -23,6 +23,7 @@ CALL_GLYPHS = {
     CallType.EMERGENCY: "alarm-light",
 }
 CALL_TONES = {CallType.IMMINENT_PERIL: "warning", CallType.EMERGENCY: "emergency"}
+URGENCY_TONES = ("", "warning", "emergency")
 
 
 def call_type_name(call_type: CallType) -> str:

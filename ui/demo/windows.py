@@ -76,7 +76,7 @@ class Show(QObject):
     def _open_console(self, me: Client) -> None:
         self._app.settings.set(f"console.view.{CITY.system}", list(_VIEW))
         console = self.console = ConsoleWindow(me, self._app.settings)
-        console.link.talk.use_sample_clips(True)
+        console.talk.use_sample_clips(True)
         console.setWindowState(Qt.WindowState.WindowMaximized)
         self._earshot.add(console.link)
         self.tour = Tour(console, self.raise_emergency)
@@ -148,7 +148,7 @@ class Show(QObject):
             window = self.fields[me.id] = FieldWindow(me, self._app.settings)
             afterwards.callback(window.deleteLater)
             afterwards.callback(self.fields.pop, me.id)
-            window.link.talk.use_sample_clips(True)
+            window.talk.use_sample_clips(True)
             self._earshot.add(window.link)
             await self._app.closed(self._app.show(window))
 

@@ -11,6 +11,7 @@ from ui import theme
 from ui.field.target import Target
 from ui.link.client_link import ClientLink
 from ui.widgets import controls
+from ui.widgets.alerting import Alerting
 from ui.widgets.banners import Banners
 from ui.widgets.controls import ElidedLabel, Glyph, button, column, label, row
 from ui.wording import compass_point, dotted, sentence, stopwatch
@@ -21,7 +22,7 @@ _CONFIRM_MS = 4000
 class AlertCard(QFrame):
     show_asked = Signal(Alert)
 
-    def __init__(self, link: ClientLink, target: Target, alert: Alert) -> None:
+    def __init__(self, link: ClientLink, alerting: Alerting, target: Target, alert: Alert) -> None:
         super().__init__()
         self._link, self._me, self.alert = link, link.me, alert
         self._is_own = alert.initiator == link.me.id
@@ -35,7 +36,7 @@ class AlertCard(QFrame):
         self.info.setFont(theme.font(15, 500))
         self.where = label(kind="muted", wrap=True)
         self.acknowledge = button(
-            self.tr("Acknowledge"), lambda: link.acknowledge(alert), kind="emergency"
+            self.tr("Acknowledge"), lambda: alerting.acknowledge(alert), kind="emergency"
         )
         self.locate = button(self.tr("Show"), lambda: self.show_asked.emit(alert), "map-marker")
         self.call = button(
@@ -107,8 +108,11 @@ class AlertCard(QFrame):
 class Alerts(QWidget):
     show_asked = Signal(Alert)
 
-    def __init__(self, link: ClientLink, target: Target, banners: Banners) -> None:
+    def __init__(
+        self, link: ClientLink, alerting: Alerting, target: Target, banners: Banners
+    ) -> None:
         super().__init__()
+        self._alerting = alerting
         self._link, self._target, self._banners = link, target, banners
         self.cards: dict[str, AlertCard] = {}
         self._stack = column(spacing=6)
@@ -150,7 +154,9 @@ class Alerts(QWidget):
                 controls.discard(self.cards.pop(group_id))
         for group_id, alert in alerts.items():
             if group_id not in self.cards:
-                card = self.cards[group_id] = AlertCard(self._link, self._target, alert)
+                card = self.cards[group_id] = AlertCard(
+                    self._link, self._alerting, self._target, alert
+                )
                 card.show_asked.connect(self.show_asked)
                 self._stack.insertWidget(0, card)
             self.cards[group_id].refresh()

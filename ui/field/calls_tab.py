@@ -14,6 +14,7 @@ from ui.field.target import Target
 from ui.link.client_link import ClientLink
 from ui.widgets import controls
 from ui.widgets.controls import column, label
+from ui.widgets.talk.control import TalkControl
 
 _MOST_PEOPLE = 30
 
@@ -54,8 +55,9 @@ class _List(QWidget):
 class CallsPage(QWidget):
     chosen = Signal()
 
-    def __init__(self, link: ClientLink, target: Target) -> None:
+    def __init__(self, link: ClientLink, talk: TalkControl, target: Target) -> None:
         super().__init__()
+        self._talk = talk
         self._link, self._me, self._target = link, link.me, target
         self._contacts: tuple[Contact, ...] = ()
         self._searching: asyncio.Task[None] | None = None
@@ -98,7 +100,7 @@ class CallsPage(QWidget):
     def _refresh(self) -> None:
         if not self.isVisible():
             return
-        me, front = self._me, self._link.talk.call
+        me, front = self._me, self._talk.call
         chosen = None if front else self._target.chosen
         running: list[_Entry] = [
             (call.name, "phone-in-talk", call is front, partial(self._select, call))

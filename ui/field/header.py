@@ -8,11 +8,12 @@ from ui.link.client_link import ClientLink
 from ui.widgets.controls import ElidedLabel, Glyph, column, label, plain_tip, row
 from ui.widgets.level_meter import LevelMeter
 from ui.widgets.link_status import LinkStatus
+from ui.widgets.talk.control import TalkControl
 from ui.wording import capital
 
 
 class Header(QWidget):
-    def __init__(self, link: ClientLink, locator: Locator) -> None:
+    def __init__(self, link: ClientLink, talk: TalkControl, locator: Locator) -> None:
         super().__init__()
         self._me, self._locator = link.me, locator
         self.name = ElidedLabel(kind="title")
@@ -20,7 +21,7 @@ class Header(QWidget):
         self._gps_glyph = Glyph("crosshairs-gps")
         self.gps = label(kind="muted")
         self.link_status = LinkStatus(link, named=False)
-        self.meter = LevelMeter(link)
+        self.meter = LevelMeter(link, talk)
         self.meter.setFixedWidth(112)
         who = column(self.name, self.status, spacing=0)
         states = column(

@@ -14,6 +14,8 @@ from ui.link.client_link import ClientLink
 from ui.widgets import controls
 from ui.widgets.controls import button, label, row
 from ui.widgets.settings_panel import SettingsPanel
+from ui.widgets.talk.control import TalkControl
+from ui.widgets.talk.inputs import TalkInputs
 
 _USUAL_PORT = {"win32": "COM3", "darwin": "/dev/cu.usbserial"}.get(sys.platform, "/dev/ttyUSB0")
 
@@ -30,8 +32,10 @@ def _fill(grid: QGridLayout, buttons: list[QPushButton], columns: int) -> QGridL
 
 
 class MePage(SettingsPanel):
-    def __init__(self, link: ClientLink, locator: Locator) -> None:
-        super().__init__(link, large=True)
+    def __init__(
+        self, link: ClientLink, talk: TalkControl, inputs: TalkInputs, locator: Locator
+    ) -> None:
+        super().__init__(link, talk, inputs, large=True)
         self._me, self._locator = link.me, locator
         self._add_status()
         self._add_aliases()

@@ -7,6 +7,7 @@ from PySide6.QtCore import QObject, Signal
 from mcclient import Alert, Burst, Call, CallType, DataSession, Group, Right, events
 from ui.link.client_link import ClientLink
 from ui.link.join_call import start_or_join_call
+from ui.widgets.talk.control import TalkControl
 
 KEEP_MICROPHONE_OPEN = "field.microphone_ready"
 _USUAL_LABEL = "Dispatch"
@@ -15,8 +16,9 @@ _USUAL_LABEL = "Dispatch"
 class Target(QObject):
     changed = Signal()
 
-    def __init__(self, link: ClientLink) -> None:
+    def __init__(self, link: ClientLink, talk: TalkControl) -> None:
         super().__init__(link)
+        self._talk = talk
         self._link, self._me = link, link.me
         self._key = f"field.target.{link.me.id}"
         self.comes_first = False
@@ -112,5 +114,5 @@ class Target(QObject):
 
     def _aim(self) -> None:
         arm = self._link.settings.get(KEEP_MICROPHONE_OPEN, False) or bool(self.own_alert)
-        self._link.talk.aim(self.name, self._start_call, self.comes_first, arm)
+        self._talk.aim(self.name, self._start_call, self.comes_first, arm)
         self.changed.emit()

@@ -21,9 +21,14 @@ from ui.field.position_reporter import Locator
 from ui.field.target import Target
 from ui.link.client_link import ClientLink
 from ui.settings import Settings
+from ui.widgets.alerting import Alerting
 from ui.widgets.banners import Banners
+from ui.widgets.close_guard import CloseGuard
 from ui.widgets.controls import column, framed, row, scrolling
+from ui.widgets.status_banners import StatusBanners
 from ui.widgets.talk.button import TalkButton
+from ui.widgets.talk.control import TalkControl
+from ui.widgets.talk.inputs import TalkInputs
 
 
 class FieldWindow(QMainWindow):
@@ -32,17 +37,22 @@ class FieldWindow(QMainWindow):
     def __init__(self, me: Client, settings: Settings, own_position: bool = True) -> None:
         super().__init__()
         self.link = link = ClientLink(me, settings, self)
+        self.talk = talk = TalkControl(link)
+        self.inputs = inputs = TalkInputs(link, talk)
+        self.alerting = Alerting(link)
+        CloseGuard(link, self.alerting)
         self.locator = Locator(link, own_position)
-        target = Target(link)
-        self.header = Header(link, self.locator)
-        self.banners = Banners(link, large=True)
-        self.alerts = Alerts(link, target, self.banners)
+        target = Target(link, talk)
+        self.header = Header(link, talk, self.locator)
+        self.banners = Banners(large=True)
+        StatusBanners(link, talk, self.banners)
+        self.alerts = Alerts(link, self.alerting, target, self.banners)
         self.call_card = CallCard(link, target, partial(self.turn_to, "calls"))
-        self.calls = CallsPage(link, target)
+        self.calls = CallsPage(link, talk, target)
         self.map = FieldMap(link, self.locator)
         self.messages = MessagesPage(link, target)
-        self.me_page = MePage(link, self.locator)
-        self.talk_button = TalkButton(link, large=True)
+        self.me_page = MePage(link, talk, inputs, self.locator)
+        self.talk_button = TalkButton(talk, inputs, large=True)
         self.emergency_button = EmergencyButton(link, target)
         self.page = "talk"
         self._pages: dict[str, QWidget] = {

@@ -1,23 +1,20 @@
 """Tones and desktop notifications. The tones of the talk key come from the media engine."""
 
 import time
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject, QTimer
 
 from mcclient import Alert, Call, CallType, Cause, FloorState, Kind, Message, events
 from mcclient.audio.interface import PlayTone, StopTone, Tone
+from ui.link.client_link import ClientLink
 from ui.widgets.notifications import Notifier
-
-if TYPE_CHECKING:
-    from ui.link.client_link import ClientLink
 
 _RING_EVERY_MS = 3000
 _MESSAGE_GAP_S = 2.0
 
 
 class Alerting(QObject):
-    def __init__(self, link: "ClientLink") -> None:
+    def __init__(self, link: ClientLink) -> None:
         super().__init__(link)
         self._link, self._me = link, link.me
         self._notifier = Notifier(link.window)
@@ -37,7 +34,14 @@ class Alerting(QObject):
         self._is_insisting = on
         self._review_siren()
 
-    def hush(self, alert: Alert) -> None:
+    def acknowledge(self, alert: Alert) -> None:
+        def refused(text: str) -> None:
+            self._hush(alert)
+            self._link.tell(self.tr("Your acknowledgement was not sent. {}").format(text))
+
+        self._link.run(alert.acknowledge(), refused)
+
+    def _hush(self, alert: Alert) -> None:
         """An acknowledgement cannot be sent offline. The siren then rests until it can."""
         self._hushed.add(alert)
         self._review_siren()

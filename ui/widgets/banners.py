@@ -5,9 +5,7 @@ from collections.abc import Callable, Sequence
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QFrame, QPushButton, QSizePolicy, QWidget
 
-from ui.link.client_link import ClientLink
 from ui.widgets.controls import Glyph, button, column, discard, enlarge, icon_button, label, row
-from ui.widgets.status_banners import StatusBanners
 
 Actions = Sequence[tuple[str, Callable[[], object]]]
 
@@ -42,15 +40,13 @@ class Banner(QFrame):
 class Banners(QWidget):
     """Takes no room while there is nothing to say."""
 
-    def __init__(self, link: ClientLink, large: bool = False) -> None:
+    def __init__(self, large: bool = False) -> None:
         super().__init__()
         self.large = large
         self.shown: dict[str, Banner] = {}
         self._stack = column(spacing=4)
         self.setLayout(self._stack)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
-        link.notice.connect(self.tell)
-        self._status = StatusBanners(link, self)
 
     def put(
         self,

@@ -10,7 +10,7 @@ from mcclient.audio.interface import DeviceState, MicrophoneLevel, SoundCardChan
 from ui import theme
 from ui.link.client_link import ClientLink
 from ui.widgets.controls import plain_tip
-from ui.widgets.talk.control import TalkState
+from ui.widgets.talk.control import TalkControl, TalkState
 
 _QUIETEST_DB = -54
 _FALL = 0.08
@@ -18,9 +18,9 @@ _BAR_PX, _STEP_PX, _LEFT_PX = 4, 6, 26
 
 
 class LevelMeter(QWidget):
-    def __init__(self, link: ClientLink) -> None:
+    def __init__(self, link: ClientLink, talk: TalkControl) -> None:
         super().__init__()
-        self._link = link
+        self._link, self._talk = link, talk
         self.level = 0.0
         """From 0 to 1, in decibels."""
         self.state = DeviceState.CLOSED
@@ -64,7 +64,7 @@ class LevelMeter(QWidget):
             DeviceState.OPEN: ("microphone", "text"),
             DeviceState.CLOSED: ("microphone-outline", "muted"),
         }.get(self.state, ("microphone-off", "warning"))
-        on_air = self._link.talk.state in (TalkState.GRANTED, TalkState.WARNING)
+        on_air = self._talk.state in (TalkState.GRANTED, TalkState.WARNING)
         bars, top = (self.width() - _LEFT_PX) // _STEP_PX, (self.height() - 30) // 2
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)

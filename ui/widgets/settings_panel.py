@@ -21,7 +21,8 @@ from ui.link.client_link import DEVICE_KEYS, ClientLink
 from ui.widgets import controls
 from ui.widgets.controls import Choice, button, column, label, row
 from ui.widgets.level_meter import LevelMeter
-from ui.widgets.talk.control import FLOOR_PRIORITY
+from ui.widgets.talk.control import FLOOR_PRIORITY, TalkControl
+from ui.widgets.talk.inputs import TalkInputs
 from ui.widgets.talk.key import KEY_SETTINGS, TalkKey, saved_key
 from ui.widgets.talk.system_keys import NoSystemKeys, system_keys
 
@@ -29,9 +30,12 @@ _UNBINDABLE = (Qt.Key.Key_Escape, Qt.Key.Key_Tab, Qt.Key.Key_Backtab)
 
 
 class SettingsPanel(QWidget):
-    def __init__(self, link: ClientLink, large: bool = False) -> None:
+    def __init__(
+        self, link: ClientLink, talk: TalkControl, inputs: TalkInputs, large: bool = False
+    ) -> None:
         super().__init__()
         self._link, self._settings, self._large = link, link.settings, large
+        self._talk, self._inputs = talk, inputs
         self.switches: dict[str, QCheckBox] = {}
         self._binding: str | None = None
         self._page = column(spacing=10)
@@ -57,7 +61,7 @@ class SettingsPanel(QWidget):
         self.add_section(self.tr("Theme"), row(*self.themes.values()))
         self._settings.changed.connect(self._show_settings)
         link.audio_event.connect(self._take)
-        link.inputs.bound.connect(self._bind)
+        inputs.bound.connect(self._bind)
         self._show_devices()
         self._show_settings()
 
@@ -112,7 +116,7 @@ class SettingsPanel(QWidget):
         self.add_section(
             self.tr("Sound"),
             *choices,
-            row(self.test, rescan, LevelMeter(self._link)),
+            row(self.test, rescan, LevelMeter(self._link, self._talk)),
             self.verdict,
             self.switch("low_delay", self.tr("Low delay, for a good network")),
         )
@@ -200,7 +204,7 @@ class SettingsPanel(QWidget):
 
     def _ask_for_key(self, setting: str | None) -> None:
         self._binding = None if setting == self._binding else setting
-        self._link.inputs.is_binding = self._binding is not None
+        self._inputs.is_binding = self._binding is not None
         self._show_settings()
 
     def _bind(self, key: TalkKey) -> None:
@@ -244,13 +248,13 @@ class SettingsPanel(QWidget):
 class SettingsWindow(QWidget):
     """Beside the main window, which goes on working. So does the talk key."""
 
-    def __init__(self, link: ClientLink) -> None:
+    def __init__(self, link: ClientLink, talk: TalkControl, inputs: TalkInputs) -> None:
         super().__init__(link.window, Qt.WindowType.Dialog)
         self.setWindowTitle(self.tr("Settings"))
-        self.panel = SettingsPanel(link)
+        self.panel = SettingsPanel(link, talk, inputs)
         self.setLayout(
             column(controls.scrolling(controls.framed(column(self.panel, None, margin=12))))
         )
         self.resize(440, min(760, self.screen().availableGeometry().height() - 60))
         QShortcut(QKeySequence(Qt.Key.Key_Escape), self, self.close)
-        link.inputs.watch(self)
+        inputs.watch(self)

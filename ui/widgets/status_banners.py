@@ -1,7 +1,6 @@
 """Decides which banners to show for the server, the sound card, partners and invitations."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject, QTimer
 
@@ -9,10 +8,9 @@ from mcclient import Kind, Service, events
 from mcclient.audio.interface import DeviceState, DeviceStatus, SoundCardChanged, Tone
 from ui import theme
 from ui.link.client_link import ClientLink
+from ui.widgets.banners import Actions, Banners
+from ui.widgets.talk.control import TalkControl
 from ui.wording import sentence
-
-if TYPE_CHECKING:
-    from ui.widgets.banners import Actions, Banners
 
 _RECOVERY_S = 6.0
 _PATH_SETTLES_MS = 2000
@@ -20,17 +18,19 @@ _PARTNER_SETTLES_MS = 3000
 
 
 class StatusBanners(QObject):
-    def __init__(self, link: ClientLink, banners: "Banners") -> None:
+    def __init__(self, link: ClientLink, talk: TalkControl, banners: Banners) -> None:
         super().__init__(banners)
         self._link, self._me, self._banners = link, link.me, banners
+        self._talk = talk
         self._wrong: dict[str, str] = {}
         """What has been reported, so that a dismissed banner returns only with news."""
         self._path_timer = QTimer(self, singleShot=True, interval=_PATH_SETTLES_MS)
         self._path_timer.timeout.connect(self._review_path)
         self._settled_partners: dict[str, bool] = {}
+        link.notice.connect(banners.tell)
         link.client_event.connect(self._take)
         link.audio_event.connect(self._take)
-        link.talk.changed.connect(self._review_sound)
+        talk.changed.connect(self._review_sound)
         link.settings.troubled.connect(self._report_settings)
         if link.settings.problem:
             self._report_settings(link.settings.problem)
@@ -68,7 +68,7 @@ class StatusBanners(QObject):
         problem: str,
         recovery: str,
         icon: str,
-        actions: "Actions" = (),
+        actions: Actions = (),
         tone: str = "warning",
     ) -> bool:
         """Show a problem or, if it is empty, the end of one. True if this is news."""
@@ -125,7 +125,7 @@ class StatusBanners(QObject):
     def _review_sound(self) -> None:
         if (card := self._link.sound.card) is None:
             return
-        talk = self._link.talk
+        talk = self._talk
         microphone, loudspeaker = _problem(card.microphone), _problem(card.loudspeaker)
         actions: Actions = ()
         recovery = self.tr("The microphone works again.")

@@ -41,8 +41,8 @@ class ConsoleDriver:
     async def still(self):
         """Until the screen shows the state as it is, and the map has stopped gliding."""
         await qt.laid_out()
-        shown = qt.record(self.window.context.refreshed)
-        self.window.context.refresh()
+        shown = qt.record(self.window.scheduler.refreshed)
+        self.window.scheduler.request()
         await qt.until(lambda: shown and self.map.camera == self.map._navigator.goal)
         await qt.laid_out()
 
@@ -65,7 +65,7 @@ class ConsoleDriver:
     async def talk(self):
         """Hold Space until the floor is granted. Returns the call."""
         qt.key_down(self.window, Key.Key_Space)
-        talk = self.window.link.talk
+        talk = self.window.talk
         assert talk.burst, f"Space went to {self.window.focusWidget()}: {talk.problem}"
         await qt.until(lambda: talk.problem or (talk.burst and talk.burst.is_granted))
         assert not talk.problem

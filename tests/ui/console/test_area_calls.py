@@ -68,7 +68,7 @@ async def test_revert_undo_and_two_dispatchers_editing_at_once(system, open_cons
     console.key(Key.Key_Return)
     await console.still()
     assert call.criteria == circle(250), "Enter does not overwrite a colleague"
-    assert console.window.context.snapshot.leaving == {near.id}, "whoever listens in stays"
+    assert console.window.members.snapshot.leaving == {near.id}, "whoever listens in stays"
     await console.press("Apply mine")
     await qt.until(lambda: far.calls and not near.calls and not bar.isVisible())
 

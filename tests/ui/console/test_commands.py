@@ -20,7 +20,7 @@ async def test_voice_and_alerts_arrive_behind_each_sheet_dialog_and_menu(system,
     cab = Cab()
     console = await open_console(system, cab=cab)
     window, notified = console.window, []
-    window.link.alerting._notifier.notify = lambda *note: notified.append(note)
+    window.alerting._notifier.notify = lambda *note: notified.append(note)
     await console.sees(unit)
     call = await console.call_area(400)
     theirs = await qt.until(lambda: unit.calls.get(call.group_id))
@@ -34,11 +34,11 @@ async def test_voice_and_alerts_arrive_behind_each_sheet_dialog_and_menu(system,
         await qt.until(lambda: len(sound_of(console.me).transmissions) > before)
 
     for name in ("labels", "invite", "phone", "presence", "keys", "condition"):
-        window.commands[name].trigger()
+        window.named_actions[name].trigger()
         await is_heard()
         assert console.dialog.isVisible()
     for name in ("open", "export", "settings"):
-        window.commands[name].trigger()
+        window.named_actions[name].trigger()
     console.map.base_map_menu.actions()[-1].trigger()
     console.group_panel.more.click()
     await is_heard()
@@ -66,7 +66,7 @@ async def test_the_menus_of_a_place_a_unit_and_a_group(system, open_console):
     await qt.until(lambda: console.me.fix and console.me.fix.fixed)
     assert console.me.fix.lat == pytest.approx(north(-900)[0], abs=2e-4)
     await console.row_menu(units, far.id, "New group around")
-    assert console.window.context.snapshot.matching == {far.id}
+    assert console.window.members.snapshot.matching == {far.id}
     await place_menu(0, "New group within 500 m")
     await console.press("Call", console.new_group_panel)
     call = await qt.until(lambda: console.state.call)

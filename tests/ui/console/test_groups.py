@@ -115,7 +115,7 @@ async def test_listening_in_muting_replaying_and_ending_a_colleagues_call(system
     await console.click_row(console.group_panel.people, second.id)
     await console.tab(console.group_panel.tabs, 2)
     (only,) = console.group_panel.replay.keys
-    await qt.until(lambda: not console.window.context.player.is_playing)
+    await qt.until(lambda: not console.window.player.is_playing)
     await console.click_row(console.group_panel.replay, only)
     await qt.until(lambda: talkers_replayed()[2:] == [second.id])
 
@@ -128,7 +128,7 @@ async def test_listening_in_muting_replaying_and_ending_a_colleagues_call(system
     await console.click_row(rows, group_id)
     ear = Ear(colleague)
     qt.key_down(console.window, Key.Key_Space)
-    burst = console.window.link.talk.burst
+    burst = console.window.talk.burst
     await qt.until(lambda: ear.packets)
     assert burst.call.group_id == group_id and burst.is_granted, "the press that joins is sent"
     await console.stop_talking()

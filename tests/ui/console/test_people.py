@@ -166,7 +166,7 @@ async def test_the_preview_names_those_whom_both_servers_then_bring_in(make_syst
         ({"any": [{"dispatcher": True}, {"role": "medic"}]}, {far.id}),
     ):
         console.state.new(EditableCriteria.of(parse(criteria)))
-        assert console.window.context.snapshot.matching == wanted, criteria
+        assert console.window.members.snapshot.matching == wanted, criteria
         await console.press("Call", console.new_group_panel)
         call = await qt.until(lambda: console.state.call)
         await qt.until(lambda: call.participants == {console.me.id, *wanted})  # noqa: B023
@@ -178,7 +178,7 @@ async def test_a_second_click_shares_a_start_only_if_it_is_for_the_same_people(
 ):
     first, second = await crew(shared, engine1=100, medic2=200)
     console = await open_console(shared)
-    commands = console.window.context.commands
+    commands = console.window.commands
     # All are asked for before the server can answer one, as on a slow link.
     one, again, other, *_ = await asyncio.gather(
         *(commands.call(users=[each.id]) for each in (first, first, second)),

@@ -169,7 +169,7 @@ async def test_the_layout_persists_and_every_control_is_named_and_plain(
     await console.press("Call", console.window.unit_card)
     await qt.until(lambda: console.state.call)
     for name in ("labels", "phone", "presence", "keys", "condition", "invite"):
-        console.window.commands[name].trigger()
+        console.window.named_actions[name].trigger()
         await qt.laid_out()
         for kind in (QAbstractButton, QLineEdit, QComboBox, QAbstractItemView):
             for each in filter(kind.isVisible, console.window.findChildren(kind)):

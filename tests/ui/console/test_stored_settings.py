@@ -44,5 +44,8 @@ async def test_the_field_view_has_its_keys_devices_and_choices(shared, open_fiel
     assert panel.themes["light"].isChecked() and panel.floor_priority.currentData() == 50
     devices = [DeviceId(name, "ALSA") for name in ("Headset", "Cab", "Earpiece")]
     assert [link.device(key) for key in DEVICE_KEYS] == devices
-    assert (window.locator.source, Target(link).chosen) == ("patrol.gpx", ("Test Desk", DESK))
+    assert (window.locator.source, Target(link, window.talk).chosen) == (
+        "patrol.gpx",
+        ("Test Desk", DESK),
+    )
     assert Path(window.map.view.base_map.address).name == "streets.mbtiles"

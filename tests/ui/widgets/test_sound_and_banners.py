@@ -15,8 +15,15 @@ from tests.rig.relay import Relay
 from tests.rig.system import pair, tone
 from ui.field.window import FieldWindow
 from ui.settings import Settings
+from ui.widgets.settings_panel import SettingsWindow
 
 DOWN = Qt.Key.Key_Down
+
+
+def settings_beside(window):
+    settings = SettingsWindow(window.link, window.talk, window.inputs)
+    window.link.exits.callback(settings.close)
+    return settings
 
 
 async def test_devices_are_chosen_apart_and_found_again_by_name(shared, open_field, tmp_path):
@@ -24,7 +31,7 @@ async def test_devices_are_chosen_apart_and_found_again_by_name(shared, open_fie
     headset = FakeDevice("Headset", True, rate=16_000)
     cab.devices += [headset, FakeDevice("Earpiece", False, rate=44_100, channels=2)]
     window = await open_field(shared, cab=cab, settings=settings)
-    panel = (await qt.shown(window.link.open_settings())).panel
+    panel = (await qt.shown(settings_beside(window))).panel
     await qt.until(lambda: panel.devices["microphone"].count() == 3)
     for name in ("microphone", "second_loudspeaker"):
         panel.devices[name].setFocus()
@@ -88,7 +95,7 @@ async def test_voice_and_alerts_arrive_with_every_dialog_open(
     window.map.view.base_map_menu.hide()
     qt.click(window.tabs["messages"])
     qt.click(window.messages.panel.attach)
-    settings = await qt.shown(window.link.open_settings())
+    settings = await qt.shown(settings_beside(window))
     settings.panel.devices["loudspeaker"].showPopup()
     assert window.findChild(QFileDialog).isVisible()
     cab.loudspeaker.played.clear()

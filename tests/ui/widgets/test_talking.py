@@ -31,7 +31,7 @@ def in_call(open_field):
         call = await other.start_call(participants=[me.id], name="Fire")
         await qt.until(lambda: window.header.meter.state is DeviceState.OPEN)
         await qt.until(lambda: me.id in call.participants)
-        talk, ear = window.link.talk, Ear(other)
+        talk, ear = window.talk, Ear(other)
 
         async def reaches(state):
             await qt.until(lambda: talk.state is state)

@@ -12,10 +12,13 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
 from mcclient.criteria import AnyOf, Criteria, CriteriaError, expand, nodes, walk
 from mcclient.formats.text import FileError
-from ui.console.context import Context
 from ui.console.controls.basic import text_field
 from ui.console.controls.dialog import Dialog
+from ui.console.map.controller import MapController
+from ui.console.map.overlay import MapOverlay
 from ui.console.model.directory import name_order
+from ui.console.model.state import ConsoleState
+from ui.link.client_link import ClientLink
 from ui.map.editor.editor import Tool
 from ui.widgets.controls import button, choose_file, label, row
 
@@ -27,10 +30,17 @@ _TICKED, _CLEAR = Qt.CheckState.Checked, Qt.CheckState.Unchecked
 
 
 class AreaFiles(QObject):
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
-        self._context = context
-        context.map.files_dropped.connect(self.read)
+    def __init__(
+        self,
+        state: ConsoleState,
+        link: ClientLink,
+        map_controller: MapController,
+        overlay: MapOverlay,
+    ) -> None:
+        super().__init__(overlay)
+        self._state, self._link = state, link
+        self._map_controller, self._overlay = map_controller, overlay
+        overlay.map.files_dropped.connect(self.read)
 
     def ask_to_open(self) -> None:
         from mcclient.criteria.files import AREA_SUFFIXES
@@ -38,37 +48,38 @@ class AreaFiles(QObject):
         patterns = " ".join(f"*{suffix}" for suffix in AREA_SUFFIXES)
         kinds = self.tr("Area files ({});;All files (*)").format(patterns)
         title = self.tr("Open an area file")
-        choose_file(self._context.map, title, lambda path: self.read([path]), kinds)
+        choose_file(self._overlay.map, title, lambda path: self.read([path]), kinds)
 
     def ask_to_export(self) -> None:
-        context = self._context
-        if (criteria := context.state.draft.criteria) is None:
-            context.map.warn(self.tr("Draw an area, or pick a group that has one, to export it."))
+        if (criteria := self._state.draft.criteria) is None:
+            self._overlay.map.warn(
+                self.tr("Draw an area, or pick a group that has one, to export it.")
+            )
             return
         choose_file(
-            context.map,
+            self._overlay.map,
             self.tr("Export as GeoJSON"),
-            lambda path: context.run(self._write(criteria, path), context.map.warn),
+            lambda path: self._link.run(self._write(criteria, path), self._overlay.map.warn),
             self.tr("GeoJSON (*.geojson)"),
             save_as="area.geojson",
         )
 
     def read(self, paths: list[Path]) -> None:
-        self._context.run(self._read(paths))
+        self._link.run(self._read(paths))
 
     def use(self, features: list["Feature"]) -> str:
         """Add them to the draft. Returns what is wrong, if anything."""
-        context, areas = self._context, [feature.criteria for feature in features]
+        areas = [feature.criteria for feature in features]
         whole = areas[0] if len(areas) == 1 else AnyOf(tuple(areas))
         every = list(walk(whole))
         if len(every) > nodes.MAX_NODES or sum(map(nodes.count_corners, every)) > nodes.MAX_CORNERS:
             return self.tr("That is too much detail for one group. Choose fewer.")
-        state = context.state
+        state = self._state
         state.draw_areas(areas, whole)
         if state.group is None and len(features) == 1 and not state.options.name:
             state.set_options(replace(state.options, name=features[0].name))
-        context.map.editor.set_tool(Tool.SELECT)
-        context.show_drawing()
+        self._overlay.map.editor.set_tool(Tool.SELECT)
+        self._map_controller.show_drawing()
         return ""
 
     async def _read(self, paths: list[Path]) -> None:
@@ -82,23 +93,23 @@ class AreaFiles(QObject):
                 try:
                     features += await asyncio.to_thread(read_areas, path)
                 except FileError as error:
-                    self._context.link.tell(str(error).replace(f"{path.parent}/", "", 1))
+                    self._link.tell(str(error).replace(f"{path.parent}/", "", 1))
         if len(features) > 1:
-            self._context.overlay.open(FeatureDialog(self, features))
+            self._overlay.open(FeatureDialog(self, features))
         elif features and (problem := self.use(features)):
-            self._context.map.warn(problem)
+            self._overlay.map.warn(problem)
 
     async def _write(self, criteria: Criteria, path: Path) -> None:
         from mcclient.criteria.files import to_geojson
 
         try:
-            whole = expand(criteria, self._context.directory.labels)
+            whole = expand(criteria, self._state.directory.labels)
         except CriteriaError as error:
-            self._context.map.warn(str(error))
+            self._overlay.map.warn(str(error))
             return
         text = await asyncio.to_thread(lambda: json.dumps(to_geojson(whole)))
         await asyncio.to_thread(path.write_text, text, "utf-8")
-        self._context.link.tell(self.tr("Saved {}.").format(path.name), "accent")
+        self._link.tell(self.tr("Saved {}.").format(path.name), "accent")
 
 
 class FeatureDialog(Dialog):

@@ -4,25 +4,25 @@ from PySide6.QtWidgets import QButtonGroup
 
 from mcclient.criteria import Criteria
 from ui import wording
-from ui.console.context import Context
 from ui.console.controls.basic import text_field
 from ui.console.controls.dialog import PickerDialog
 from ui.console.controls.list_view import Row, RowList
 from ui.console.model.chips import Chip, Sense, in_use, suggest, with_chip
+from ui.console.model.state import ConsoleState
 from ui.console.wording import describe_condition
 from ui.widgets.controls import button, label, row
 
 
 class ConditionDialog(PickerDialog):
-    def __init__(self, context: Context) -> None:
+    def __init__(self, state: ConsoleState) -> None:
         super().__init__(
             self.tr("Add a condition"),
             text_field(self.tr("Find a condition"), self.tr("fire, medic*, > 50, heading 80-100")),
             RowList(self.tr("Conditions"), self._row_of, 30),
             rows_shown=8,
         )
-        self._context = context
-        self._counts = in_use(context.me.units.values())
+        self._state, self._me = state, state.me
+        self._counts = in_use(state.me.units.values())
         self.found: list[Criteria] = []
         self._sense = Sense.ONLY
         self.senses = {
@@ -60,7 +60,7 @@ class ConditionDialog(PickerDialog):
         )
 
     def _list(self) -> None:
-        self.found = suggest(self.search.text(), self._counts, self._context.me.labels)
+        self.found = suggest(self.search.text(), self._counts, self._me.labels)
         self.rows.show_rows([str(number) for number in range(len(self.found))], {"0"})
         self.rows.scrollToTop()
 
@@ -72,7 +72,7 @@ class ConditionDialog(PickerDialog):
 
     def _add(self, number: str | None) -> None:
         if number is not None:
-            state = self._context.state
+            state = self._state
             edited = state.drawing if state.editable else state.new_draft.edited
             state.draw(with_chip(edited, Chip(self._sense, self.found[int(number)])))
             self.dismissed.emit()

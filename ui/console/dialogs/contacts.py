@@ -7,23 +7,26 @@ from shiboken6 import isValid
 
 from mcclient.criteria.identifiers import short_name
 from mcclient.protocol.messages.session import Contact
-from ui.console.context import Context
 from ui.console.controls.basic import text_field
 from ui.console.controls.dialog import PickerDialog
 from ui.console.controls.list_view import Row, RowList
+from ui.console.model.commands import Commands
 from ui.console.model.directory import name_order
+from ui.console.model.state import ConsoleState
 from ui.console.wording import unit_glyph
+from ui.link.client_link import ClientLink
 from ui.widgets.controls import column, framed, label
 
 
 class ContactDialog(PickerDialog):
     def __init__(
-        self, context: Context, title: str, lead: str, choose: Callable[[str], None]
+        self, link: ClientLink, title: str, lead: str, choose: Callable[[str], None]
     ) -> None:
         """`choose` gets the ID of the user who is picked."""
         search = text_field(self.tr("Find a user"), self.tr("Name"))
         super().__init__(title, search, RowList(self.tr("Users"), self._row_of, 30), rows_shown=7)
-        self._context, self._choose = context, choose
+        self._link, self._me = link, link.me
+        self._choose = choose
         self._contacts: dict[str, Contact] = {}
         self._finding: asyncio.Task[None] | None = None
         self._picker = framed(column(label(lead, "muted", wrap=True), self.search, self.rows))
@@ -41,10 +44,10 @@ class ContactDialog(PickerDialog):
     def _search(self) -> None:
         if self._finding:
             self._finding.cancel()
-        self._finding = self._context.link.run(self._find(self.search.text().strip()))
+        self._finding = self._link.run(self._find(self.search.text().strip()))
 
     async def _find(self, text: str) -> None:
-        me = self._context.me
+        me = self._me
         found = [each for each in await me.find_contacts(text) if each.id != me.id]
         if isValid(self):
             # Whoever is signed in already is on the map, and needs no phone.
@@ -55,7 +58,7 @@ class ContactDialog(PickerDialog):
 
     def _row_of(self, user: str) -> Row:
         contact = self._contacts[user]
-        glyph = unit_glyph(self._context.me.units.get(user))
+        glyph = unit_glyph(self._me.units.get(user))
         state = self.tr("signed in") if contact.online else ""
         return Row(contact.name or short_name(user), "", glyph, trailing=state)
 
@@ -63,16 +66,17 @@ class ContactDialog(PickerDialog):
 class InviteDialog(ContactDialog):
     """Reaches people who are not in the unit list, because they have not signed in."""
 
-    def __init__(self, context: Context) -> None:
-        self._group = group = context.state.group
+    def __init__(self, state: ConsoleState, commands: Commands, link: ClientLink) -> None:
+        self._group = group = state.group
         title = self.tr("Add someone") if group else self.tr("Call someone")
         lead = self.tr("Whoever is not signed in is invited when they sign in.")
-        super().__init__(context, title, lead, self._invite)
+        super().__init__(link, title, lead, self._invite)
+        self._commands = commands
 
     def _invite(self, user: str) -> None:
-        commands, group = self._context.commands, self._group
+        commands, group = self._commands, self._group
         work = commands.change_people(group, [user]) if group else commands.call(users=[user])
-        self.attempt(self._context.link, work, self.dismissed.emit)
+        self.attempt(self._link, work, self.dismissed.emit)
 
     def _choose_current(self) -> None:
         """A partner's user is not in our directory, and is named by their ID."""

@@ -4,17 +4,29 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent
 
 from mcclient import Right
-from ui.console.context import Context
 from ui.console.controls.basic import text_field
 from ui.console.controls.dialog import Dialog
 from ui.console.controls.list_view import Row, RowList
+from ui.console.map.controller import MapController
+from ui.console.model.describer import CriteriaDescriber
+from ui.console.model.state import ConsoleState
+from ui.console.refresh import RefreshScheduler
+from ui.link.client_link import ClientLink
 from ui.widgets.controls import button, label, row
 
 
 class LabelDialog(Dialog):
-    def __init__(self, context: Context) -> None:
+    def __init__(
+        self,
+        state: ConsoleState,
+        describer: CriteriaDescriber,
+        link: ClientLink,
+        scheduler: RefreshScheduler,
+        map_controller: MapController,
+    ) -> None:
         super().__init__(self.tr("Labels"), 340)
-        self._context = context
+        self._state, self._describer, self._link = state, describer, link
+        self._map_controller, self._me = map_controller, state.me
         self.rows = RowList(self.tr("Saved labels"), self._row_of)
         self.rows.empty_text = self.tr("No labels are saved.")
         self.rows.setFixedHeight(4 * 42 + 21)
@@ -25,13 +37,13 @@ class LabelDialog(Dialog):
         self.body.addWidget(self.rows)
         self.body.addLayout(row(self.name, self.save_button, spacing=6))
         self.body.addWidget(self._help)
-        self.setFocusProxy(self.name if context.state.draft.criteria else self.rows)
+        self.setFocusProxy(self.name if state.draft.criteria else self.rows)
         self.name.returnPressed.connect(self.save_button.click)
         self.name.textChanged.connect(self._show)
         for signal in (self.rows.chosen, self.rows.opened):
             signal.connect(self._use)
         self.rows.button_clicked.connect(self._delete)
-        context.refreshed.connect(self._show)
+        scheduler.refreshed.connect(self._show)
         self._show()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
@@ -42,10 +54,10 @@ class LabelDialog(Dialog):
             super().keyPressEvent(event)
 
     def _show(self) -> None:
-        context, name = self._context, self.name.text().strip()
-        self.rows.show_rows(sorted(context.me.labels, key=str.casefold))
-        can_save = context.state.draft.criteria is not None and context.me.may(Right.EDIT_LABELS)
-        is_taken = name.casefold() in context.directory.labels
+        name = self.name.text().strip()
+        self.rows.show_rows(sorted(self._me.labels, key=str.casefold))
+        can_save = self._state.draft.criteria is not None and self._me.may(Right.EDIT_LABELS)
+        is_taken = name.casefold() in self._state.directory.labels
         self.name.setEnabled(can_save)
         self.save_button.setEnabled(can_save and bool(name))
         self.save_button.setText(self.tr("Replace") if is_taken else self.tr("Save"))
@@ -57,10 +69,9 @@ class LabelDialog(Dialog):
             self._help.setText(self.tr("Click a label to use it. Draw an area to save one."))
 
     def _row_of(self, name: str) -> Row:
-        context = self._context
-        criteria = context.directory.labels.get(name.casefold())
+        criteria = self._state.directory.labels.get(name.casefold())
         is_to_delete = name == self._to_delete
-        meaning = context.sentence(criteria) if criteria else ""
+        meaning = self._describer.sentence(criteria) if criteria else ""
         return Row(
             name,
             self.tr("Once more to delete it") if is_to_delete else meaning,
@@ -71,15 +82,15 @@ class LabelDialog(Dialog):
 
     def _use(self, name: str) -> None:
         self.dismissed.emit()
-        self._context.begin(name)
+        self._map_controller.start_from_label(name)
 
     def _save(self) -> None:
-        context, name = self._context, self.name.text().strip()
-        if criteria := context.state.drawing.criteria:
-            self.attempt(context.link, context.me.save_label(name, criteria), self.dismissed.emit)
+        name = self.name.text().strip()
+        if criteria := self._state.drawing.criteria:
+            self.attempt(self._link, self._me.save_label(name, criteria), self.dismissed.emit)
 
     def _delete(self, name: str) -> None:
         self._to_delete = "" if name == self._to_delete else name
         if not self._to_delete:
-            self.attempt(self._context.link, self._context.me.delete_label(name))
+            self.attempt(self._link, self._me.delete_label(name))
         self._show()

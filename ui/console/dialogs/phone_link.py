@@ -6,8 +6,9 @@ from PySide6.QtGui import QGuiApplication, QImage, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
 from ui import theme, wording
-from ui.console.context import Context
 from ui.console.dialogs.contacts import ContactDialog
+from ui.console.refresh import RefreshScheduler
+from ui.link.client_link import ClientLink
 from ui.widgets.controls import button, column, framed, label, row
 
 _QR_PX = 260
@@ -44,10 +45,8 @@ class QrCode(QWidget):
 
 
 class PhoneLinkDialog(ContactDialog):
-    def __init__(self, context: Context) -> None:
-        super().__init__(
-            context, self.tr("Add a phone"), self.tr("Whose phone is it?"), self._enrol
-        )
+    def __init__(self, link: ClientLink, scheduler: RefreshScheduler) -> None:
+        super().__init__(link, self.tr("Add a phone"), self.tr("Whose phone is it?"), self._enrol)
         self.address, self._user, self._expires_s = "", "", 0.0
         self._name = ""
         self.code = QrCode()
@@ -66,16 +65,16 @@ class PhoneLinkDialog(ContactDialog):
         self._result = framed(column(self.code, self.advice, self._loopback, buttons))
         self._result.hide()
         self.body.addWidget(self._result)
-        context.refreshed.connect(self._show)
+        scheduler.refreshed.connect(self._show)
 
     def _enrol(self, user: str) -> None:
         name = self._contacts[user].name if user in self._contacts else self._name
 
         async def ask() -> None:
-            self.address, self._expires_s = await self._context.me.phone_link(user)
+            self.address, self._expires_s = await self._me.phone_link(user)
             self._user, self._name = user, name
 
-        self.attempt(self._context.link, ask(), self._reveal)
+        self.attempt(self._link, ask(), self._reveal)
 
     def _reveal(self) -> None:
         self.code.encode(self.address)
@@ -89,7 +88,7 @@ class PhoneLinkDialog(ContactDialog):
 
     def _show(self) -> None:
         if self.address:
-            left_s = self._expires_s - self._context.me.now_s()
+            left_s = self._expires_s - self._me.now_s()
             text = self.tr("Scan this with the phone of {}. It works once, within {}.")
             expired = self.tr("This code has expired.")
             is_good = left_s > 0

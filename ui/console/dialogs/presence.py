@@ -4,16 +4,18 @@ from functools import partial
 
 from PySide6.QtWidgets import QCheckBox
 
-from ui.console.context import Context
 from ui.console.controls.basic import text_field
 from ui.console.controls.dialog import Dialog
+from ui.console.refresh import RefreshScheduler
+from ui.link.client_link import ClientLink
 from ui.widgets.controls import column, empty, framed, label, literal
 
 
 class PresenceDialog(Dialog):
-    def __init__(self, context: Context) -> None:
-        super().__init__(context.me.unit.name)
-        self._context, me = context, context.me
+    def __init__(self, link: ClientLink, scheduler: RefreshScheduler) -> None:
+        super().__init__(link.me.unit.name)
+        self._link, self._me = link, link.me
+        me = link.me
         self._listed: tuple[tuple[str, ...], tuple[str, ...]] | None = None
         self.boxes: dict[str, QCheckBox] = {}
         self.status = text_field(self.tr("My status"), self.tr("On duty"))
@@ -34,11 +36,11 @@ class PresenceDialog(Dialog):
         self.setFocusProxy(self.status)
         self.status.editingFinished.connect(self._set_status)
         self.alias.returnPressed.connect(lambda: self._set_alias(self.alias.text().strip(), True))
-        context.refreshed.connect(self._show)
+        scheduler.refreshed.connect(self._show)
         self._show()
 
     def _show(self) -> None:
-        me = self._context.me
+        me = self._me
         allowed = me.server.allowed_aliases if me.server else ()
         if self._listed != (allowed, me.unit.aliases):
             self._listed = allowed, me.unit.aliases
@@ -56,14 +58,14 @@ class PresenceDialog(Dialog):
         self._none.setVisible(not allowed)
 
     def _set_status(self) -> None:
-        me, status = self._context.me, self.status.text().strip()
+        me, status = self._me, self.status.text().strip()
         if status != me.unit.status:
-            self.request(self._context.link, me.set_status(status))
+            self.request(self._link, me.set_status(status))
 
     def _toggle_alias(self, alias: str, *_: object) -> None:
-        self._set_alias(alias, alias not in self._context.me.unit.aliases)
+        self._set_alias(alias, alias not in self._me.unit.aliases)
 
     def _set_alias(self, alias: str, on: bool) -> None:
-        me = self._context.me
+        me = self._me
         work = me.activate_alias(alias) if on else me.deactivate_alias(alias)
-        self.request(self._context.link, work, self.alias.clear)
+        self.request(self._link, work, self.alias.clear)

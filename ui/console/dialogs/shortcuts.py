@@ -6,16 +6,16 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QGridLayout
 
-from ui.console.context import Context
 from ui.console.controls.dialog import Dialog
 from ui.widgets.controls import label
+from ui.widgets.talk.inputs import TalkInputs
 
 
 class ShortcutsDialog(Dialog):
-    def __init__(self, context: Context, commands: Iterable[QAction]) -> None:
+    def __init__(self, inputs: TalkInputs, actions: Iterable[QAction]) -> None:
         super().__init__(self.tr("Keys"), 416)
         native = QKeySequence.SequenceFormat.NativeText
-        talk_keys = [key.name for key in context.link.inputs.keys.values()]
+        talk_keys = [key.name for key in inputs.keys.values()]
         entries = [
             *((name, self.tr("Talk")) for name in talk_keys[:1]),
             (self.tr("Enter"), self.tr("Apply an edit")),
@@ -23,7 +23,7 @@ class ShortcutsDialog(Dialog):
             ("/", self.tr("Search the map")),
             ("[  ]", self.tr("Smaller, larger")),
         ]
-        for action in (*context.map.actions(), *commands):
+        for action in actions:
             if keys := action.shortcut().toString(native):
                 entries.append((keys, action.text()))
         grid = QGridLayout()

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 from mcclient import Burst, Call, Group, Kind, Refused, Service
 from mcclient.criteria import CriteriaError
 from mcclient.criteria.nodes import Criteria
+from ui.console.model.describer import CriteriaDescriber
 from ui.console.model.draft import CallOptions, Draft
 from ui.console.model.state import ConsoleState
 from ui.link.join_call import start_or_join_call
@@ -16,9 +17,9 @@ _T = TypeVar("_T")
 
 
 class Commands:
-    def __init__(self, state: ConsoleState, suggest_name: Callable[[], str]) -> None:
+    def __init__(self, state: ConsoleState, describer: CriteriaDescriber) -> None:
         self._state, self._me = state, state.me
-        self._suggest_name = suggest_name
+        self._describer = describer
         self._starting: dict[tuple[Kind, Draft | frozenset[str]], asyncio.Task[Any]] = {}
         self.ending = False
         """This dispatcher is ending something, and needs no telling that it has ended."""
@@ -192,7 +193,7 @@ class Commands:
             "preconfigured": options.preconfigured,
         }
         if isinstance(target := self._target(users), Draft):
-            name = options.name or self._suggest_name()
+            name = options.name or self._describer.suggested_name(target.edited, self._me.id)
             return target, whom | {"criteria": self._checked(target), "name": name}
         return None, whom | {"participants": sorted(target, key=state.directory.order_of)}
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from mcclient.criteria import AnyOf, Criteria, walk
+from mcclient.criteria import AnyOf, Area, Circle, Corridor, Criteria, Nearest, walk
 from ui.map.editor.drawing import Drawing, Place
 
 
@@ -48,6 +48,17 @@ class EditableCriteria(Drawing):
         if not self.always:
             return drawn
         return any_of((*(alternatives(drawn) if drawn else ()), *self.always))
+
+    @property
+    def middle(self) -> tuple[float, float] | None:
+        """The latitude and longitude of the first place."""
+        match next(iter(self.added), None):
+            case Circle(lat, lon, _) | Nearest(_, lat, lon, _):
+                return lat, lon
+            case Area() | Corridor() as shape:
+                west, south, east, north = shape.zone.outline.bounds
+                return (south + north) / 2, ((west + east) / 2 + 180) % 360 - 180
+        return None
 
     def replacing(self, index: int, place: Place | None) -> Self:
         return replace(super().replacing(index, place), always=self.always)

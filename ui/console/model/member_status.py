@@ -154,3 +154,20 @@ class MemberSnapshot:
         if unit is None:
             return True
         return self._preview is not None and self._preview.matcher_of(unit).outside_m(unit) <= 0
+
+
+class MemberCache:
+    """One snapshot for all the panels, made when it is first asked for."""
+
+    def __init__(self, state: ConsoleState) -> None:
+        self._state = state
+        self._snapshot: MemberSnapshot | None = None
+
+    @property
+    def snapshot(self) -> MemberSnapshot:
+        if self._snapshot is None:
+            self._snapshot = MemberSnapshot(self._state)
+        return self._snapshot
+
+    def clear(self) -> None:
+        self._snapshot = None

@@ -1,23 +1,30 @@
 """The alert on the selected group: what it says, who has acknowledged it, and how to end it."""
 
-from collections.abc import Callable
-
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFrame
 
 from mcclient import Alert, Kind
 from ui import theme, wording
-from ui.console.context import Context
 from ui.console.controls.basic import GuardedButton, inset
-from ui.console.dialogs.alert import AlertDialog
+from ui.console.model.commands import Commands
+from ui.console.model.state import ConsoleState
+from ui.console.refresh import RefreshScheduler
+from ui.link.client_link import ClientLink
 from ui.widgets.controls import ElidedLabel, column, icon_button, label, plain_tip, row
 
 _MOST_CHARS = 110
 
 
 class AlertCard(QFrame):
-    def __init__(self, context: Context, refused: Callable[[str], None]) -> None:
+    refused = Signal(str)
+    edit_requested = Signal()
+
+    def __init__(
+        self, state: ConsoleState, commands: Commands, link: ClientLink, scheduler: RefreshScheduler
+    ) -> None:
         super().__init__()
-        self._context, self._refused = context, refused
+        self._state, self._commands = state, commands
+        self._link, self._me = link, state.me
         self.setAccessibleName(self.tr("Emergency alert"))
         theme.restyle(self, kind="card", tone="emergency")
         self.info = label(wrap=True)
@@ -27,7 +34,7 @@ class AlertCard(QFrame):
         self.update_button = icon_button(
             "pencil-outline",
             self.tr("Change the alert's text"),
-            lambda: context.overlay.open(AlertDialog(context)),
+            self.edit_requested.emit,
         )
         self.cancel_button = GuardedButton(
             self.tr("Cancel alert"), self.tr("Is it over?"), self._cancel, ""
@@ -36,11 +43,11 @@ class AlertCard(QFrame):
         for line in (top, bottom):
             line.setStretch(0, 1)
         self.setLayout(inset(column(top, bottom, spacing=2), 10, 4, 6, 6))
-        context.refreshed.connect(self._show)
+        scheduler.refreshed.connect(self._show)
         self.hide()
 
     def _show(self) -> None:
-        me, group = self._context.me, self._context.state.group
+        me, group = self._me, self._state.group
         alert = me.alerts.get(group.id) if group else None
         self.setVisible(bool(alert or (group and Kind.ALERT in group.counts)))
         if group is None:
@@ -63,5 +70,5 @@ class AlertCard(QFrame):
         return text.format(len(others & alert.acknowledgements.keys()), len(others))
 
     def _cancel(self) -> None:
-        if group := self._context.state.group:
-            self._context.run(self._context.commands.end(group, Kind.ALERT), self._refused)
+        if group := self._state.group:
+            self._link.run(self._commands.end(group, Kind.ALERT), self.refused.emit)

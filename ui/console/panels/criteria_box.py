@@ -2,17 +2,18 @@
 
 from functools import partial
 
-from PySide6.QtCore import QSize, Qt
+from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtWidgets import QFrame, QPushButton
 
 from mcclient.criteria import Criteria, Label
 from ui import wording
-from ui.console.context import Context
 from ui.console.controls.basic import caption, icon
 from ui.console.controls.layouts import FlowLayout
-from ui.console.dialogs.condition import ConditionDialog
 from ui.console.model.chips import Chip, Sense, chips_of, without_chip
+from ui.console.model.describer import CriteriaDescriber
 from ui.console.model.editable_criteria import EditableCriteria
+from ui.console.model.state import ConsoleState
+from ui.console.refresh import RefreshScheduler
 from ui.console.wording import describe_condition
 from ui.widgets.controls import button, column, discard, framed, label, plain_tip
 
@@ -21,28 +22,31 @@ _MOST_SENTENCE_CHARS = 150
 
 
 class CriteriaBox(QFrame):
-    def __init__(self, context: Context) -> None:
+    condition_requested = Signal()
+
+    def __init__(
+        self, state: ConsoleState, describer: CriteriaDescriber, scheduler: RefreshScheduler
+    ) -> None:
         super().__init__()
-        self._context = context
+        self._state, self._describer = state, describer
         self._worded: tuple[EditableCriteria, Criteria | None, Criteria | None] | None = None
         self._chips: list[Chip] = []
         self.chips: list[QPushButton] = []
         self.sentence = label(wrap=True)
         self.sentence.setAccessibleName(self.tr("Criteria"))
-        self.add_button = button(self.tr("Condition"), self.add_condition, "plus", "chip")
+        self.add_button = button(
+            self.tr("Condition"), self.condition_requested.emit, "plus", "chip"
+        )
         self.add_button.setIconSize(QSize(14, 14))
         self.add_button.setAccessibleName(self.tr("Add a condition"))
         self._flow = FlowLayout()
         self._flow.addWidget(self.add_button)
         self._chip_frame = framed(self._flow)
         self.setLayout(column(self.sentence, self._chip_frame))
-        context.refreshed.connect(self._show)
-
-    def add_condition(self) -> None:
-        self._context.overlay.open(ConditionDialog(self._context))
+        scheduler.refreshed.connect(self._show)
 
     def _show(self) -> None:
-        state, draft = self._context.state, self._context.state.draft
+        state, draft = self._state, self._state.draft
         if not self._worded or self._worded[0] is not draft.edited or self._worded[1] != draft.live:
             self._worded = draft.edited, draft.live, draft.criteria
         text = self._words(self._worded[2])
@@ -56,17 +60,17 @@ class CriteriaBox(QFrame):
             self._lay_out(chips)
 
     def _is_list(self) -> bool:
-        state = self._context.state
+        state = self._state
         return state.new_draft.criteria is None and bool(state.callees)
 
     def _words(self, criteria: Criteria | None) -> str:
-        context, state = self._context, self._context.state
+        state = self._state
         if isinstance(criteria, Label):
-            saved = context.directory.labels.get(criteria.name.casefold())
-            meaning = context.sentence(saved, state.initiator) if saved else ""
+            saved = self._state.directory.labels.get(criteria.name.casefold())
+            meaning = self._describer.sentence(saved, state.initiator) if saved else ""
             return wording.dotted(self.tr("Label “{}”").format(criteria.name), meaning)
         if criteria:
-            return context.sentence(criteria, state.initiator)
+            return self._describer.sentence(criteria, state.initiator)
         if state.group is None:
             return self.tr("The selected units, wherever they go") if state.callees else ""
         if state.editable:
@@ -85,7 +89,7 @@ class CriteriaBox(QFrame):
 
     def _chip(self, chip: Chip) -> QPushButton:
         simple = describe_condition(chip.node)
-        _, kind, value = simple or ("", "", self._context.sentence(chip.node))
+        _, kind, value = simple or ("", "", self._describer.sentence(chip.node))
         text = {
             Sense.ONLY: "{}",
             Sense.EXCEPT: self.tr("not {}"),
@@ -102,5 +106,5 @@ class CriteriaBox(QFrame):
         return made
 
     def _remove(self, chip: Chip) -> None:
-        state = self._context.state
+        state = self._state
         state.draw(without_chip(state.drawing, chip))

@@ -9,9 +9,14 @@ from PySide6.QtWidgets import QApplication, QFrame
 
 from mcclient import Alert, Kind
 from ui import theme, wording
-from ui.console.context import Context
 from ui.console.controls.basic import inset
+from ui.console.map.controller import MapController
+from ui.console.model.commands import Commands
 from ui.console.model.emergencies import Emergency
+from ui.console.model.state import ConsoleState
+from ui.console.refresh import RefreshScheduler
+from ui.link.client_link import ClientLink
+from ui.widgets.alerting import Alerting
 from ui.widgets.controls import ElidedLabel, Glyph, button, column, label, plain_tip, row
 
 _MOST_ROWS = 2
@@ -23,9 +28,19 @@ QLabel {{ color: {ink}; }}
 
 
 class EmergencyRow(QFrame):
-    def __init__(self, context: Context) -> None:
+    def __init__(
+        self,
+        state: ConsoleState,
+        commands: Commands,
+        link: ClientLink,
+        alerting: Alerting,
+        scheduler: RefreshScheduler,
+        map_controller: MapController,
+    ) -> None:
         super().__init__()
-        self._context = context
+        self._state, self._commands, self._link = state, commands, link
+        self._alerting, self._scheduler, self._map_controller = alerting, scheduler, map_controller
+        self._me = state.me
         self.emergency: Emergency | None = None
         self._style = ""
         self._glyph = Glyph("alarm-light", size_px=24)
@@ -48,13 +63,13 @@ class EmergencyRow(QFrame):
 
     def put(self, emergency: Emergency, is_lit: bool, more: int) -> None:
         self.emergency = emergency
-        context, alert = self._context, emergency.alert
+        alert = emergency.alert
         name = f"{emergency.name} ({emergency.alias})" if emergency.alias else emergency.name
         fix = alert.location if alert else None
         words = wording.dotted(
             f"{name}: “{emergency.info}”" if emergency.info else name,
-            context.directory.partner_of(emergency.initiator),
-            context.map.place_of(fix.lat, fix.lon) if fix else None,
+            self._state.directory.partner_of(emergency.initiator),
+            self._map_controller.view.place_of(fix.lat, fix.lon) if fix else None,
         )
         heading, call_text = self._wording(emergency)
         self.kind.setText(heading)
@@ -65,7 +80,7 @@ class EmergencyRow(QFrame):
             wording.dotted(
                 self.tr("{} more waiting").format(more) if more else "",
                 self._taken_by(alert),
-                wording.stopwatch(context.me.now_s() - emergency.started_s),
+                wording.stopwatch(self._me.now_s() - emergency.started_s),
             )
         )
         self.call_button.setText(call_text)
@@ -82,10 +97,10 @@ class EmergencyRow(QFrame):
         """Or dismiss, where nobody waits for an acknowledgement."""
         if emergency := self.emergency:
             if emergency.alert and emergency.is_new:
-                self._context.link.acknowledge(emergency.alert)
+                self._alerting.acknowledge(emergency.alert)
             else:
-                self._context.state.emergencies.dismiss(emergency.group, emergency.kind)
-                self._context.refresh()
+                self._state.emergencies.dismiss(emergency.group, emergency.kind)
+                self._scheduler.request()
 
     def _wording(self, emergency: Emergency) -> tuple[str, str]:
         """The heading, and what the call button says if there is one."""
@@ -111,27 +126,27 @@ class EmergencyRow(QFrame):
 
     def _call(self) -> None:
         """Calling is as good as saying that one has seen it."""
-        context, emergency = self._context, self.emergency
+        emergency = self.emergency
 
         def acknowledge(emergency: Emergency) -> None:
             if emergency.alert and emergency.is_new:
-                context.link.acknowledge(emergency.alert)
+                self._alerting.acknowledge(emergency.alert)
 
         async def call(emergency: Emergency) -> None:
             was_alerted = emergency.alert is not None
             if emergency.is_over:
-                await context.commands.call(users=[emergency.initiator])
+                await self._commands.call(users=[emergency.initiator])
             else:
-                await context.commands.call_group(emergency.group)
+                await self._commands.call_group(emergency.group)
             if not was_alerted:
                 acknowledge(emergency)
-                context.state.emergencies.dismiss(emergency.group, emergency.kind)
-                context.refresh()
+                self._state.emergencies.dismiss(emergency.group, emergency.kind)
+                self._scheduler.request()
 
         if emergency and not self._is_second_click("call"):
             acknowledge(emergency)
             self._show_on_map()
-            context.run(call(emergency))
+            self._link.run(call(emergency))
 
     def _click(self) -> None:
         if not self._is_second_click("acknowledge"):
@@ -154,23 +169,34 @@ class EmergencyRow(QFrame):
 
     def _show_on_map(self) -> None:
         if (emergency := self.emergency) and emergency.is_over:
-            self._context.show_unit(emergency.initiator)
+            self._map_controller.show_unit(emergency.initiator)
         elif emergency:
-            self._context.show_group(emergency.group)
+            self._map_controller.show_group(emergency.group)
 
 
 class EmergencyBanner(QFrame):
-    def __init__(self, context: Context) -> None:
+    def __init__(
+        self,
+        state: ConsoleState,
+        commands: Commands,
+        link: ClientLink,
+        alerting: Alerting,
+        scheduler: RefreshScheduler,
+        map_controller: MapController,
+    ) -> None:
         super().__init__()
-        self._context = context
+        self._state, self._alerting = state, alerting
         self._announced: WeakSet[Emergency] = WeakSet()
         self._is_lit = True
         self.setAccessibleName(self.tr("Emergencies"))
-        self.rows = [EmergencyRow(context) for _ in range(_MOST_ROWS)]
+        self.rows = [
+            EmergencyRow(state, commands, link, alerting, scheduler, map_controller)
+            for _ in range(_MOST_ROWS)
+        ]
         self.setLayout(column(*self.rows, spacing=0))
         self._flash = QTimer(self, interval=_FLASH_MS)
         self._flash.timeout.connect(self._blink)
-        context.refreshed.connect(self._show)
+        scheduler.refreshed.connect(self._show)
         self.hide()
 
     def acknowledge_first(self) -> None:
@@ -182,7 +208,7 @@ class EmergencyBanner(QFrame):
         self._show()
 
     def _show(self) -> None:
-        pending = self._context.state.emergencies.pending()
+        pending = self._state.emergencies.pending()
         for number, line in enumerate(self.rows):
             line.setVisible(number < len(pending))
             if number < len(pending):
@@ -198,7 +224,7 @@ class EmergencyBanner(QFrame):
 
     def _announce(self, loud: list[Emergency]) -> None:
         """`Alerting` itself notifies of whatever the user is in, and sounds for their alerts."""
-        alerting = self._context.link.alerting
+        alerting = self._alerting
         alerting.insist(any(each.alert is None for each in loud))
         for each in loud:
             if each not in self._announced and each.service is None:

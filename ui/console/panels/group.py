@@ -8,16 +8,23 @@ from PySide6.QtWidgets import QApplication, QFrame, QLabel, QSlider, QTabWidget
 
 from mcclient import CallType, Group, Kind, ServiceState
 from ui import theme, wording
-from ui.console.context import Context
 from ui.console.controls.basic import Badge, GuardedButton, NameField, Note, drop_down, icon, inset
 from ui.console.controls.layouts import FitScrollArea, FlowLayout
+from ui.console.model.commands import Commands
+from ui.console.model.describer import CriteriaDescriber
+from ui.console.model.member_status import MemberCache
+from ui.console.model.player import Player
+from ui.console.model.state import ConsoleState
 from ui.console.panels.alert_card import AlertCard
 from ui.console.panels.criteria_box import CriteriaBox
 from ui.console.panels.edit_bar import EditBar
-from ui.console.panels.menus import group_menu
+from ui.console.panels.menus import Menus
 from ui.console.panels.people_list import PeopleList
 from ui.console.panels.replay import ReplayList
+from ui.console.refresh import RefreshScheduler
 from ui.console.wording import CALL_GLYPHS, CALL_TONES, call_type_name
+from ui.link.client_link import ClientLink
+from ui.map.view import MapView
 from ui.widgets.controls import ElidedLabel, button, column, framed, icon_button, label, row
 from ui.widgets.messages import MessagesPanel
 
@@ -25,16 +32,29 @@ _USUAL_PRIORITY = 50
 
 
 class GroupPanel(QFrame):
-    def __init__(self, context: Context) -> None:
+    def __init__(
+        self,
+        state: ConsoleState,
+        members: MemberCache,
+        describer: CriteriaDescriber,
+        commands: Commands,
+        player: Player,
+        link: ClientLink,
+        scheduler: RefreshScheduler,
+        menus: Menus,
+        view: MapView,
+    ) -> None:
         super().__init__()
-        self._context, commands = context, context.commands
+        self._state, self._members, self._commands = state, members, commands
+        self._link, self._scheduler, self._menus = link, scheduler, menus
+        self._view, self._me = view, state.me
         self._group: Group | None = None
         self._revision = 0
         self._is_picking_pin = False
         self.note = Note()
         self._dot = QLabel()
         self._dot.setFixedSize(10, 10)
-        self.name = NameField(context.map)
+        self.name = NameField(view)
         self.name.editingFinished.connect(self._rename)
         self.more = icon_button("dots-horizontal", self.tr("More"), self._offer)
         self.about = ElidedLabel(kind="muted")
@@ -45,8 +65,11 @@ class GroupPanel(QFrame):
         self._badges = framed(badges)
         self.warning = label(wrap=True)
         theme.restyle(self.warning, tone="warning")
-        self.alert = AlertCard(context, self.note.say)
-        self.criteria, self.edit_bar = CriteriaBox(context), EditBar(context, self.note.say)
+        self.alert = AlertCard(state, commands, link, scheduler)
+        self.criteria = CriteriaBox(state, describer, scheduler)
+        self.edit_bar = EditBar(state, members, describer, commands, link, scheduler)
+        self.alert.refused.connect(self.note.say)
+        self.edit_bar.refused.connect(self.note.say)
 
         self.call_button = button(
             self.tr("Call the group"), lambda: self._enter(commands.call_group), "phone", "primary"
@@ -75,8 +98,9 @@ class GroupPanel(QFrame):
         self._double_click = QTimer(self, singleShot=True)
         self._double_click.timeout.connect(lambda: self._actions.setEnabled(True))
 
-        self.people, self.replay = PeopleList(context), ReplayList(context)
-        self.messages = MessagesPanel(context.link)
+        self.people = PeopleList(state, members, scheduler)
+        self.replay = ReplayList(state, player, link.sound, scheduler)
+        self.messages = MessagesPanel(link)
         self.open_messages = button(self.tr("Open messages"), self._open_messages, "message-text")
         self.tabs = QTabWidget()
         self.tabs.addTab(self.people, "")
@@ -93,20 +117,20 @@ class GroupPanel(QFrame):
         self.tabs.setMinimumHeight(120)
         page.setStretch(3, 1)
         self.setLayout(page)
-        self.messages.unread_changed.connect(context.refresh)
-        self.messages.pin_clicked.connect(lambda lat, lon: context.map.centre_on(lat, lon, 16))
+        self.messages.unread_changed.connect(scheduler.request)
+        self.messages.pin_clicked.connect(lambda lat, lon: view.centre_on(lat, lon, 16))
         self.messages.pin_requested.connect(self._pick_pin)
-        context.map.map_clicked.connect(self._send_pin)
-        context.refreshed.connect(self._show)
+        view.map_clicked.connect(self._send_pin)
+        scheduler.refreshed.connect(self._show)
 
     def unread(self, group: Group) -> int:
-        service = self._context.state.messaging_of(group)
+        service = self._state.messaging_of(group)
         return self.messages.unread(service) if service else 0
 
     def _do(self, command: Callable[[Group], Coroutine[Any, Any, object]]) -> None:
         self.note.hide()
         if self._group:
-            self._context.run(command(self._group), self.note.say)
+            self._link.run(command(self._group), self.note.say)
 
     def _enter(self, command: Callable[[Group], Coroutine[Any, Any, object]]) -> None:
         """Mute takes this button's place, and must not get the rest of a double click."""
@@ -115,7 +139,7 @@ class GroupPanel(QFrame):
         self._double_click.start(QApplication.doubleClickInterval())
 
     def _show(self) -> None:
-        context, state = self._context, self._context.state
+        state = self._state
         group = state.group
         if self.messages.service is not state.messaging:
             self.messages.set_service(state.messaging)
@@ -132,12 +156,12 @@ class GroupPanel(QFrame):
         self.name.setReadOnly(not group.may_modify)
         ink = theme.current().hue(state.draft.hue)
         self._dot.setPixmap(icon("circle", ink).pixmap(10, 10))
-        who = self.tr("you") if group.initiator == context.me.id else group.initiator_name
+        who = self.tr("you") if group.initiator == self._me.id else group.initiator_name
         self.about.setText(
             wording.dotted(
                 self.tr("Started by {}").format(who),
-                context.directory.partner_of(group.id),
-                wording.stopwatch(context.me.now_s() - group.started_s),
+                self._state.directory.partner_of(group.id),
+                wording.stopwatch(self._me.now_s() - group.started_s),
             )
         )
         self._show_badges(group)
@@ -151,14 +175,14 @@ class GroupPanel(QFrame):
 
     def _turn_to(self, group: Group | None) -> None:
         if self.name.hasFocus():
-            self._context.map.setFocus()
+            self._view.setFocus()
         self._group, self._is_picking_pin = group, False
         self.note.hide()
         self.end_button.relax()
         self.tabs.setCurrentIndex(1 if group and set(group.counts) == {Kind.DATA} else 0)
 
     def _show_badges(self, group: Group) -> None:
-        call, badges = self._context.state.call, self.badges
+        call, badges = self._state.call, self.badges
         call_type = (Kind.CALL in group.counts and group.call_type) or CallType.NORMAL
         is_implied = call_type is CallType.EMERGENCY and Kind.ALERT in group.counts
         badges["type"].put(
@@ -177,8 +201,7 @@ class GroupPanel(QFrame):
         self._badges.setVisible(any(badge.text for badge in badges.values()))
 
     def _show_warning(self, group: Group) -> None:
-        context = self._context
-        service, call = context.state.service_of(group), context.state.call
+        service, call = self._state.service_of(group), self._state.call
         lines = [f"{system}: {why}" for system, why in group.partner_refusals.items()]
         if service and service.state is ServiceState.INTERRUPTED:
             lines.append(self.tr("Interrupted. It resumes by itself when the link is back."))
@@ -186,15 +209,15 @@ class GroupPanel(QFrame):
             text = self.tr("The group is full, and {:,} more are waiting. Narrow it.")
             lines.append(text.format(group.waiting))
         if call and (missing := call.unacknowledged - call.participants):
-            names = sorted(map(context.directory.name_of, missing))
+            names = sorted(map(self._state.directory.name_of, missing))
             lines.append(self.tr("Did not acknowledge: {}").format(", ".join(names)[:120]))
-        if context.state.dirty and context.snapshot.problem:
-            lines.append(wording.capital(context.snapshot.problem))
+        if self._state.dirty and self._members.snapshot.problem:
+            lines.append(wording.capital(self._members.snapshot.problem))
         self.warning.setText("\n".join(lines))
         self.warning.setVisible(bool(lines))
 
     def _show_actions(self, group: Group) -> None:
-        state, call = self._context.state, self._context.state.call
+        state, call = self._state, self._state.call
         has_call = Kind.CALL in group.counts
         has_talk = has_call or Kind.DATA in group.counts
         is_out = call is None if has_call else state.service_of(group) is None
@@ -223,26 +246,26 @@ class GroupPanel(QFrame):
         group, name = self._group, self.name.text().strip()
         if group and self.name.isModified() and name != group.name:
             self.name.setModified(False)
-            self._context.run(group.rename(name), self.note.say)
+            self._link.run(group.rename(name), self.note.say)
 
     def _end(self) -> None:
         async def end(group: Group) -> None:
             for kind in [kind for kind in (Kind.DATA, Kind.CALL) if kind in group.counts]:
-                await self._context.commands.end(group, kind)
+                await self._commands.end(group, kind)
 
         self._do(end)
 
     def _toggle_mute(self) -> None:
-        if call := self._context.state.call:
+        if call := self._state.call:
             call.set_volume(muted=not call.muted)
-            self._context.refresh()
+            self._scheduler.request()
 
     def _set_volume(self, percent: int) -> None:
-        if (call := self._context.state.call) and call.group is self._group:
+        if (call := self._state.call) and call.group is self._group:
             call.set_volume(percent / 100)
 
     def _open_messages(self) -> None:
-        commands = self._context.commands
+        commands = self._commands
         is_running = self._group and self._group.counts.keys() & {Kind.CALL, Kind.DATA}
         self._do(commands.join if is_running else commands.open_data)
 
@@ -258,4 +281,4 @@ class GroupPanel(QFrame):
 
     def _offer(self) -> None:
         if self._group:
-            drop_down(group_menu(self._context, self._group, self, self.note.say), self.more)
+            drop_down(self._menus.for_group(self._group, self, self.note.say), self.more)

@@ -6,12 +6,17 @@ from PySide6.QtCore import QPoint
 from PySide6.QtWidgets import QFrame
 
 from mcclient import CallType, Group, Kind, ServiceState
-from ui import wording
-from ui.console.context import Context
+from ui import theme, wording
 from ui.console.controls.basic import Note
 from ui.console.controls.list_view import Row, RowList
-from ui.console.panels.menus import group_menu
-from ui.console.wording import CALL_GLYPHS
+from ui.console.map.controller import MapController
+from ui.console.model.commands import Commands
+from ui.console.model.describer import CriteriaDescriber
+from ui.console.model.state import ConsoleState, urgency
+from ui.console.panels.menus import Menus
+from ui.console.refresh import RefreshScheduler
+from ui.console.wording import CALL_GLYPHS, URGENCY_TONES
+from ui.link.client_link import ClientLink
 from ui.widgets.controls import column, label, row
 
 ROW_PX = 50
@@ -19,9 +24,22 @@ _MOST_ROWS = 6
 
 
 class GroupList(QFrame):
-    def __init__(self, context: Context, unread: Callable[[Group], int]) -> None:
+    def __init__(
+        self,
+        state: ConsoleState,
+        describer: CriteriaDescriber,
+        commands: Commands,
+        link: ClientLink,
+        scheduler: RefreshScheduler,
+        menus: Menus,
+        map_controller: MapController,
+        unread: Callable[[Group], int],
+    ) -> None:
         super().__init__()
-        self._context, self._unread = context, unread
+        self._state, self._describer, self._commands = state, describer, commands
+        self._link, self._scheduler, self._menus = link, scheduler, menus
+        self._map_controller, self._me = map_controller, state.me
+        self._unread = unread
         self._count = label(kind="badge")
         self.note = Note()
         self.rows = RowList(self.tr("Running groups"), self._row_of, ROW_PX)
@@ -36,10 +54,10 @@ class GroupList(QFrame):
         self.rows.opened.connect(self._join)
         self.rows.button_clicked.connect(self._listen_or_mute)
         self.rows.menu_requested.connect(self._offer)
-        context.refreshed.connect(self._show)
+        scheduler.refreshed.connect(self._show)
 
     def _show(self) -> None:
-        state = self._context.state
+        state = self._state
         keys = [group.id for group in state.groups()]
         self.rows.show_rows(keys, {state.group.id} if state.group else set())
         self._count.setText(f"{len(keys):,}")
@@ -49,15 +67,15 @@ class GroupList(QFrame):
         self.rows.setFixedHeight(int(max(rows, 1) * ROW_PX) + 2)
 
     def _row_of(self, group_id: str) -> Row:
-        context = self._context
-        group, call = context.me.groups[group_id], context.me.calls.get(group_id)
+        group, call = self._me.groups[group_id], self._me.calls.get(group_id)
+        draft = self._state.draft_of(group)
         detail, ink = self._detail(group)
         marks = [
             (glyph, mark_ink)
             for glyph, mark_ink, applies in (
                 ("lock", "muted", group.encrypted),
                 ("record-circle-outline", "muted", call and call.recorded),
-                ("pencil", "accent", context.state.draft_of(group).dirty),
+                ("pencil", "accent", draft.dirty),
                 ("message-badge", "accent", self._unread(group)),
             )
             if applies
@@ -72,7 +90,7 @@ class GroupList(QFrame):
         if call and call.muted:
             button = "volume-off", self.tr("Unmute")
         elif call:
-            is_front = call is context.me.selected_call
+            is_front = call is self._me.selected_call
             button = "volume-high" if is_front else "volume-medium", self.tr("Mute")
         elif Kind.CALL in group.counts:
             button = "headphones", self.tr("Listen in")
@@ -80,55 +98,52 @@ class GroupList(QFrame):
             group.name,
             detail,
             glyph,
-            fill=context.ink_of(group),
-            square=bool(context.directory.partner_of(group.id)),
+            fill=URGENCY_TONES[urgency(group)] or theme.current().hue(draft.hue),
+            square=bool(self._state.directory.partner_of(group.id)),
             detail_ink=ink,
-            trailing=f"{context.state.head_count(group):,}",
+            trailing=f"{self._state.head_count(group):,}",
             marks=tuple(marks),
             button=button,
         )
 
     def _detail(self, group: Group) -> tuple[str, str]:
-        context = self._context
-        call, service = context.me.calls.get(group.id), context.state.service_of(group)
+        call, service = self._me.calls.get(group.id), self._state.service_of(group)
         if service and service.state is ServiceState.INTERRUPTED:
             return self.tr("Interrupted"), "warning"
         if talker := call.talker if call else group.talker:
-            if talker == context.me.id:
+            if talker == self._me.id:
                 return self.tr("You are talking"), "floor"
-            name = call.talker_name if call else context.directory.name_of(talker)
+            name = call.talker_name if call else self._state.directory.name_of(talker)
             return self.tr("{} is talking").format(name), "accent"
         if Kind.ALERT in group.counts:
             return group.alert_info or self.tr("Emergency alert"), "emergency"
-        if group.initiator != context.me.id:
-            partner = context.directory.partner_of(group.id)
+        if group.initiator != self._me.id:
+            partner = self._state.directory.partner_of(group.id)
             return wording.dotted(self.tr("By {}").format(group.initiator_name), partner), "muted"
-        live = context.state.draft_of(group).live
-        return context.sentence(live) if live else self.tr("Chosen by hand"), "muted"
+        live = self._state.draft_of(group).live
+        return self._describer.sentence(live) if live else self.tr("Chosen by hand"), "muted"
 
     def _take(self, group_ids: frozenset[str]) -> None:
-        for group_id in group_ids & self._context.me.groups.keys():
-            self._context.state.select_group(self._context.me.groups[group_id])
+        for group_id in group_ids & self._me.groups.keys():
+            self._state.select_group(self._me.groups[group_id])
 
     def _show_on_map(self, group_id: str) -> None:
-        if group := self._context.me.groups.get(group_id):
-            self._context.show_group(group, gently=True)
+        if group := self._me.groups.get(group_id):
+            self._map_controller.show_group(group, gently=True)
 
     def _join(self, group_id: str) -> None:
-        context = self._context
-        if group := context.me.groups.get(group_id):
-            context.show_group(group)
-            if context.state.service_of(group) is None:
-                context.run(context.commands.join(group), self.note.say)
+        if group := self._me.groups.get(group_id):
+            self._map_controller.show_group(group)
+            if self._state.service_of(group) is None:
+                self._link.run(self._commands.join(group), self.note.say)
 
     def _listen_or_mute(self, group_id: str) -> None:
-        context = self._context
-        if call := context.me.calls.get(group_id):
+        if call := self._me.calls.get(group_id):
             call.set_volume(muted=not call.muted)
-            context.refresh()
-        elif group := context.me.groups.get(group_id):
-            context.run(context.commands.listen(group), self.note.say)
+            self._scheduler.request()
+        elif group := self._me.groups.get(group_id):
+            self._link.run(self._commands.listen(group), self.note.say)
 
     def _offer(self, at: QPoint, group_id: str) -> None:
-        if group := self._context.me.groups.get(group_id):
-            group_menu(self._context, group, self, self.note.say).popup(at)
+        if group := self._me.groups.get(group_id):
+            self._menus.for_group(group, self, self.note.say).popup(at)

@@ -5,20 +5,25 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from PySide6.QtCore import QSize, Qt
+from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtWidgets import QButtonGroup, QFrame, QSizePolicy, QTabWidget, QWidget
 
 from mcclient import CallType, Right
 from ui import theme, wording
-from ui.console.context import Context
 from ui.console.controls.basic import NameField, Note, caption, icon, inset
 from ui.console.controls.layouts import FitScrollArea, FlowLayout
-from ui.console.dialogs.alert import AlertDialog
+from ui.console.map.controller import MapController
+from ui.console.model.commands import Commands
+from ui.console.model.describer import CriteriaDescriber
 from ui.console.model.draft import CallOptions
+from ui.console.model.member_status import MemberCache
+from ui.console.model.state import ConsoleState
 from ui.console.panels.criteria_box import CriteriaBox
 from ui.console.panels.options_form import OptionsForm
 from ui.console.panels.people_list import PeopleList
+from ui.console.refresh import RefreshScheduler
 from ui.console.wording import CALL_GLYPHS, CALL_TONES, call_type_name, unit_count
+from ui.link.client_link import ClientLink
 from ui.widgets.controls import (
     Glyph,
     button,
@@ -30,6 +35,8 @@ from ui.widgets.controls import (
     row,
     scrolling,
 )
+from ui.widgets.talk.control import TalkControl
+from ui.widgets.talk.inputs import TalkInputs
 
 _RIGHTS = {
     CallType.NORMAL: Right.CALL,
@@ -41,16 +48,31 @@ _MOST_LABELS = 12
 
 
 class NewGroupPanel(QFrame):
-    def __init__(self, context: Context) -> None:
+    alert_requested = Signal()
+
+    def __init__(
+        self,
+        state: ConsoleState,
+        members: MemberCache,
+        describer: CriteriaDescriber,
+        commands: Commands,
+        link: ClientLink,
+        talk: TalkControl,
+        inputs: TalkInputs,
+        scheduler: RefreshScheduler,
+        map_controller: MapController,
+    ) -> None:
         super().__init__()
-        self._context, state = context, context.state
+        self._state, self._members, self._describer = state, members, describer
+        self._commands, self._link, self._talk = commands, link, talk
+        self._inputs, self._map_controller, self._me = inputs, map_controller, state.me
         self._draft: object = None
         self._labels: list[str] | None = None
         self.note = Note()
-        self.name = NameField(context.map)
+        self.name = NameField(map_controller.view)
         self.name.textEdited.connect(lambda text: self._set(name=text.strip()))
         self.clear_button = icon_button("close", self.tr("Discard (Esc)"), state.discard)
-        self.criteria = CriteriaBox(context)
+        self.criteria = CriteriaBox(state, describer, scheduler)
         self.types = {
             call_type: icon_button(
                 CALL_GLYPHS[call_type],
@@ -73,14 +95,15 @@ class NewGroupPanel(QFrame):
         self.call_button = button(self.tr("Call"), self.call, "phone", "primary")
         self.message_button = button(self.tr("Message"), self._message, "message-text")
         self.message_button.setToolTip(self.tr("Open a data session, with no call"))
-        self.alert_button = button(self.tr("Alert"), self._alert, "alarm-light")
+        self.alert_button = button(self.tr("Alert"), self.alert_requested.emit, "alarm-light")
         self.alert_button.setToolTip(self.tr("Raise an emergency alert for everyone inside"))
         buttons = row(self.call_button, self.message_button, self.alert_button, spacing=6)
         buttons.setStretch(0, 1)
         self._ready = framed(
             column(framed(row(*self.types.values(), spacing=2, margin=3), "card"), buttons)
         )
-        self.people, self.options = PeopleList(context), OptionsForm(context)
+        self.people = PeopleList(state, members, scheduler)
+        self.options = OptionsForm(state, scheduler)
         self.tabs = QTabWidget()
         self.tabs.addTab(self.people, "")
         self.tabs.addTab(scrolling(self.options), "")
@@ -93,22 +116,19 @@ class NewGroupPanel(QFrame):
         page.setStretch(2, 1)
         page.setStretch(3, 1)
         self.setLayout(page)
-        context.refreshed.connect(self._show)
+        scheduler.refreshed.connect(self._show)
 
     def call(self) -> None:
         self.note.hide()
-        self._context.run(self._busy(self._context.commands.call()), self.note.say)
+        self._link.run(self._busy(self._commands.call()), self.note.say)
 
     def _message(self) -> None:
         self.note.hide()
-        self._context.run(self._busy(self._context.commands.message()), self.note.say)
-
-    def _alert(self) -> None:
-        self._context.overlay.open(AlertDialog(self._context))
+        self._link.run(self._busy(self._commands.message()), self.note.say)
 
     async def _busy(self, work: Awaitable[object]) -> None:
         """A double click must not start two groups."""
-        self._context.map.setFocus()
+        self._map_controller.view.setFocus()
         self._ready.setEnabled(False)
         try:
             await work
@@ -116,7 +136,7 @@ class NewGroupPanel(QFrame):
             self._ready.setEnabled(True)
 
     def _set(self, **choices: Any) -> None:
-        self._context.state.set_options(replace(self._context.state.options, **choices))
+        self._state.set_options(replace(self._state.options, **choices))
 
     def _make_guide(self) -> QWidget:
         steps = column(spacing=14)
@@ -154,7 +174,7 @@ class NewGroupPanel(QFrame):
         return framed(inset(steps, 14, 14, 14, 14))
 
     def _show(self) -> None:
-        context, state = self._context, self._context.state
+        state = self._state
         if state.group:
             return
         options, is_drawn = state.options, state.new_draft.criteria is not None
@@ -165,39 +185,44 @@ class NewGroupPanel(QFrame):
         if options.name != self.name.text().strip():
             self.name.setText(options.name)
         self.name.setPlaceholderText(
-            (is_drawn and context.suggested_name()) or self.tr("New group")
+            (is_drawn and self._describer.suggested_name(state.new_draft.edited, self._me.id))
+            or self.tr("New group")
         )
         for part in (self._ready, self.tabs, self.clear_button):
             part.setVisible(is_ready)
         self._guide.setVisible(not is_ready)
         for call_type, each in self.types.items():
             each.setChecked(call_type is options.call_type)
-            each.setEnabled(context.me.may(_RIGHTS[call_type]))
-        count = len(context.snapshot.matching)
+            each.setEnabled(self._me.may(_RIGHTS[call_type]))
+        count = len(self._members.snapshot.matching)
         self.call_button.setText(self.tr("Call {:,}").format(count) if count else self.tr("Call"))
         theme.restyle(self.call_button, kind=CALL_TONES.get(options.call_type, "primary"))
-        self.alert_button.setEnabled(is_drawn and context.me.may(Right.ALERT))
+        self.alert_button.setEnabled(is_drawn and self._me.may(Right.ALERT))
         self.tabs.setTabText(0, unit_count(count))
         is_plain = replace(options, name="", call_type=CallType.NORMAL) == CallOptions()
         self.tabs.setTabText(1, self.tr("Options") if is_plain else self.tr("Options •"))
-        if problem := context.snapshot.problem:
+        if problem := self._members.snapshot.problem:
             self.note.say(wording.capital(problem))
         self._show_talk_key()
         self._show_labels()
 
     def _show_talk_key(self) -> None:
-        link = self._context.link
-        latches = link.talk.latches
+        latches = self._talk.latches
         text = self.tr("Press {} and talk") if latches else self.tr("Hold {} and talk")
-        self.how_to_talk.setText(text.format(next(iter(link.inputs.keys.values())).name))
+        self.how_to_talk.setText(text.format(next(iter(self._inputs.keys.values())).name))
 
     def _show_labels(self) -> None:
-        names = sorted(self._context.me.labels, key=str.casefold)[:_MOST_LABELS]
+        names = sorted(self._me.labels, key=str.casefold)[:_MOST_LABELS]
         if names != self._labels:
             self._labels = names
             empty(self._label_flow)
             for name in names:
-                chip = button(name, partial(self._context.begin, name), "label-outline", "chip")
+                chip = button(
+                    name,
+                    partial(self._map_controller.start_from_label, name),
+                    "label-outline",
+                    "chip",
+                )
                 chip.setText(caption(name, 30))
                 chip.setIconSize(QSize(14, 14))
                 self._label_flow.addWidget(chip)

@@ -4,15 +4,16 @@ from dataclasses import replace
 
 from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QSpinBox, QWidget
 
-from ui.console.context import Context
 from ui.console.model.draft import CallOptions
+from ui.console.model.state import ConsoleState
+from ui.console.refresh import RefreshScheduler
 from ui.widgets.controls import label, literal
 
 
 class OptionsForm(QWidget):
-    def __init__(self, context: Context) -> None:
+    def __init__(self, state: ConsoleState, scheduler: RefreshScheduler) -> None:
         super().__init__()
-        self._context = context
+        self._state, self._me = state, state.me
         self._is_showing = False
         self._offered: object = None
         self.priority = QSpinBox(minimum=-1)
@@ -49,15 +50,15 @@ class OptionsForm(QWidget):
             self.must_acknowledge.toggled,
         ):
             signal.connect(self._tell)
-        context.refreshed.connect(self._show)
+        scheduler.refreshed.connect(self._show)
 
     def _tell(self) -> None:
         if not self._is_showing:
-            self._context.state.set_options(self._read())
+            self._state.set_options(self._read())
 
     def _read(self) -> CallOptions:
         return replace(
-            self._context.state.options,
+            self._state.options,
             priority=None if self.priority.value() < 0 else self.priority.value(),
             preconfigured=self.preconfigured.currentData(),
             encrypted=self.encryption.currentData(),
@@ -66,7 +67,7 @@ class OptionsForm(QWidget):
         )
 
     def _show(self) -> None:
-        state, server = self._context.state, self._context.me.server
+        state, server = self._state, self._me.server
         options, self._is_showing = state.options, True
         if server and server is not self._offered:
             self._offered = server

@@ -2,42 +2,44 @@
 
 from mcclient import Cause
 from ui import theme, wording
-from ui.console.context import Context
 from ui.console.controls.list_view import Row, RowList
-from ui.console.model.member_status import MemberState, MemberStatus
+from ui.console.model.member_status import MemberCache, MemberState, MemberStatus
+from ui.console.model.state import ConsoleState
+from ui.console.refresh import RefreshScheduler
 from ui.console.wording import unit_glyph
 
 _ABSENT = (MemberState.REMOVED, MemberState.LEFT, MemberState.OUT)
 
 
 class PeopleList(RowList):
-    def __init__(self, context: Context) -> None:
+    def __init__(
+        self, state: ConsoleState, members: MemberCache, scheduler: RefreshScheduler
+    ) -> None:
         super().__init__(self.tr("Participants"), self._person, many=True)
-        self._context = context
-        self.picked.connect(context.state.select_units)
-        self.opened.connect(context.show_unit)
-        context.refreshed.connect(self._show)
+        self._state, self._members, self._me = state, members, state.me
+        self.picked.connect(state.select_units)
+        scheduler.refreshed.connect(self._show)
 
     def _show(self) -> None:
-        state = self._context.state
-        self.show_rows(self._context.snapshot.people(), state.selection)
+        state = self._state
+        self.show_rows(self._members.snapshot.people(), state.selection)
         if state.draft.criteria:
             self.empty_text = self.tr("Nobody matches yet. Whoever comes to match is brought in.")
         else:
             self.empty_text = self.tr("Nobody else is here.")
 
     def _person(self, user: str) -> Row:
-        context, state = self._context, self._context.state
-        status, unit = context.snapshot.status_of(user), context.me.units.get(user)
+        state = self._state
+        status, unit = self._members.snapshot.status_of(user), self._me.units.get(user)
         member_state, participant = status.state, status.participant
         name = participant.name if participant else self._name_of(user)
         alias = participant.alias if participant else None
-        partner = context.directory.partner_of(user)
+        partner = self._state.directory.partner_of(user)
         trailing, ink = self._state_words(user, status)
         marks = []
         if participant and participant.by_hand and state.editable:
             marks.append(("pin", "muted"))
-        alert = context.me.alerts.get(state.group.id) if state.group else None
+        alert = self._me.alerts.get(state.group.id) if state.group else None
         if alert and user in alert.acknowledgements:
             marks.append(("check-circle", "accent"))
         is_filled = member_state in (
@@ -59,12 +61,12 @@ class PeopleList(RowList):
         )
 
     def _name_of(self, user: str) -> str:
-        state = self._context.state
+        state = self._state
         departure = state.departures.get(state.group.id, {}).get(user) if state.group else None
         return departure.name if departure else state.directory.name_of(user)
 
     def _state_words(self, user: str, status: MemberStatus) -> tuple[str, str]:
-        me, state, member_state = self._context.me, self._context.state, status.state
+        me, state, member_state = self._me, self._state, status.state
         if member_state is MemberState.TALKING:
             return self.tr("talking"), "floor" if user == me.id else "accent"
         if member_state in (MemberState.IN, MemberState.MATCHING):

@@ -3,21 +3,27 @@
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent
 
+from mcclient.core.audio_control import Sound
 from ui import wording
-from ui.console.context import Context
 from ui.console.controls.list_view import Row, RowList
+from ui.console.model.player import Player
+from ui.console.model.state import ConsoleState
+from ui.console.refresh import RefreshScheduler
 from ui.console.wording import unit_glyph
 
 
 class ReplayList(RowList):
     """The transmissions of the selected group, the latest first."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(
+        self, state: ConsoleState, player: Player, sound: Sound, scheduler: RefreshScheduler
+    ) -> None:
         super().__init__(self.tr("Recent transmissions"), self._transmission)
-        self._context, self._player = context, context.player
+        self._state, self._player = state, player
+        self._sound, self._me = sound, state.me
         self.chosen.connect(self._toggle)
         self.button_clicked.connect(self._toggle)
-        context.refreshed.connect(self._show)
+        scheduler.refreshed.connect(self._show)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and self.current:
@@ -26,7 +32,7 @@ class ReplayList(RowList):
             super().keyPressEvent(event)
 
     def _show(self) -> None:
-        state, sound = self._context.state, self._context.link.sound
+        state, sound = self._state, self._sound
         heard = self._player.heard(state.group.id if state.group else None)
         if talkers := state.selection & {each.talker for each in heard}:
             heard = [each for each in heard if each.talker in talkers]
@@ -38,9 +44,9 @@ class ReplayList(RowList):
         )
 
     def _transmission(self, number: str) -> Row:
-        heard = self._context.link.sound.transmissions[int(number)]
+        heard = self._sound.transmissions[int(number)]
         is_playing = self._player.playing == heard.number
-        unit = self._context.me.units.get(heard.talker or "")
+        unit = self._me.units.get(heard.talker or "")
         return Row(
             heard.talker_name or self.tr("Someone"),
             wording.dotted(

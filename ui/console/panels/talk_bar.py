@@ -4,9 +4,13 @@ from PySide6.QtWidgets import QFrame
 
 from mcclient import Burst, Call, CallType, Group, Kind, Refused
 from ui import theme
-from ui.console.context import Context
 from ui.console.controls.basic import Note, caption, inset
+from ui.console.model.commands import Commands
+from ui.console.model.player import Player
+from ui.console.model.state import ConsoleState
+from ui.console.refresh import RefreshScheduler
 from ui.console.wording import call_type_name, unit_count
+from ui.link.client_link import ClientLink
 from ui.widgets.controls import (
     ElidedLabel,
     Glyph,
@@ -20,22 +24,36 @@ from ui.widgets.controls import (
 from ui.widgets.level_meter import LevelMeter
 from ui.widgets.link_status import LinkStatus
 from ui.widgets.talk.button import TalkButton
+from ui.widgets.talk.control import TalkControl
+from ui.widgets.talk.inputs import TalkInputs
 
 _SIDE_PX = 250
 
 
 class TalkBar(QFrame):
-    def __init__(self, context: Context, note: Note) -> None:
+    def __init__(
+        self,
+        state: ConsoleState,
+        commands: Commands,
+        player: Player,
+        link: ClientLink,
+        talk: TalkControl,
+        inputs: TalkInputs,
+        scheduler: RefreshScheduler,
+        note: Note,
+    ) -> None:
         """`note` also gets the refusal of a call that a press tried to start."""
         super().__init__()
-        self._context, self._note, link = context, note, context.link
+        self._state, self._commands, self._player = state, commands, player
+        self._link, self._talk, self._me = link, talk, state.me
+        self._note = note
         self._aimed: tuple[str, Group | None] | None = None
         self.setProperty("kind", "panel")
-        self.button = TalkButton(link)
-        self.meter = LevelMeter(link)
+        self.button = TalkButton(talk, inputs)
+        self.meter = LevelMeter(link, talk)
         self.replay_button = button(self.tr("Replay last"), self.replay, "replay")
         self.replay_button.setToolTip(self.tr("Press again to step further back (Ctrl+R)"))
-        self.stop_button = icon_button("stop", self.tr("Stop playing"), context.player.stop)
+        self.stop_button = icon_button("stop", self.tr("Stop playing"), player.stop)
         self.link_status, self.partners = LinkStatus(link), ElidedLabel(kind="muted")
         self.partners.setAccessibleName(self.tr("Partner systems"))
         self._partner_glyph = Glyph("link-variant")
@@ -45,18 +63,18 @@ class TalkBar(QFrame):
         links.setFixedWidth(_SIDE_PX)
         tools.setFixedWidth(_SIDE_PX + 66)
         self.setLayout(inset(row(links, self.button, tools, spacing=10), 14, 8, 14, 8))
-        link.talk.hint = self.tr("Drag a circle on the map, or pick a group.")
-        link.talk.aim(None)
-        context.state.changed.add(lambda _: self._aim())
-        context.refreshed.connect(self._show)
+        talk.hint = self.tr("Drag a circle on the map, or pick a group.")
+        talk.aim(None)
+        state.changed.add(lambda _: self._aim())
+        scheduler.refreshed.connect(self._show)
 
     def replay(self) -> None:
-        group = self._context.state.group
-        self._context.player.step_back(group.id if group else None)
+        group = self._state.group
+        self._player.step_back(group.id if group else None)
 
     def _aim(self) -> None:
         """At once: the very next key press must go where the screen says."""
-        state, talk = self._context.state, self._context.link.talk
+        state, talk = self._state, self._talk
         aimed = (self._target(), state.group)
         if aimed != self._aimed:
             self._aimed = aimed
@@ -64,7 +82,7 @@ class TalkBar(QFrame):
 
     def _target(self) -> str:
         """Empty where a press talks in the selected call."""
-        context, state = self._context, self._context.state
+        state = self._state
         if group := state.group:
             if state.call:
                 return ""
@@ -75,7 +93,7 @@ class TalkBar(QFrame):
             is_area = bool(state.drawing.places)
             whom = self.tr("Everyone in the new area") if is_area else self.tr("The new group")
         elif len(state.callees) == 1:
-            whom = context.directory.name_of(*state.callees)
+            whom = self._state.directory.name_of(*state.callees)
         else:
             count = unit_count(len(state.callees))
             whom = self.tr("{} selected").format(count) if state.callees else ""
@@ -84,7 +102,7 @@ class TalkBar(QFrame):
         return whom
 
     async def _start(self, burst: Burst) -> Call:
-        commands, group = self._context.commands, self._context.state.group
+        commands, group = self._commands, self._state.group
         if group:
             return await commands.call_group(group, burst)
         self._note.hide()
@@ -95,11 +113,11 @@ class TalkBar(QFrame):
             raise
 
     def _show(self) -> None:
-        me, player = self._context.me, self._context.player
-        playing = self._context.link.sound.transmissions.get(player.playing or 0)
+        me, player = self._me, self._player
+        playing = self._link.sound.transmissions.get(player.playing or 0)
         text = caption(playing.talker_name, 12) if playing else self.tr("Replay last")
         self.replay_button.setText(text)
-        self.replay_button.setEnabled(bool(self._context.link.sound.transmissions))
+        self.replay_button.setEnabled(bool(self._link.sound.transmissions))
         self.stop_button.setVisible(player.is_playing)
         down = {system: why for system, why in me.partners.items() if why}
         names = ", ".join(sorted(down or me.partners))

@@ -12,10 +12,13 @@ from PySide6.QtWidgets import QComboBox, QFrame, QHeaderView, QLineEdit, QTableV
 from mcclient import Refused, TimelineEntry, events
 from mcclient.protocol.messages.session import EntryKind
 from ui import theme, wording
-from ui.console.context import Context
 from ui.console.controls.basic import Note, icon, inset, text_field
 from ui.console.controls.list_view import Index
 from ui.console.model import timeline_export
+from ui.console.model.player import Player
+from ui.console.model.state import ConsoleState
+from ui.console.refresh import RefreshScheduler
+from ui.link.client_link import ClientLink
 from ui.widgets.controls import button, choose_file, column, icon_button, label, plain_tip, row
 
 _PAGE = 300
@@ -82,9 +85,12 @@ class _Entries(QAbstractTableModel):
 class Timeline(QFrame):
     dismissed = Signal()
 
-    def __init__(self, context: Context) -> None:
+    def __init__(
+        self, state: ConsoleState, player: Player, link: ClientLink, scheduler: RefreshScheduler
+    ) -> None:
         super().__init__()
-        self._context = context
+        self._state, self._player = state, player
+        self._link, self._me = link, state.me
         self._query: tuple[str | None, str] | None = None
         self._has_earlier = False
         self._loading: asyncio.Task[None] | None = None
@@ -119,8 +125,8 @@ class Timeline(QFrame):
             timer.timeout.connect(self._load)
         self.search.textChanged.connect(self._load_soon)
         self.scope.currentIndexChanged.connect(self._load)
-        context.link.client_event.connect(self._handle)
-        context.refreshed.connect(self._show)
+        link.client_event.connect(self._handle)
+        scheduler.refreshed.connect(self._show)
         self._show()
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -152,7 +158,7 @@ class Timeline(QFrame):
         return table
 
     def _wanted(self) -> tuple[str | None, str]:
-        group = self._context.state.group
+        group = self._state.group
         is_one = group is not None and self.scope.currentIndex() == 0
         return group.id if group and is_one else None, self.search.text().strip()
 
@@ -165,7 +171,7 @@ class Timeline(QFrame):
             self._load_soon()
 
     def _show(self) -> None:
-        self.scope.setVisible(self._context.state.group is not None)
+        self.scope.setVisible(self._state.group is not None)
         for each in (self.play_button, self.save_button):
             each.setVisible(self._recording() is not None)
         is_empty = not self.model.entries
@@ -190,13 +196,13 @@ class Timeline(QFrame):
     def _fetch(self, before: int | None) -> None:
         if self._loading and not self._loading.done():
             self._load_soon()
-        elif self._context.me.connected:
-            self._loading = self._context.link.run(self._read(before), self.note.say)
+        elif self._me.connected:
+            self._loading = self._link.run(self._read(before), self.note.say)
 
     async def _read(self, before: int | None) -> None:
         group_id, text = query = self._wanted()
         before = before if query == self._query else None
-        page = await self._context.me.timeline(group_id, text=text, before=before, limit=_PAGE)
+        page = await self._me.timeline(group_id, text=text, before=before, limit=_PAGE)
         model = self.model
         latest = model.entries[0].number if model.entries else 0
         if before is not None:
@@ -223,24 +229,24 @@ class Timeline(QFrame):
         async def play(recording: str) -> None:
             from mcclient.formats.ogg import read_ogg  # FFmpeg is slow to load.
 
-            data = await self._context.me.fetch_recording(recording)
+            data = await self._me.fetch_recording(recording)
             try:
-                self._context.player.play_recording(read_ogg(data))
+                self._player.play_recording(read_ogg(data))
             except ValueError as error:
                 raise Refused("bad_recording", str(error)) from None
 
         if recording := self._recording():
-            self._context.run(play(recording), self.note.say)
+            self._link.run(play(recording), self.note.say)
 
     def _save(self) -> None:
         async def save(recording: str, path: Path) -> None:
-            await self._write(path, await self._context.me.fetch_recording(recording))
+            await self._write(path, await self._me.fetch_recording(recording))
 
         if recording := self._recording():
             choose_file(
                 self,
                 self.tr("Save the recording"),
-                lambda path: self._context.run(save(recording, path), self.note.say),
+                lambda path: self._link.run(save(recording, path), self.note.say),
                 self.tr("Ogg Opus (*.opus)"),
                 save_as=f"{recording[:8]}.opus",
             )
@@ -250,7 +256,7 @@ class Timeline(QFrame):
         dialog = choose_file(
             self,
             self.tr("Export the timeline"),
-            lambda path: self._context.run(self._export_to(path, *query), self.note.say),
+            lambda path: self._link.run(self._export_to(path, *query), self.note.say),
             self.tr("Spreadsheet (*.csv);;Web page (*.html)"),
             save_as="timeline.csv",
         )
@@ -259,12 +265,12 @@ class Timeline(QFrame):
     async def _export_to(self, path: Path, group_id: str | None, text: str) -> None:
         """Everything that fits the search, not just what has been scrolled to."""
         entries: list[TimelineEntry] = []
-        while page := await self._context.me.timeline(
+        while page := await self._me.timeline(
             group_id, text=text, before=entries[0].number if entries else None, limit=_EXPORT_PAGE
         ):
             entries[:0] = page
         if path.suffix.lower() in (".html", ".htm"):
-            name = entries[-1].group_name if group_id and entries else self._context.me.system
+            name = entries[-1].group_name if group_id and entries else self._me.system
             data = timeline_export.as_html(entries, self.tr("Timeline of {}").format(name))
         else:
             data = timeline_export.as_csv(entries)

@@ -8,11 +8,15 @@ from PySide6.QtWidgets import QFrame
 
 from mcclient import Unit
 from ui import theme, wording
-from ui.console.context import Context
 from ui.console.controls.basic import Note, icon, inset, rule
-from ui.console.model.member_status import MemberState
-from ui.console.panels.menus import by_hand_actions
+from ui.console.map.overlay import MapOverlay
+from ui.console.model.commands import Commands
+from ui.console.model.member_status import MemberCache, MemberState
+from ui.console.model.state import ConsoleState
+from ui.console.panels.menus import Menus
+from ui.console.refresh import RefreshScheduler
 from ui.console.wording import unit_count
+from ui.link.client_link import ClientLink
 from ui.widgets.controls import ElidedLabel, button, column, framed, icon_button, label, row
 
 _MOST_NAMES = 6
@@ -24,9 +28,20 @@ class UnitCard(QFrame):
 
     menu_requested = Signal(QPoint, str)
 
-    def __init__(self, context: Context) -> None:
+    def __init__(
+        self,
+        state: ConsoleState,
+        members: MemberCache,
+        commands: Commands,
+        link: ClientLink,
+        scheduler: RefreshScheduler,
+        menus: Menus,
+        overlay: MapOverlay,
+    ) -> None:
         super().__init__()
-        self._context = context
+        self._state, self._members, self._commands = state, members, commands
+        self._link, self._menus, self._overlay = link, menus, overlay
+        self._me = state.me
         self._shown: frozenset[str] = frozenset()
         self._acts: list[Callable[[], object]] = []
         self.setAccessibleName(self.tr("Selected units"))
@@ -36,9 +51,7 @@ class UnitCard(QFrame):
         self.title, self.about = ElidedLabel(kind="title"), ElidedLabel(kind="muted")
         self.fix, self.why = ElidedLabel(kind="muted"), label(wrap=True)
         self._more = icon_button("dots-horizontal", self.tr("More"), self._offer)
-        close = icon_button(
-            "close", self.tr("Deselect (Esc)"), lambda: context.state.select_units(())
-        )
+        close = icon_button("close", self.tr("Deselect (Esc)"), lambda: state.select_units(()))
         self.call = button(self.tr("Call"), lambda: self._start(True), "phone")
         self.message = button(self.tr("Message"), lambda: self._start(False), "message-text")
         self.action_buttons = [
@@ -53,9 +66,9 @@ class UnitCard(QFrame):
             line.setStretch(0, 1)
         self._in_group = framed(column(rule(), bottom, spacing=6))
         self.setLayout(inset(column(top, self._in_group, self.note, spacing=6), 14, 7, 6, 8))
-        context.overlay.keep(self)
-        context.overlay.dialog_changed.connect(self._show)
-        context.refreshed.connect(self._show)
+        overlay.keep(self)
+        overlay.dialog_changed.connect(self._show)
+        scheduler.refreshed.connect(self._show)
         self.hide()
 
     def _do(self, number: int) -> None:
@@ -63,24 +76,22 @@ class UnitCard(QFrame):
         self._acts[number]()
 
     def _show(self) -> None:
-        context = self._context
-        users = frozenset(user for user in context.state.selection if user in context.me.units)
+        users = frozenset(user for user in self._state.selection if user in self._me.units)
         if users != self._shown:
             self._shown = users
             self.note.hide()
         if users:
             if len(users) == 1:
-                self._show_one(context.me.units[min(users)])
+                self._show_one(self._me.units[min(users)])
             else:
                 self._show_many(users)
             self._show_actions()
             self._in_group.setVisible(bool(self.why.text()))
-        self.setVisible(bool(users) and context.overlay.dialog is None)
+        self.setVisible(bool(users) and self._overlay.dialog is None)
 
     def _show_one(self, unit: Unit) -> None:
-        context = self._context
-        partner = context.directory.partner_of(unit.id)
-        self.title.setText(context.directory.name_of(unit.id))
+        partner = self._state.directory.partner_of(unit.id)
+        self.title.setText(self._state.directory.name_of(unit.id))
         self.about.setText(
             wording.dotted(
                 partner and self.tr("Partner {}").format(partner),
@@ -91,26 +102,25 @@ class UnitCard(QFrame):
             )
         )
         self.fix.setText(self._fix_text(unit))
-        is_doubtful = context.directory.is_stale(unit) or unit.id in context.me.offline_units
+        is_doubtful = self._state.directory.is_stale(unit) or unit.id in self._me.offline_units
         theme.restyle(self.fix, tone="warning" if is_doubtful else "")
         verdict, why = self._verdict(unit.id)
         self.why.setText(f"{verdict}: {why}" if why else verdict)
 
     def _show_many(self, users: frozenset[str]) -> None:
-        context = self._context
-        first = sorted(users, key=context.directory.order_of)[:_MOST_NAMES]
-        names = ", ".join(map(context.directory.name_of, first))
+        first = sorted(users, key=self._state.directory.order_of)[:_MOST_NAMES]
+        names = ", ".join(map(self._state.directory.name_of, first))
         if more := len(users) - len(first):
             names = self.tr("{} and {:,} more").format(names, more)
         self.title.setText(self.tr("{} selected").format(unit_count(len(users))))
         self.about.clear()
         self.fix.setText(names)
         theme.restyle(self.fix, tone="")
-        group, inside = context.state.group, len(users & context.snapshot.members)
+        group, inside = self._state.group, len(users & self._members.snapshot.members)
         self.why.setText(self.tr("{:,} in {}").format(inside, group.name) if group else "")
 
     def _show_actions(self) -> None:
-        actions = by_hand_actions(self._context, self._shown, self.note.say)
+        actions = self._menus.by_hand_actions(self._shown, self.note.say)
         self._acts = [action.act for action in actions]
         for each, action in zip(self.action_buttons, actions, strict=False):
             each.setText(action.text)
@@ -119,16 +129,16 @@ class UnitCard(QFrame):
         for number, each in enumerate(self.action_buttons):
             each.setVisible(number < len(actions))
         for each in (self.call, self.message):
-            each.setEnabled(bool(self._context.state.callees))
+            each.setEnabled(bool(self._state.callees))
 
     def _fix_text(self, unit: Unit) -> str:
-        me, fix = self._context.me, unit.fix
+        me, fix = self._me, unit.fix
         offline = self.tr("Connection lost") if unit.id in me.offline_units else ""
         position = wording.fix_text(fix, me.now_s()) if fix else self.tr("No position")
         return wording.dotted(offline, position)
 
     def _verdict(self, user: str) -> tuple[str, str]:
-        state, snapshot = self._context.state, self._context.snapshot
+        state, snapshot = self._state, self._members.snapshot
         if (state.group is None and state.new_draft.criteria is None) or user == state.me.id:
             return "", ""
         status = snapshot.status_of(user)
@@ -149,9 +159,9 @@ class UnitCard(QFrame):
         return verdict.format(name), why
 
     def _start(self, is_call: bool) -> None:
-        commands, users = self._context.commands, self._context.state.callees
+        commands, users = self._commands, self._state.callees
         work = commands.call(users=users) if is_call else commands.message(users)
-        self._context.run(work, self.note.say)
+        self._link.run(work, self.note.say)
 
     def _offer(self) -> None:
         at = self._more.mapToGlobal(QPoint(0, self._more.height()))

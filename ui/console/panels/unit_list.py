@@ -1,23 +1,25 @@
 """Everyone who is signed in, with a filter."""
 
-from collections.abc import Callable
-
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QFrame, QLineEdit
 
 from ui import wording
-from ui.console.context import Context
 from ui.console.controls.basic import icon
 from ui.console.controls.list_view import Row, RowList
+from ui.console.map.controller import MapController
+from ui.console.model.state import ConsoleState
+from ui.console.refresh import RefreshScheduler
 from ui.console.wording import unit_glyph
 from ui.widgets.controls import column, label, row
 
 
 class UnitList(QFrame):
-    def __init__(self, context: Context, fill_of: Callable[[str], str]) -> None:
+    def __init__(
+        self, state: ConsoleState, scheduler: RefreshScheduler, map_controller: MapController
+    ) -> None:
         super().__init__()
-        self._context, self._fill_of = context, fill_of
+        self._state, self._map_controller, self._me = state, map_controller, state.me
         self._listed: tuple[int, str] | None = None
         self._revealed: frozenset[str] = frozenset()
         self._count = label(kind="badge")
@@ -34,22 +36,22 @@ class UnitList(QFrame):
         self.setLayout(column(head, self.rows, spacing=4))
         self.filter.textChanged.connect(self._show)
         self.filter.returnPressed.connect(self._select_found)
-        self.rows.picked.connect(context.state.select_units)
-        self.rows.opened.connect(context.show_unit)
-        context.refreshed.connect(self._show)
+        self.rows.picked.connect(state.select_units)
+        self.rows.opened.connect(map_controller.show_unit)
+        scheduler.refreshed.connect(self._show)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() == Qt.Key.Key_Down and self.filter.hasFocus():
             self.rows.setFocus()
         elif event.key() == Qt.Key.Key_Escape and self.filter.hasFocus():
             self.filter.clear()
-            self._context.map.setFocus()
+            self._map_controller.view.setFocus()
         else:
             super().keyPressEvent(event)
 
     def _show(self) -> None:
-        directory, text = self._context.directory, self.filter.text()
-        selection, keys = self._context.state.selection, self.rows.keys
+        directory, text = self._state.directory, self.filter.text()
+        selection, keys = self._state.selection, self.rows.keys
         if self._listed != (directory.version, text):
             self._listed, keys = (directory.version, text), directory.find(text)
         self.rows.show_rows(keys, selection)
@@ -68,11 +70,11 @@ class UnitList(QFrame):
     def _select_found(self) -> None:
         """The map takes the keyboard, so that Space then talks rather than types."""
         if self.filter.text().strip() and self.rows.keys:
-            self._context.state.select_units(self.rows.keys)
-            self._context.map.setFocus()
+            self._state.select_units(self.rows.keys)
+            self._map_controller.view.setFocus()
 
     def _row_of(self, user: str) -> Row:
-        me, directory = self._context.me, self._context.directory
+        me, directory = self._me, self._state.directory
         unit = me.units[user]
         partner, is_offline = directory.partner_of(user), user in me.offline_units
         is_stale = directory.is_stale(unit)
@@ -89,7 +91,7 @@ class UnitList(QFrame):
             directory.name_of(user),
             wording.dotted(partner, *unit.aliases[:1], roles, unit.status) or unit.organisation,
             unit_glyph(unit),
-            fill=self._fill_of(user),
+            fill=self._map_controller.fill_of(user),
             square=bool(partner),
             trailing=trailing,
             trailing_ink="warning" if is_stale or is_offline else "muted",

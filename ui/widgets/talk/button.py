@@ -7,10 +7,9 @@ from PySide6.QtGui import QFontMetrics, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QApplication, QSizePolicy
 
 from ui import theme
-from ui.link.client_link import ClientLink
 from ui.widgets.held_button import HeldButton
-from ui.widgets.talk.control import TalkState
-from ui.widgets.talk.inputs import is_typing
+from ui.widgets.talk.control import TalkControl, TalkState
+from ui.widgets.talk.inputs import TalkInputs, is_typing
 
 
 class _Look(NamedTuple):
@@ -36,9 +35,9 @@ _TALL_PX = 170
 
 
 class TalkButton(HeldButton):
-    def __init__(self, link: ClientLink, large: bool = False) -> None:
+    def __init__(self, talk: TalkControl, inputs: TalkInputs, large: bool = False) -> None:
         super().__init__()
-        self._link, self._talk, self._large = link, link.talk, large
+        self._talk, self._inputs, self._large = talk, inputs, large
         self.headline = self.detail = ""
         self._look = _LOOKS[TalkState.UNAVAILABLE]
         policy = QSizePolicy.Policy
@@ -109,7 +108,7 @@ class TalkButton(HeldButton):
             headline = self.tr("Press to talk") if call else self.tr("Press to call")
         else:
             headline = self.tr("Hold to talk") if call else self.tr("Hold to call")
-        keys = self._link.inputs.keys.values()
+        keys = self._inputs.keys.values()
         usable = [key.name for key in keys if key.is_spare or not is_typing()]
         return headline, f"{name} · {usable[0]}" if usable else name
 

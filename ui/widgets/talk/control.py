@@ -4,17 +4,15 @@ import enum
 import math
 import time
 from collections.abc import Awaitable, Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from mcclient import Burst, Call, CallType, FloorState, Refused, ServiceState, events
 from mcclient.audio.interface import DeviceState, SoundCardChanged, Tone
 from mcclient.runtime.ptt_socket import Action
+from ui.link.client_link import ClientLink
 from ui.widgets.talk.sample_clip import SampleClip
-
-if TYPE_CHECKING:
-    from ui.link.client_link import ClientLink
 
 FLOOR_PRIORITY = "floor_priority"
 """A setting. Below zero, the highest that the account allows."""
@@ -47,7 +45,7 @@ class TalkControl(QObject):
 
     changed = Signal()
 
-    def __init__(self, link: "ClientLink") -> None:
+    def __init__(self, link: ClientLink) -> None:
         super().__init__(link)
         self._link, self._me = link, link.me
         self.burst: Burst | None = None

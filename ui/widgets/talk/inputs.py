@@ -1,7 +1,7 @@
 """Everything but the button that can key a call: keys, pedals, mouse buttons and `mcctl talk`."""
 
 import contextlib
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from PySide6.QtCore import QEvent, QObject, Qt, QTimer, Signal
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QWindow
@@ -18,11 +18,10 @@ from PySide6.QtWidgets import (
 )
 
 from mcclient.runtime.ptt_socket import TalkListener
+from ui.link.client_link import ClientLink
+from ui.widgets.talk.control import TalkControl
 from ui.widgets.talk.key import KEY_SETTINGS, SPACE, TalkKey, saved_key
 from ui.widgets.talk.system_keys import IsDown, NoSystemKeys, system_keys
-
-if TYPE_CHECKING:
-    from ui.link.client_link import ClientLink
 
 _BOUNCE_MS = 25
 """A release counts only after this long. Remote desktops repeat keys without saying so."""
@@ -54,23 +53,23 @@ class _HeldKey(QObject):
         self._let_go = let_go
         self._key = SPACE
         # Not a filter on the whole app, which would hand Python objects that are half destroyed.
-        self._lookout = QTimer(self, interval=_MENU_POLL_MS)
-        self._lookout.timeout.connect(self._watch_menu)
+        self._menu_poller = QTimer(self, interval=_MENU_POLL_MS)
+        self._menu_poller.timeout.connect(self._watch_menu)
         let_go.timeout.connect(self.forget)
 
     def follow(self, key: TalkKey) -> None:
         self._key = key
-        self._lookout.start()
+        self._menu_poller.start()
 
     def forget(self) -> None:
-        self._lookout.stop()
+        self._menu_poller.stop()
 
     def _watch_menu(self) -> None:
         if (menu := QApplication.activePopupWidget()) and (handle := menu.windowHandle()):
             handle.installEventFilter(self)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if not (isinstance(event, QKeyEvent) and self._lookout.isActive()):
+        if not (isinstance(event, QKeyEvent) and self._menu_poller.isActive()):
             return False
         if not self._key.matches(TalkKey.of(event)):
             return False
@@ -86,9 +85,9 @@ class TalkInputs(QObject):
     _open: ClassVar[list["TalkInputs"]] = []
     """The window that was last in front comes last, and has the system-wide key."""
 
-    def __init__(self, link: "ClientLink") -> None:
+    def __init__(self, link: ClientLink, talk: TalkControl) -> None:
         super().__init__(link)
-        self._link, self._talk = link, link.talk
+        self._link, self._talk = link, talk
         self.keys: dict[str, TalkKey] = {}
         self.is_binding = False
         self._is_closed = False

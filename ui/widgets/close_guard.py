@@ -1,0 +1,36 @@
+"""Keeps a window from closing unawares on an alert that has not been sent."""
+
+from PySide6.QtCore import QEvent, QObject, QTimer
+
+from mcclient.audio.interface import Tone
+from ui.link.client_link import ClientLink
+from ui.widgets.alerting import Alerting
+
+_CLOSE_AGAIN_MS = 10_000
+
+
+class CloseGuard(QObject):
+    def __init__(self, link: ClientLink, alerting: Alerting) -> None:
+        super().__init__(link)
+        self._link, self._alerting = link, alerting
+        self._warned = QTimer(self, singleShot=True, interval=_CLOSE_AGAIN_MS)
+        # The later filter is asked first, so a close that is refused never reaches the link.
+        link.window.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() != QEvent.Type.Close:
+            return False
+        if all(alert.sent for alert in self._link.me.alerts.values()):
+            return False
+        if self._warned.isActive():
+            title = self.tr("Your emergency alert was not sent")
+            self._alerting.notify(title, self.tr("Get help another way."), urgent=True)
+            return False
+        self._warned.start()
+        self._link.play(Tone.DENIED)
+        text = self.tr(
+            "Your alert is not sent yet, and closing loses it. To give it up, close again."
+        )
+        self._link.tell(text, "emergency")
+        event.ignore()
+        return True
