@@ -7,7 +7,7 @@ import msgspec
 from mcclient import Call, Group, Message, Service, Unit
 from mcclient.alert import Alert
 from mcclient.cli.output import Record
-from mcclient.criteria import describe, parse
+from mcclient.criteria import describe, parse_received
 
 
 def plain(struct: msgspec.Struct | None) -> Any:
@@ -16,7 +16,7 @@ def plain(struct: msgspec.Struct | None) -> Any:
 
 
 def sentence(criteria: dict[str, Any] | None) -> str:
-    return describe(parse(criteria)) if criteria else ""
+    return describe(parse_received(criteria)) if criteria else ""
 
 
 def of_unit(unit: Unit) -> Record:

@@ -14,6 +14,7 @@ import aiohttp
 from msgspec.structs import replace
 
 from mcclient.protocol import sdp, transport
+from mcclient.protocol.features import OWN_FEATURES, Features, encode_for, shared_features
 from mcclient.protocol.media import SRTP_KEY_BYTES, PathKeys
 from mcclient.protocol.messages import codec
 from mcclient.protocol.messages.base import PROTOCOL_VERSION, Message, Request, Response
@@ -70,6 +71,7 @@ class Connection:
         self._queue: transport.FrameQueue | None = None
         self._drop: Callable[[], None] | None = None
         self._limit_bytes = _MAX_MESSAGE_BYTES
+        self._features: Features = frozenset()
         self._numbers = itertools.count(1)
         self._pending: dict[int, asyncio.Future[Response]] = {}
         self._task: asyncio.Task[None] | None = None
@@ -97,8 +99,8 @@ class Connection:
 
     def send(self, message: Message) -> None:
         """Dropped while there is no connection."""
-        if self._queue:
-            self._queue.put(codec.encode(message))
+        if self._queue and (frame := encode_for(message, self._features)):
+            self._queue.put(frame)
 
     def send_packet(self, packet: bytes) -> None:
         if self._queue:
@@ -111,11 +113,13 @@ class Connection:
         """Raises `Refused` for a refusal, and when no response can come."""
         number = request.request or self.number()
         try:
-            frame = codec.encode(replace(request, request=number))
+            frame = encode_for(replace(request, request=number), self._features)
         except (TypeError, ValueError, RecursionError) as error:
             raise Refused("bad_request", f"That cannot be sent: {error}") from None
         if self._queue is None:
             raise offline()
+        if frame is None:
+            raise Refused("unsupported", "The server is too old for that. It needs upgrading.")
         if len(frame) > self._limit_bytes:
             limit_mb = self._limit_bytes / 1e6
             raise Refused(
@@ -172,7 +176,8 @@ class Connection:
         queue = transport.FrameQueue(socket, self._drop)
         key = secrets.token_bytes(SRTP_KEY_BYTES)
         try:
-            queue.put(codec.encode(self._listener.hello(sdp.write(sdp.describe_path(key)))))
+            hello = self._listener.hello(sdp.write(sdp.describe_path(key)))
+            queue.put(codec.encode(replace(hello, features=OWN_FEATURES)))
             self._queue = queue
             async for frame in socket:
                 if frame.type is aiohttp.WSMsgType.BINARY:
@@ -202,6 +207,7 @@ class Connection:
                     raise _too_new()
                 answer = sdp.read(message.sdp_answer)
                 self._limit_bytes = message.message_limit_bytes
+                self._features = shared_features(message.features)
                 host = (socket.get_extra_info("peername") or (self._profile.host,))[0]
                 keys = PathKeys(answer.ssrc or 0, key, answer.path_key())
                 self._listener.welcomed(message, host, keys)

@@ -29,7 +29,7 @@ from mcclient.criteria.nodes import (
     outline,
     walk,
 )
-from mcclient.criteria.parsing import parse, to_json
+from mcclient.criteria.parsing import parse, parse_received, to_json
 from mcclient.criteria.patterns import matches_pattern
 from mcclient.criteria.population import Population
 from mcclient.criteria.unit import Fix, Unit
@@ -68,6 +68,7 @@ __all__ = [
     "named_users",
     "outline",
     "parse",
+    "parse_received",
     "to_json",
     "walk",
 ]

@@ -23,6 +23,7 @@ from mcclient.criteria.nodes import (
     Role,
     Speed,
     Status,
+    Unknown,
     User,
 )
 
@@ -177,6 +178,8 @@ class _Wording:
                 way = compass_point(from_deg + node.span_deg / 2, translate)
                 text = translate("Criteria", "heading {} ({:g}° to {:g}°)")
                 return text.format(way, from_deg, to_deg)
+            case Unknown(key):
+                return translate("Criteria", "meeting an unknown condition ({})").format(key)
 
     def _listed(self, phrases: Sequence[str], last_two: str) -> str:
         translate = self.translate

@@ -147,6 +147,8 @@ class Matcher:
                 return MotionCondition(node, wanted)
             case nodes.Label(name):
                 raise CriteriaError(f"label {name!r}: must be expanded before matching")
+            case nodes.Unknown(key):
+                raise CriteriaError(f"{key!r}: only a later version can tell who meets this")
 
     def _compile_nearest(self, node: nodes.Nearest, wanted: bool) -> Condition:
         among = node.among or nodes.All(())

@@ -142,6 +142,14 @@ class Label:
     name: str
 
 
+@dataclass(frozen=True)
+class Unknown:
+    """A later release's condition. It can be shown and sent back, but not judged."""
+
+    key: str
+    json: str
+
+
 Shape: TypeAlias = Circle | Area | Corridor
 Attribute: TypeAlias = Role | Organisation | Status | Alias
 Criteria: TypeAlias = (
@@ -157,6 +165,7 @@ Criteria: TypeAlias = (
     | Speed
     | Heading
     | Label
+    | Unknown
 )
 
 

@@ -1,5 +1,6 @@
 """Criteria to and from their JSON form, the same on the wire, in files and in the API."""
 
+import json
 import math
 from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
@@ -31,6 +32,7 @@ from mcclient.criteria.nodes import (
     Role,
     Speed,
     Status,
+    Unknown,
     User,
 )
 from mcclient.criteria.polygons import tangle
@@ -60,9 +62,18 @@ class EmptyAreaError(CriteriaError):
     """An area whose corners all lie on one line, or whose holes leave nothing."""
 
 
+class UnknownNodeError(CriteriaError):
+    """A condition that is no misspelling of a known one, and so may be a later release's."""
+
+
 def parse(obj: object) -> Criteria:
     """The tree that decoded JSON describes. Anything wrong with it raises CriteriaError."""
     return _Parser().node(obj, "", 1)
+
+
+def parse_received(obj: Mapping[str, object]) -> Criteria:
+    """For criteria that a server has accepted. A condition that we cannot read is `Unknown`."""
+    return _TolerantParser().node(obj, "", 1)
 
 
 def to_json(criteria: Criteria) -> dict[str, Any]:
@@ -108,6 +119,8 @@ def to_json(criteria: Criteria) -> dict[str, Any]:
             return {"heading": {"from_deg": from_deg, "to_deg": to_deg}}
         case Label(name):
             return {"label": name}
+        case Unknown():
+            return dict(json.loads(criteria.json))
 
 
 class _Parser:
@@ -230,8 +243,18 @@ class _Parser:
         return line
 
 
-def _refuse(place: str, cause: str) -> NoReturn:
-    raise CriteriaError(f"{place or 'criteria'}: {cause}")
+class _TolerantParser(_Parser):
+    def node(self, obj: object, place: str, depth: int) -> Criteria:
+        try:
+            return super().node(obj, place, depth)
+        except CriteriaError:
+            if not isinstance(obj, Mapping) or not obj:
+                raise
+            return Unknown(next(iter(obj))[:40], json.dumps(obj))
+
+
+def _refuse(place: str, cause: str, error: type[CriteriaError] = CriteriaError) -> NoReturn:
+    raise error(f"{place or 'criteria'}: {cause}")
 
 
 def _check_keys(obj: Mapping[Any, object], place: str, known: Collection[str]) -> None:
@@ -242,7 +265,8 @@ def _check_keys(obj: Mapping[Any, object], place: str, known: Collection[str]) -
             typed = key[:40].casefold()
             close = get_close_matches(_MEANT.get(typed, typed), known, n=1)
             hint = f"did you mean {close[0]!r}?" if close else f"use {', '.join(known)}"
-            _refuse(place, f"unknown key {key[:40]!r}; {hint}")
+            error = UnknownNodeError if known is KINDS and not close else CriteriaError
+            _refuse(place, f"unknown key {key[:40]!r}; {hint}", error)
 
 
 def _fields(

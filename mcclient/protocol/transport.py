@@ -54,6 +54,8 @@ class FrameQueue:
         self._is_closed = False
         self._limit_bytes: float = MAX_BACKLOG_BYTES
         self.backlog_bytes = 0
+        self.features: frozenset[str] = frozenset()
+        """Those of ours that the peer has listed in its greeting."""
 
     @contextlib.contextmanager
     def initial_sync(self) -> Iterator[None]:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from aiohttp import web
 
+from mcclient.protocol.features import OWN_FEATURES, shared_features
 from mcclient.protocol.messages import codec
 from mcclient.protocol.messages import partner as flows
 from mcclient.protocol.messages.session import Goodbye
@@ -89,7 +90,8 @@ class InboundLink:
         if self._link:
             self._link.close()
         self._link, self.token = link, secrets.token_urlsafe(32)
-        link.send(flows.PartnerWelcome(sdp_answer, self.token))
+        link.queue.features = shared_features(hello.features)
+        link.send(flows.PartnerWelcome(sdp_answer, self.token, OWN_FEATURES))
         side = PrimaryRole(self._controller, self._partner)
         link.open(OpenPath(side.link, keys), side.open, side.close)
         self._on_change()

@@ -6,8 +6,9 @@ from collections.abc import Callable
 
 from aiohttp import ClientWebSocketResponse, WSMsgType, web
 
+from mcclient.protocol.features import encode_for
 from mcclient.protocol.messages.base import Message
-from mcclient.protocol.messages.codec import Decoder, MalformedMessage, encode
+from mcclient.protocol.messages.codec import Decoder, MalformedMessage, UnsupportedMessage
 from mcclient.protocol.messages.session import Goodbye
 from mcclient.protocol.refusal import Refused, raise_if_refused
 from mcclient.protocol.transport import FrameQueue
@@ -37,7 +38,8 @@ class Link:
         self.queue = FrameQueue(socket, lambda: asyncio.get_running_loop().call_soon(self.close))
 
     def send(self, message: Message) -> None:
-        self.queue.put(encode(message))
+        if frame := encode_for(message, self.queue.features):
+            self.queue.put(frame)
 
     async def greeting(self) -> bytes | str:
         frame = await self._socket.receive(GREETING_S)
@@ -45,9 +47,13 @@ class Link:
             raise ConnectionError("the link closed")
         return str(frame.data)
 
-    def decode(self, frame: bytes | str) -> Message:
+    def decode(self, frame: bytes | str) -> Message | None:
+        """None for a later release's message that means nothing to us."""
         try:
             message = self._decoder.decode(frame)
+        except UnsupportedMessage as error:
+            log.debug("Skipped a message, perhaps of a newer server: %s", error)
+            return None
         except MalformedMessage as error:
             raise Refused("bad_request", f"A message could not be read: {error}") from None
         if isinstance(message, Goodbye):
@@ -89,12 +95,8 @@ class Link:
             if frame.type is WSMsgType.BINARY:
                 self._pump.send_media([Tunnelled(name, bytes(frame.data))])
             elif frame.type is WSMsgType.TEXT:
-                try:
-                    message = self.decode(frame.data)
-                except Refused:
-                    if self._decoder.is_unknown(frame.data):
-                        continue
-                    raise
+                if (message := self.decode(frame.data)) is None:
+                    continue
                 self._pump.note_received(name, message)
                 self._pump.run(apply, message)
                 if offences:

@@ -11,6 +11,7 @@ from aiohttp import web
 from msgspec import Raw
 
 from mcclient.criteria.identifiers import system_of
+from mcclient.protocol.features import Frames
 from mcclient.protocol.messages.codec import encode
 from mcclient.protocol.messages.partner import PARTNER_PATH, Relay
 from mcclient.protocol.messages.services import Cause
@@ -135,10 +136,11 @@ class PartnerLinks:
         directory.partner_problems = problems
         self._pump.run(self._context.out.broadcast, directory.signed_in(), PartnersNotify(problems))
 
-    def _send_abroad(self, recipients: list[str], frame: bytes) -> None:
+    def _send_abroad(self, recipients: list[str], frames: Frames) -> None:
         by_system: defaultdict[str, list[str]] = defaultdict(list)
         for recipient in recipients:
             by_system[system_of(recipient)].append(recipient)
         for system, users in by_system.items():
-            if outlet := self._pump.outlets.get(link_to_partner(system)):
+            outlet = self._pump.outlets.get(link_to_partner(system))
+            if outlet and (frame := frames[outlet.features]):
                 outlet.put(encode(Relay(tuple(users), Raw(frame))))

@@ -11,6 +11,7 @@ from collections.abc import Callable
 import aiohttp
 
 from mcclient.protocol import sdp, transport
+from mcclient.protocol.features import OWN_FEATURES, shared_features
 from mcclient.protocol.media import SRTP_KEY_BYTES, PathKeys
 from mcclient.protocol.messages import partner as flows
 from mcclient.protocol.messages.base import PROTOCOL_VERSION
@@ -100,10 +101,12 @@ class OutboundLink:
             host = (socket.get_extra_info("peername") or (self._card.host,))[0]
             link.decode(await link.greeting())
             key = secrets.token_bytes(SRTP_KEY_BYTES)
-            link.send(flows.PartnerHello(PROTOCOL_VERSION, sdp.write(sdp.describe_path(key))))
+            offer = sdp.write(sdp.describe_path(key))
+            link.send(flows.PartnerHello(PROTOCOL_VERSION, offer, OWN_FEATURES))
             welcome = link.decode(await link.greeting())
             if not isinstance(welcome, flows.PartnerWelcome):
                 raise Refused("bad_request", "Its greeting made no sense.")
+            link.queue.features = shared_features(welcome.features)
             answer, side = sdp.read(welcome.sdp_answer), self._side
             keys = PathKeys(answer.ssrc or 0, key, answer.path_key())
             path = OpenPath(side.link, keys, (host, self._card.port))

@@ -6,8 +6,8 @@ from collections.abc import AsyncIterator
 
 from aiohttp import WSMsgType, web
 
+from mcclient.protocol.features import encode_for
 from mcclient.protocol.messages.base import Message
-from mcclient.protocol.messages.codec import encode
 from mcclient.protocol.messages.session import Goodbye
 from mcclient.protocol.refusal import Refusal
 from server_stub.rules.base.token_bucket import TokenBucket
@@ -78,7 +78,8 @@ class Connection:
         return False
 
     def send(self, message: Message) -> None:
-        self.queue.put(encode(message))
+        if frame := encode_for(message, self.queue.features):
+            self.queue.put(frame)
 
     def check_pulse(self, now_s: float) -> None:
         silent_s = now_s - self._heard_s

@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator
 from aiohttp import web
 from msgspec.structs import replace
 
+from mcclient.protocol.features import shared_features
 from mcclient.protocol.media import PathKeys
 from mcclient.protocol.messages import codec, services
 from mcclient.protocol.messages.alerts import AlertRequest
@@ -118,8 +119,7 @@ class Connections:
             try:
                 message = codec.FROM_CLIENT.decode(frame)
             except codec.MalformedMessage as error:
-                refusal = Refusal("bad_request", f"The server cannot read that request: {error}")
-                self._pump.send(user, Result(request=error.request, refusal=refusal))
+                self._pump.send(user, Result(request=error.request, refusal=error.refusal))
             else:
                 self._pump.note_received(user, message)
                 if isinstance(message, Goodbye):
@@ -167,6 +167,7 @@ class Connections:
             earlier.dismiss(_REPLACED)
         pump.flush()
         self.links[user], pump.outlets[user] = link, link.queue
+        link.queue.features = shared_features(hello.features)
         pump.note_received(user, hello)
         with link.queue.initial_sync():
             if not pump.run(self._greet, link, hello, keys, sdp_answer):

@@ -4,6 +4,7 @@ import itertools
 import secrets
 
 from mcclient.protocol import sdp
+from mcclient.protocol.features import OWN_FEATURES
 from mcclient.protocol.media import SRTP_KEY_BYTES, PathKeys
 from mcclient.protocol.messages.base import PROTOCOL_VERSION
 from mcclient.protocol.messages.session import Preconfigured, Welcome
@@ -46,4 +47,5 @@ def welcome(settings: Settings, account: Account, sdp_answer: str, now_s: float)
         file_limit_bytes=round(settings.limits.file_mb * 1e6),
         message_limit_bytes=round(settings.limits.message_mb * 1e6),
         policy=settings.policy if Right.LOCATE in account.rights else None,
+        features=OWN_FEATURES,
     )

@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable, Sequence
 from typing import ParamSpec
 
+from mcclient.protocol.features import Frames
 from mcclient.protocol.messages.base import Message
-from mcclient.protocol.messages.codec import encode
 from mcclient.protocol.messages.session import Notice
 from mcclient.protocol.transport import FrameQueue
 from server_stub.media.interface import Command
@@ -40,7 +40,7 @@ class Runner:
         self.outlets: dict[str, FrameQueue] = {}
         """By user, or by the name of a partner link."""
         self.send_media: Callable[[Sequence[Command]], None] = lambda commands: None
-        self.send_abroad: Callable[[list[str], bytes], None] = lambda users, frame: None
+        self.send_abroad: Callable[[list[str], Frames], None] = lambda users, frames: None
         """Gets the recipients who have no outlet here."""
         self.messages_received = 0
         self.messages_sent = 0
@@ -150,12 +150,13 @@ class Runner:
     def _deliver(self, recipients: tuple[str, ...], message: Message) -> None:
         if self._trace:  # First, so that whoever has the message finds it in the trace.
             self._trace.note("out", recipients, message)
-        frame, elsewhere = encode(message), []
+        frames, elsewhere = Frames(message), []
         for recipient in recipients:
             if outlet := self.outlets.get(recipient):
-                outlet.put(frame)
+                if frame := frames[outlet.features]:
+                    outlet.put(frame)
             else:
                 elsewhere.append(recipient)
         if elsewhere:
-            self.send_abroad(elsewhere, frame)
+            self.send_abroad(elsewhere, frames)
         self.messages_sent += len(recipients)

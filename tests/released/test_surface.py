@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from mcclient.cli.command import VERBS
+from mcclient.cli.command import COMMANDS
 from mcclient.cli.main import main as mcctl
 from server_stub.cli.main import main as mcserver
 from tests.released import surface
@@ -89,7 +89,7 @@ async def test_members(system, tmp_path):
 
 def test_commands():
     commands = {"mcctl": mcctl, "mcserver": mcserver, "mcclient": app, "mcclient demo": demo}
-    commands |= {f"typed {name}": each for name, each in VERBS.items()}
+    commands |= {f"typed {name}": each for name, each in COMMANDS.items()}
     found = {}
     for name, command in commands.items():
         found |= surface.command_line(command, name)

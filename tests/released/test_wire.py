@@ -4,8 +4,11 @@ import json
 
 import msgspec
 import pytest
+from msgspec import inspect
 
 from mcclient.criteria import parse, to_json
+from mcclient.criteria.parsing import KINDS
+from mcclient.protocol.features import STAND_INS
 from mcclient.protocol.messages import codec, partner
 from mcclient.protocol.messages.data import StoredMessage
 from mcclient.protocol.messages.session import EntryKind
@@ -80,3 +83,29 @@ def test_criteria():
 def test_stored_records():
     for example in pinned("records.jsonl"):
         assert_round_trip(example, msgspec.json.Decoder(RECORDS[example["table"]]).decode)
+
+
+def _parts(kind):
+    """Every field and type that can appear in a value of this type."""
+    if isinstance(kind, inspect.Type | inspect.Field):
+        yield kind
+        kind = msgspec.structs.astuple(kind)
+    if isinstance(kind, tuple):
+        for each in kind:
+            yield from _parts(each)
+
+
+def test_each_addition_to_the_wire_has_a_stand_in():
+    """A released peer drops a whole message, or its link, over one value that it does not know."""
+    tags = {each["json"]["type"] for each in pinned("messages.jsonl")}
+    names = pinned("names.json") | {"EntryKind": {"values": pinned("entry_kinds.json")}}
+    nodes = {key for each in pinned("criteria.jsonl") for key in each}
+    for message in {each for decoder in DECODERS.values() for each in decoder.types}:
+        is_new = codec.type_name(message) not in tags
+        for part in _parts(inspect.type_info(message)):
+            match part:
+                case inspect.EnumType(cls=enum) if enum.__name__ in names:
+                    is_new |= set(enum) != set(names[enum.__name__]["values"].values())
+                case inspect.Field(name="criteria" | "labels" | "policy"):
+                    is_new |= set(KINDS) != nodes
+        assert message in STAND_INS or not is_new, message

@@ -15,6 +15,7 @@ Sdp = Annotated[str, Meta(max_length=8000)]
 Priority = Annotated[int, Meta(ge=0, le=255)]
 Number = Annotated[int, Meta(ge=0, le=2**53)]
 Ids = Annotated[tuple[Id, ...], Meta(max_length=50_000)]
+FeatureNames = Annotated[tuple[Name, ...], Meta(max_length=1000)]
 CriteriaJson = dict[str, Any]
 
 

@@ -1,6 +1,5 @@
 """Messages to and from JSON: the one place where they are validated."""
 
-import contextlib
 import functools
 import operator
 from typing import Any
@@ -8,8 +7,10 @@ from typing import Any
 import msgspec
 
 from mcclient.protocol.messages import alerts, calls, data, services, session
-from mcclient.protocol.messages.base import Message, Number, Result
+from mcclient.protocol.messages.base import Message, Number, Request, Result
 from mcclient.protocol.messages.services import Flows, Kind
+from mcclient.protocol.messages.unknown_values import with_known_values
+from mcclient.protocol.refusal import Refusal
 
 FLOWS: dict[Kind, Flows] = {Kind.CALL: calls.FLOWS, Kind.ALERT: alerts.FLOWS, Kind.DATA: data.FLOWS}
 
@@ -32,6 +33,18 @@ class MalformedMessage(ValueError):
         super().__init__(cause)
         self.request = request
 
+    @property
+    def refusal(self) -> Refusal:
+        return Refusal("bad_request", f"The server cannot read that request: {self}")
+
+
+class UnsupportedMessage(MalformedMessage):
+    """Its type, or a value that it depends on, may be of a later release."""
+
+    @property
+    def refusal(self) -> Refusal:
+        return Refusal("unsupported", f"The server is too old for that request: {self}")
+
 
 class _Envelope(msgspec.Struct):
     request: Number = 0
@@ -48,6 +61,7 @@ class _Typed(msgspec.Struct):
 class Decoder:
     def __init__(self, types: list[type[Message]], max_values: int | None = None) -> None:
         self.types = types
+        self._by_name = {type_name(each): each for each in types}
         self._max_values = max_values
         union: Any = functools.reduce(operator.or_, types)
         self._decoder: msgspec.json.Decoder[Message] = msgspec.json.Decoder(union)
@@ -56,20 +70,32 @@ class Decoder:
         try:
             if (most := self._max_values) and len(frame) > most and _count_values(frame) > most:
                 raise msgspec.ValidationError(f"it holds more than {most:,} values")
-            return self._decoder.decode(frame)
+            try:
+                return self._decoder.decode(frame)
+            except msgspec.ValidationError as error:
+                return self._decode_newer(frame, error)
         except (msgspec.MsgspecError, RecursionError, UnicodeError) as error:
-            request = 0
-            with contextlib.suppress(msgspec.MsgspecError, RecursionError, UnicodeError):
-                request = msgspec.json.decode(frame, type=_Envelope).request
             cause = "it is nested too deeply" if isinstance(error, RecursionError) else str(error)
-            raise MalformedMessage(cause[:300], request) from None
+            raise MalformedMessage(cause[:300], _request_number(frame)) from None
 
-    def is_unknown(self, frame: bytes | str) -> bool:
-        """Whether this is a message of some other type, perhaps of a later release."""
-        try:
-            return msgspec.json.decode(frame, type=_Typed).type not in map(type_name, self.types)
-        except (msgspec.MsgspecError, RecursionError, UnicodeError):
-            return False
+    def _decode_newer(self, frame: bytes | str | msgspec.Raw, error: Exception) -> Message:
+        """Raises `error` again unless it is one that a later release could cause."""
+        known = self._by_name.get(msgspec.json.decode(frame, type=_Typed).type)
+        if known and not str(error).startswith("Invalid enum value"):
+            raise error
+        # A request is carried out as it was meant, or not at all.
+        if known and not issubclass(known, Request):
+            document = with_known_values(msgspec.json.decode(frame), known)
+            if document is not None:
+                return self._decoder.decode(encode(document))
+        raise UnsupportedMessage(str(error)[:300], _request_number(frame))
+
+
+def _request_number(frame: bytes | str | msgspec.Raw) -> int:
+    try:
+        return msgspec.json.decode(frame, type=_Envelope).request
+    except (msgspec.MsgspecError, RecursionError, UnicodeError):
+        return 0
 
 
 def _count_values(frame: bytes | str | msgspec.Raw) -> int:

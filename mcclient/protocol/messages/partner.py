@@ -12,6 +12,7 @@ from mcclient.protocol.media import CallType
 from mcclient.protocol.messages.base import (
     CriteriaJson,
     Element,
+    FeatureNames,
     Id,
     Ids,
     Message,
@@ -36,12 +37,14 @@ class PartnerChallenge(Message, frozen=True, tag="partner-challenge"):
 class PartnerHello(Message, frozen=True, tag="partner-hello"):
     version: int
     sdp_offer: Sdp
+    features: FeatureNames = ()
 
 
 class PartnerWelcome(Message, frozen=True, tag="partner-welcome"):
     sdp_answer: Sdp
     token: Name
     """For fetching and sending its users' files, while this link lasts."""
+    features: FeatureNames = ()
 
 
 class OfferedService(Element, frozen=True):
@@ -55,7 +58,7 @@ class PartnerGroupRequest(Message, frozen=True, tag="partner-group-request"):
     group_id: Id
     number: Number
     initiator: Id
-    services: Annotated[tuple[OfferedService, ...], Meta(max_length=len(Kind))]
+    services: Annotated[tuple[OfferedService, ...], Meta(max_length=16)]
     participants: Ids = ()
     criteria: CriteriaJson | None = None
     moved: bool = False

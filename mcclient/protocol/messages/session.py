@@ -9,6 +9,7 @@ from mcclient.criteria.unit import Fix, Unit
 from mcclient.protocol.messages.base import (
     CriteriaJson,
     Element,
+    FeatureNames,
     Id,
     Message,
     Name,
@@ -38,6 +39,7 @@ class Hello(Message, frozen=True, tag="hello"):
     aliases: Annotated[tuple[Name, ...], Meta(max_length=MAX_ALIASES)] = ()
     status: Name = ""
     held: Annotated[tuple[ActiveService, ...], Meta(max_length=10_000)] = ()
+    features: FeatureNames = ()
 
 
 class Preconfigured(Element, frozen=True):
@@ -58,6 +60,7 @@ class Welcome(Message, frozen=True, tag="welcome"):
     file_limit_bytes: int
     message_limit_bytes: int
     policy: CriteriaJson | None = None
+    features: FeatureNames = ()
 
 
 class SignInComplete(Message, frozen=True, tag="sign-in-complete"):
@@ -151,6 +154,15 @@ class EntryKind(enum.StrEnum):
     BURST = "burst"
     MESSAGE = "message"
     ACKNOWLEDGE = "acknowledge"
+
+    @classmethod
+    def _missing_(cls, value: object) -> "EntryKind | None":
+        """A later release's kind is only shown, so it can keep its name."""
+        if not isinstance(value, str):
+            return None
+        kind = str.__new__(cls, value)
+        kind._name_, kind._value_ = value.upper(), value
+        return kind
 
 
 class TimelineEntry(Element, frozen=True):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from mcclient.criteria import Criteria, CriteriaError, expand, labels_used, parse, to_json
+from mcclient.criteria.parsing import UnknownNodeError
 from mcclient.protocol.messages.base import CriteriaJson
 from mcclient.protocol.messages.session import LabelsNotify
 from mcclient.protocol.refusal import Refused
@@ -15,6 +16,8 @@ def bad_criteria(cause: CriteriaError | str) -> Refused:
 def parse_criteria(criteria: CriteriaJson) -> Criteria:
     try:
         return parse(criteria)
+    except UnknownNodeError as error:
+        raise Refused("unsupported", f"The server does not know these criteria: {error}") from None
     except CriteriaError as error:
         raise bad_criteria(error) from None
 

@@ -153,7 +153,8 @@ class PartnerRole:
             except Refused as refused:
                 refusals.append(refused)
         if len(refusals) == len(request.services):
-            raise refusals[0] if refusals else Refused("bad_request", "The group has no service.")
+            unknown = Refused("unsupported", "It knows none of the group's services.")
+            raise refusals[0] if refusals else unknown
         return refusals[0].refusal if refusals else None
 
     def _follow(self, request: flows.PartnerGroupRequest) -> RemoteGroup:

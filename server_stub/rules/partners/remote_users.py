@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from mcclient.criteria import Unit
 from mcclient.criteria.identifiers import system_of
 from mcclient.protocol.messages import codec
+from mcclient.protocol.messages.base import Result
 from mcclient.protocol.messages.partner import PartnerUser, Relay
 from mcclient.protocol.messages.services import Answer, GroupRequest
 from mcclient.protocol.messages.session import UnitsNotify
@@ -73,7 +74,12 @@ class RemoteUsers:
             service.group.save_soon()
 
     def act(self, relay: Relay) -> None:
-        request = codec.FROM_CLIENT.decode(relay.message)
+        try:
+            request = codec.FROM_CLIENT.decode(relay.message)
+        except codec.UnsupportedMessage as error:
+            refusal = Result(request=error.request, refusal=error.refusal)
+            self._context.out.broadcast(self._present.intersection(relay.users), refusal)
+            return
         if not isinstance(request, GroupRequest):
             raise Refused("bad_request", f"A {codec.type_name(request)} cannot be relayed.")
         self.require_theirs([request.user])

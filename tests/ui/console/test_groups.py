@@ -3,12 +3,14 @@
 import secrets
 
 from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QLabel
 
 from mcclient import CallType, ServiceState
 from mcclient.internal import sound_of
 from tests.rig import qt
 from tests.rig.fakecard import FakeDevice
 from tests.rig.field import Cab, Ear
+from tests.rig.newer_server import newer_server
 from tests.rig.system import circle, north, tone
 from tests.ui.console.driver import CTRL, Key, crew, row_of
 from ui.map.units import Mark
@@ -189,3 +191,19 @@ async def test_an_incoming_call_comes_into_hand_and_survives_a_server_restart(sy
     assert (await console.talk()).group_id == call.group_id
     await qt.until(lambda: call.stats.packets_received)
     await console.sees(unit)
+
+
+async def test_a_group_with_criteria_of_a_later_release_is_shown(system, open_console):
+    boss = await system.connect("boss", dispatcher=True)
+    await boss.save_label("Crews", {"role": "fire"})
+    call = await boss.start_call(criteria={"all": [circle(500), {"role": "fire"}]})
+    later = {'{"role":"fire"}': '{"group":"main"}'}
+    async with newer_server(system, "dispatch", later, dispatcher=True):
+        console = await open_console(system)
+        await qt.until(lambda: call.group_id in console.me.groups)
+        await console.click_row(console.window.group_list.rows, call.group_id)
+        shown = console.window.findChildren
+        await qt.until(
+            lambda: any("unknown condition (group)" in each.text() for each in shown(QLabel))
+        )
+        await system.sign_out(console.me)

@@ -10,7 +10,7 @@ from mcclient.criteria import (
     Population,
     Unit,
     expand,
-    parse,
+    parse_received,
 )
 from mcclient.criteria.identifiers import short_name, system_of
 from ui.console.model.preview import Preview
@@ -47,7 +47,9 @@ class Directory:
 
     def take_labels(self) -> None:
         saved = self._me.labels.items()
-        self.labels = {name.casefold(): parse(criteria) for name, criteria in saved if criteria}
+        self.labels = {
+            name.casefold(): parse_received(criteria) for name, criteria in saved if criteria
+        }
 
     def take_units(self, changed: Iterable[Unit], gone: Iterable[str]) -> None:
         for user in gone:
@@ -97,7 +99,7 @@ class Directory:
     def preview(self, criteria: Criteria, initiator: str) -> Preview:
         """With the server's policy. Raises `CriteriaError` for a label that is missing."""
         stated = self._me.server and self._me.server.policy
-        policy = expand(parse(stated), self.labels) if stated else None
+        policy = expand(parse_received(stated), self.labels) if stated else None
         criteria = expand(criteria, self.labels)
         return Preview(criteria, policy, self._own, self._partners, initiator, self.stale_after_s)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mcclient import CallType
-from mcclient.criteria import Criteria, CriteriaError, expand, parse, to_json
+from mcclient.criteria import Criteria, CriteriaError, expand, parse_received, to_json
 from ui.console.model.editable_criteria import EditableCriteria, has_places
 
 
@@ -57,14 +57,14 @@ class Draft:
     def note_sent(self) -> None:
         """So that the server's echo of this edit is not taken for someone else's."""
         if criteria := self.criteria:
-            self._sent = parse(to_json(criteria)), self.edited
+            self._sent = parse_received(to_json(criteria)), self.edited
 
     def follow(
         self, criteria: dict[str, Any] | None, revision: int, labels: Mapping[str, Criteria]
     ) -> None:
         """Take note of what is on the air. An unfinished edit is kept."""
         if criteria is not self._json:
-            live = parse(criteria) if criteria else None
+            live = parse_received(criteria) if criteria else None
             self._json = criteria
             if self._sent and live == self._sent[0]:
                 self.live, self.base = self._sent
