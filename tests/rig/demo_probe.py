@@ -55,7 +55,7 @@ def _view():
         "on_map": len(view.units.world),
         "systems": sorted({user.rpartition("@")[2] for user in me.units}),
         "incident": on_screen(view, *view.camera.pixel(*INCIDENT)),
-        "handles": {each.grip.name: on_screen(view, *each.at) for each in view.editor.handles()},
+        "handles": {each.kind.name: on_screen(view, *each.at) for each in view.editor.handles()},
         "buttons": {
             each.accessibleName() or each.text(): on_screen(each, *each.rect().center().toTuple())
             for each in console.findChildren(QAbstractButton)

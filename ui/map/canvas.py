@@ -16,7 +16,7 @@ from ui.map.basemap.sources import TileSource, bundled
 from ui.map.camera import Bounds, Camera, bounds_of, to_degrees
 from ui.map.editor.drawing import Drawing
 from ui.map.editor.editor import Editor
-from ui.map.editor.outlines import figure_of
+from ui.map.editor.outlines import outline_of
 from ui.map.layers import overlays
 from ui.map.layers.areas import AreaPainter, GroupArea
 from ui.map.layers.overlays import Pin
@@ -129,10 +129,10 @@ class Canvas(QWidget):
         self, criteria: Criteria, initiator: str | None = None, animate: bool = True
     ) -> bool:
         """Bring the places in some criteria into view. False if there are none."""
-        figures = (
-            figure_of(place, self.units, initiator) for place, _ in Drawing.of(criteria).places
+        outlines = (
+            outline_of(place, self.units, initiator) for place, _ in Drawing.of(criteria).places
         )
-        boxes = [np.reshape(figure.ground.bounds, (2, 2)) for figure in figures if figure]
+        boxes = [np.reshape(outline.geometry.bounds, (2, 2)) for outline in outlines if outline]
         if boxes:
             diagonals = np.concatenate([np.linspace(near, far, 5) for near, far in boxes])
             self.fit(bounds_of(to_degrees(diagonals)), animate)
@@ -171,7 +171,7 @@ class Canvas(QWidget):
             for pin in pins:
                 for box in overlays.pin_boxes(camera, ratio, pin):
                     areas.taken.take(box)
-            areas.paint_ground(self._groups, self.editor)
+            areas.paint_areas(self._groups, self.editor)
             self._unit_layer.paint(
                 painter, camera, ratio, self.now_s(), self.editor.hue, areas.taken
             )

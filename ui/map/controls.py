@@ -23,7 +23,7 @@ def _still_icon(glyph: str, _theme_name: str, ratio: float) -> QIcon:
     return still
 
 
-class Strip(QFrame):
+class ButtonBar(QFrame):
     """A floating row or column of icon buttons."""
 
     def __init__(self, parent: QWidget, vertical: bool = False) -> None:
@@ -75,7 +75,7 @@ class Strip(QFrame):
         self._row.addSpacing(3)
 
 
-class ToolBar(Strip):
+class ToolBar(ButtonBar):
     """The editor's tools. Their keys work while the map, or a button on it, has the focus."""
 
     def __init__(self, editor: Editor, view: QWidget) -> None:
@@ -132,7 +132,7 @@ class ToolBar(Strip):
         self.buttons["redo"].setEnabled(editor.can_redo)
 
     def hint(self) -> str:
-        """How to use the tool in hand."""
+        """How to use the selected tool."""
         editor = self._editor
         if editor.sketch and editor.by_keys:
             return self.tr("Arrow keys move the map, and Enter adds a corner. Twice finishes.")

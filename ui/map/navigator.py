@@ -1,4 +1,4 @@
-"""Moves the camera: at once under the hand, and in a short glide otherwise."""
+"""Moves the camera: at once under the pointer, and in a short glide otherwise."""
 
 import math
 import time

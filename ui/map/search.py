@@ -15,7 +15,7 @@ from shapely.geometry.base import BaseGeometry
 from mcclient.criteria import Unit
 from mcclient.criteria.identifiers import short_name
 from ui.coordinates import format_position, parse_position
-from ui.map.basemap.features import Name, read_tile
+from ui.map.basemap.features import PlaceName, read_tile
 from ui.map.basemap.schemes import STREET_KINDS
 from ui.map.basemap.sources import BaseMapError, TileSource
 from ui.map.basemap.world import world
@@ -156,7 +156,7 @@ def _tile_at(source: TileSource, lat: float, lon: float) -> tuple[int, int, int]
     return zoom, x % (1 << zoom), min(y, (1 << zoom) - 1)
 
 
-def _names_in(source: TileSource, zoom: int, x: int, y: int) -> list[Name]:
+def _names_in(source: TileSource, zoom: int, x: int, y: int) -> list[PlaceName]:
     # A search must not fetch tiles that nobody is looking at.
     if not source.vector or source.remote:
         return []
@@ -167,14 +167,16 @@ def _names_in(source: TileSource, zoom: int, x: int, y: int) -> list[Name]:
     return tile.names if tile else []
 
 
-def _shape(name: Name) -> BaseGeometry:
+def _shape(name: PlaceName) -> BaseGeometry:
     return (
         shapely.LineString(name.points) if len(name.points) > 1 else shapely.Point(name.points[0])
     )
 
 
 @lru_cache(maxsize=32)
-def _shapes(source: TileSource, zoom: int, x: int, y: int) -> tuple[list[Name], list[BaseGeometry]]:
+def _shapes(
+    source: TileSource, zoom: int, x: int, y: int
+) -> tuple[list[PlaceName], list[BaseGeometry]]:
     names = _names_in(source, zoom, x, y)
     return names, [_shape(name) for name in names]
 

@@ -22,9 +22,9 @@ from ui.map.basemap.opening import open_base_map
 from ui.map.basemap.sources import BaseMapError
 from ui.map.camera import bounds_of, to_degrees
 from ui.map.canvas import Canvas
-from ui.map.controls import Strip, ToolBar
+from ui.map.controls import ButtonBar, ToolBar
 from ui.map.editor.editor import Tool
-from ui.map.editor.handles import Grip, Pixel
+from ui.map.editor.handles import HandleKind, Pixel
 from ui.map.layers.overlays import PIN_HEIGHT_PX, Pin
 from ui.map.search import place_of
 from ui.map.search_box import SearchBox
@@ -44,7 +44,7 @@ _ARROWS = {
 _ZOOM_KEYS = {Qt.Key.Key_Plus: 1, Qt.Key.Key_Equal: 1, Qt.Key.Key_Minus: -1}
 
 
-class _Hand(Enum):
+class _DragState(Enum):
     UP = auto()
     PRESSED = auto()
     PANNING = auto()
@@ -71,7 +71,7 @@ class MapView(Canvas):
         self.setMouseTracking(True)
         self.setAcceptDrops(True)
         self.grabGesture(Qt.GestureType.PinchGesture)
-        self._hand = _Hand.UP
+        self._drag = _DragState.UP
         self._button = Qt.MouseButton.NoButton
         self._last: Pixel = (0, 0)
         self._pressed_unit: str | None = None
@@ -81,7 +81,7 @@ class MapView(Canvas):
         self.search_box = SearchBox(self) if editable else None
         self.base_map_menu = BaseMapMenu(self)
         self.base_map_menu.chosen.connect(self._choose_base_map)
-        self.zoom_bar = bar = Strip(self, vertical=True)
+        self.zoom_bar = bar = ButtonBar(self, vertical=True)
         bar.add("in", "plus", self.tr("Zoom in"), partial(self._navigator.zoom_by, 1), "+")
         bar.add("out", "minus", self.tr("Zoom out"), partial(self._navigator.zoom_by, -1), "-")
         bar.add("all", "fit-to-screen-outline", self.tr("Show all units"), self.show_units, "Home")
@@ -119,7 +119,7 @@ class MapView(Canvas):
         menu.popup(button.mapToGlobal(QPoint(-size.width() - 8, button.height() - size.height())))
 
     def _hint(self) -> str:
-        # The console opens with a tool in hand, whose hint must not hide why the map is blank.
+        # The console opens with a tool selected, whose hint must not hide why the map is blank.
         hints = [self.tool_bar.hint() if self.tool_bar else ""]
         coverage, camera = self.base_map.coverage, self.camera
         box = (*camera.world(0, 0), *camera.world(camera.width, camera.height))
@@ -149,27 +149,27 @@ class MapView(Canvas):
             self.search_box.setGeometry(left, top, width, tools.height())
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        if self._hand is _Hand.UP or event.buttons() == event.button():
-            self._hand, self._button = _Hand.PRESSED, event.button()
+        if self._drag is _DragState.UP or event.buttons() == event.button():
+            self._drag, self._button = _DragState.PRESSED, event.button()
             self._last = _pixel(event.position())
             self._adding = bool(event.modifiers() & _ADDING)
             self._pressed_unit = self._unit_layer.unit_at(self.camera, *self._last)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         at = _pixel(event.position())
-        if self._hand is _Hand.PRESSED:
+        if self._drag is _DragState.PRESSED:
             if math.dist(at, self._last) < _DRAG_FROM_PX:
                 return
             left = self._button == Qt.MouseButton.LeftButton
             editing = (
                 left and self.tool_bar and self.editor.begin_drag(self._last, self._pressed_unit)
             )
-            self._hand = _Hand.EDITING if editing else _Hand.PANNING
+            self._drag = _DragState.EDITING if editing else _DragState.PANNING
             self._hover(None)
-        if self._hand is _Hand.PANNING:
+        if self._drag is _DragState.PANNING:
             self._navigator.pan(at[0] - self._last[0], at[1] - self._last[1])
             self.panned_by_hand.emit()
-        elif self._hand is _Hand.EDITING:
+        elif self._drag is _DragState.EDITING:
             self.editor.drag(at)
         else:
             self.editor.hover(at)
@@ -180,14 +180,14 @@ class MapView(Canvas):
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         if event.button() != self._button:
             return
-        hand, self._hand, at = self._hand, _Hand.UP, _pixel(event.position())
-        if hand is _Hand.EDITING:
+        drag, self._drag, at = self._drag, _DragState.UP, _pixel(event.position())
+        if drag is _DragState.EDITING:
             self.editor.end_drag(at)
-        elif hand is _Hand.PANNING:
+        elif drag is _DragState.PANNING:
             self._navigator.fling()
-        elif hand is _Hand.PRESSED and self._button == Qt.MouseButton.LeftButton:
+        elif drag is _DragState.PRESSED and self._button == Qt.MouseButton.LeftButton:
             self._click(at)
-        elif hand is _Hand.PRESSED and self._button == Qt.MouseButton.RightButton:
+        elif drag is _DragState.PRESSED and self._button == Qt.MouseButton.RightButton:
             self._right_click(at, event.globalPosition().toPoint())
         self._show_cursor()
 
@@ -196,7 +196,7 @@ class MapView(Canvas):
         if event.button() != Qt.MouseButton.LeftButton or editor.sketch:
             self.mousePressEvent(event)
             return
-        self._hand = _Hand.UP
+        self._drag = _DragState.UP
         handle = editor.handle_at(at)
         if handle and editor.active_corner is not None:
             editor.click_away_corner(at)
@@ -271,7 +271,7 @@ class MapView(Canvas):
             return editor.cancel()
         elif code in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             unit = self._unit_layer.unit_at(self.camera, self.width() / 2, self.height() / 2)
-            return editor.stamp(unit) or editor.finish()
+            return editor.use_at_centre(unit) or editor.finish()
         elif code in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace):
             return editor.delete()
         elif code in (Qt.Key.Key_BracketLeft, Qt.Key.Key_BracketRight):
@@ -281,10 +281,10 @@ class MapView(Canvas):
         return True
 
     def _pinch(self, pinch: QPinchGesture) -> None:
-        if self._hand is _Hand.EDITING:
+        if self._drag is _DragState.EDITING:
             # The first finger of the pinch was taken for a drag.
             self.editor.cancel()
-        self._hand = _Hand.UP
+        self._drag = _DragState.UP
         at = _pixel(self.mapFromGlobal(pinch.centerPoint()))
         if pinch.state() == Qt.GestureState.GestureUpdated:
             self._navigator.pan(*_pixel(pinch.centerPoint() - pinch.lastCenterPoint()))
@@ -323,12 +323,12 @@ class MapView(Canvas):
 
     def _show_cursor(self) -> None:
         shapes = Qt.CursorShape
-        if self._hand is _Hand.PANNING:
+        if self._drag is _DragState.PANNING:
             self.setCursor(shapes.ClosedHandCursor)
-        elif self.editor.tool is not Tool.SELECT or self._hand is _Hand.EDITING:
+        elif self.editor.tool is not Tool.SELECT or self._drag is _DragState.EDITING:
             self.setCursor(shapes.CrossCursor)
         elif handle := self.editor.handle_at(self._last):
-            clicked = handle.grip in (Grip.MORE, Grip.FEWER)
+            clicked = handle.kind in (HandleKind.MORE, HandleKind.FEWER)
             self.setCursor(shapes.PointingHandCursor if clicked else shapes.SizeAllCursor)
         elif self._hovered or self._unit_layer.cluster_at(*self._last):
             self.setCursor(shapes.PointingHandCursor)

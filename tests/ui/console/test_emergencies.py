@@ -27,7 +27,7 @@ async def test_an_emergency_insists_then_is_widened_called_and_cancelled(system,
     await console.press("Show")
     console.map.centre_on(*north(0), 13)
     await console.still()
-    (handle,) = [each for each in console.map.editor.handles() if each.grip.name == "RADIUS"]
+    (handle,) = [each for each in console.map.editor.handles() if each.kind.name == "RADIUS"]
     qt.drag(console.map, handle.at, console.pixel(1500))
     await qt.until(lambda: console.group_panel.edit_bar.counts.text().startswith("+1 join"))
     assert not far.alerts

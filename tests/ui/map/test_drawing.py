@@ -16,7 +16,7 @@ from mcclient.criteria import (
     parse,
     to_json,
 )
-from ui.map.editor.drawing import Drawing, History
+from ui.map.editor.drawing import Drawing, UndoStack
 
 WEST, EAST, HOLE = Circle(0, 0, 900), Circle(0, 0.01, 900), Circle(0, 0.005, 200)
 
@@ -73,9 +73,9 @@ def test_deleting_the_last_area_does_not_leave_everyone_outside_its_hole():
 
 
 def test_a_new_edit_ends_what_could_be_redone():
-    history = History(Drawing())
-    history.push(Drawing((WEST,)))
-    history.undo()
-    history.push(Drawing((EAST,)))
-    history.redo()
-    assert history.present == Drawing((EAST,))
+    stack = UndoStack(Drawing())
+    stack.push(Drawing((WEST,)))
+    stack.undo()
+    stack.push(Drawing((EAST,)))
+    stack.redo()
+    assert stack.present == Drawing((EAST,))

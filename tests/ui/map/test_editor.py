@@ -24,7 +24,7 @@ from mcclient.criteria import (
 from tests.rig import qt
 from ui.map.editor.drawing import Drawing
 from ui.map.editor.editor import Tool
-from ui.map.editor.handles import Grip
+from ui.map.editor.handles import HandleKind
 
 CTRL, RIGHT = Qt.KeyboardModifier.ControlModifier, Qt.MouseButton.RightButton
 SQUARE = [(200, 200), (400, 200), (400, 400), (200, 400)]
@@ -57,8 +57,8 @@ def polygon(view, corners=SQUARE):
     qt.key(view, Qt.Key.Key_Return)
 
 
-def handle(view, grip):
-    return next(each.at for each in view.editor.handles() if each.grip is grip)
+def handle(view, kind):
+    return next(each.at for each in view.editor.handles() if each.kind is kind)
 
 
 def corner_count(view):
@@ -160,7 +160,7 @@ def test_a_corridor_follows_its_line_and_is_widened_by_its_handle(view):
     qt.double_click(view, (500, 500))
     assert isinstance(view.editor.drawing.criteria, Corridor)
     assert admits(view, 505, 450) and not admits(view, 300, 340)
-    qt.drag(view, handle(view, Grip.WIDTH), (200, 250))
+    qt.drag(view, handle(view, HandleKind.WIDTH), (200, 250))
     assert admits(view, 300, 345) and not admits(view, 300, 355)
 
 
@@ -170,15 +170,15 @@ def test_a_circle_round_a_unit_follows_it(view, put):
     qt.drag(view, (302, 301), (400, 300))
     assert view.editor.drawing.criteria == Near("engine", 360)
     put("engine", 350, 400)
-    assert handle(view, Grip.RADIUS) == pytest.approx((451, 400), abs=1)
+    assert handle(view, HandleKind.RADIUS) == pytest.approx((451, 400), abs=1)
 
 
 def test_nearest_is_placed_by_a_click_and_counted_with_its_buttons(view):
     choose(view, "nearest")
     qt.click(view, (300, 300))
-    qt.double_click(view, handle(view, Grip.MORE))
-    qt.click(view, handle(view, Grip.MORE))
-    qt.click(view, handle(view, Grip.FEWER))
+    qt.double_click(view, handle(view, HandleKind.MORE))
+    qt.click(view, handle(view, HandleKind.MORE))
+    qt.click(view, handle(view, HandleKind.FEWER))
     nearest = view.editor.drawing.criteria
     assert isinstance(nearest, Nearest) and nearest.count == 5
 
@@ -208,7 +208,7 @@ def test_a_running_groups_criteria_keep_their_filters_when_reshaped(view):
     lat, lon = view.camera.centre
     rest = (Not(Circle(lat, lon + 0.01, 50)), Role("fire"))
     view.editor.load(Drawing.of(All((Circle(lat, lon, 300), *rest))))
-    qt.drag(view, handle(view, Grip.RADIUS), (540, 300))
+    qt.drag(view, handle(view, HandleKind.RADIUS), (540, 300))
     assert view.editor.drawing.criteria == All((Circle(lat, lon, 500), *rest))
 
 
@@ -255,7 +255,7 @@ def test_a_huge_shape_is_previewed_roughly_and_edited_exactly(view):
     turns = [math.tau * i / 20_000 for i in range(20_000)]
     ring = tuple((lon + 0.005 * math.cos(t), lat + 0.004 * math.sin(t)) for t in turns)
     view.editor.add(Area((((*ring, ring[0]),),)))
-    assert [each.grip for each in view.editor.handles()] == [Grip.MOVE]
+    assert [each.kind for each in view.editor.handles()] == [HandleKind.MOVE]
     previews = qt.record(view.editor.previewed)
     qt.drag(view, (400, 300), (600, 300), steps=2)
     assert len(previews[-1].criteria.polygons[0][0]) < 1100

@@ -100,10 +100,10 @@ class MapController(QObject):
 
     def _is_in_view(self) -> bool:
         editor, camera = self.view.editor, self.view.camera
-        figures = [f for n in range(len(editor.drawing.places)) if (f := editor.figure(n))]
-        corners = [camera.project(np.reshape(each.ground.bounds, (2, 2))) for each in figures]
+        outlines = [f for n in range(len(editor.drawing.places)) if (f := editor.outline(n))]
+        corners = [camera.project(np.reshape(each.geometry.bounds, (2, 2))) for each in outlines]
         is_inside = all(((at > 0) & (at < (camera.width, camera.height))).all() for at in corners)
-        return is_inside and not all(each.is_speck(camera) for each in figures)
+        return is_inside and not all(each.is_speck(camera) for each in outlines)
 
     def _handle(self, event: events.Event) -> None:
         if isinstance(event, events.UnitsChanged):

@@ -22,7 +22,7 @@ _KEYS = frozenset({"name", *_RANK_KEYS, *KEYS})
 
 
 @dataclass(frozen=True, eq=False)
-class Name:
+class PlaceName:
     text: str
     kind: str
     points: Points
@@ -35,7 +35,7 @@ class Name:
 class VectorTile:
     parts: dict[str, list[Points]] = field(default_factory=lambda: defaultdict(list))
     """Lines or open rings by kind. A hole winds the other way from its shell."""
-    names: list[Name] = field(default_factory=list)
+    names: list[PlaceName] = field(default_factory=list)
 
 
 @lru_cache(maxsize=160)
@@ -67,7 +67,7 @@ def _read_layer(layer: Any, tile: VectorTile, corner: Points, zoom: int) -> None
         if drawn and parts:
             tile.parts[drawn] += parts
         if named and text:
-            tile.names += [Name(text, named, part, rank) for part in parts]
+            tile.names += [PlaceName(text, named, part, rank) for part in parts]
 
 
 def road_lines(source: TileSource, kinds: Collection[str] = STREET_KINDS) -> Iterator[Points]:

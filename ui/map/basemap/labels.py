@@ -12,10 +12,10 @@ from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPixmap
 
 from ui import theme
-from ui.map.basemap.features import Name
+from ui.map.basemap.features import PlaceName
 from ui.map.basemap.style import LETTERING, colours
 from ui.map.camera import Camera, Points, world_px
-from ui.map.layers.label_placement import Occupancy
+from ui.map.label_placement import LabelPlacement
 
 _ORDER = {kind: place for place, kind in enumerate(LETTERING)}
 _STEP_PX = 130
@@ -36,7 +36,7 @@ class Candidate:
 
 
 def candidates(
-    names: Iterable[Name], zoom: float, turn: int, box: tuple[float, float, float, float]
+    names: Iterable[PlaceName], zoom: float, turn: int, box: tuple[float, float, float, float]
 ) -> Iterator[Candidate]:
     scale = world_px(zoom)
     left, top, right, bottom = box
@@ -53,7 +53,7 @@ def candidates(
 
 
 @lru_cache(maxsize=8192)
-def _spots(name: Name, scale: float) -> list[tuple[float, float, int, float]]:
+def _spots(name: PlaceName, scale: float) -> list[tuple[float, float, int, float]]:
     """Places along the straight stretches of a line, each with its angle and the room there."""
     if len(name.points) == 1:
         return [(float(name.points[0, 0]), float(name.points[0, 1]), 0, math.inf)]
@@ -83,7 +83,7 @@ class Labels:
     def __init__(self, zoom: float) -> None:
         self.zoom = zoom
         self.placed: list[Candidate] = []
-        self._taken = Occupancy()
+        self._taken = LabelPlacement()
         self._spots: dict[str, list[tuple[float, float]]] = defaultdict(list)
 
     def place(self, offered: Iterable[Candidate]) -> None:

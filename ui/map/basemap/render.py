@@ -10,13 +10,13 @@ from PySide6.QtCore import QRect, QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter, QPainterPath
 
 from ui.map.basemap import style
-from ui.map.basemap.features import Name, VectorTile, read_tile
+from ui.map.basemap.features import PlaceName, VectorTile, read_tile
 from ui.map.basemap.labels import Candidate, candidates
 from ui.map.basemap.schemes import STREET_KINDS
 from ui.map.basemap.sources import WHOLE_WORLD, BaseMapError, TileSource
 from ui.map.basemap.world import world
 from ui.map.camera import Points, to_world, world_px
-from ui.map.layers.paths import path_of, pen
+from ui.map.painter_paths import path_of, pen
 from ui.wording import translate
 
 SQUARE_PX = 384
@@ -128,15 +128,15 @@ class _Renderer:
                 # The largest countries come first, and far out only they are named.
                 self._names(world().names[: int(10 * 2**square.zoom)] + self._signpost(), turn)
 
-    def _signpost(self) -> list[Name]:
+    def _signpost(self) -> list[PlaceName]:
         """From far out, a small map is found by its name."""
         source = self.square.source
         if source.coverage.bounds == WHOLE_WORLD or self.square.zoom > source.coverage.min_zoom - 5:
             return []
         middle = np.reshape(source.coverage.bounds, (2, 2)).mean(axis=0)
-        return [Name(source.name, "city", to_world([middle]), -1)]
+        return [PlaceName(source.name, "city", to_world([middle]), -1)]
 
-    def _names(self, names: list[Name], turn: int) -> None:
+    def _names(self, names: list[PlaceName], turn: int) -> None:
         self.result.labels += candidates(names, self.square.zoom, turn, self.square.box())
 
     def _frame(self, zoom: int, x: int, y: int) -> QRectF:

@@ -9,14 +9,14 @@ from importlib import resources
 import numpy as np
 import shapely
 
-from ui.map.basemap.features import Name
+from ui.map.basemap.features import PlaceName
 from ui.map.camera import Points, to_world
 
 
 @dataclass(frozen=True)
 class World:
     land: shapely.STRtree
-    names: list[Name]
+    names: list[PlaceName]
 
     def rings(self, box: tuple[float, float, float, float], tolerance: float) -> list[Points]:
         """The outlines within a box of world coordinates."""
@@ -41,5 +41,5 @@ def world() -> World:
         [np.cumsum([0, *map(len, level)]) for level in (rings, polygons)],
     )
     spots = to_world([[country["label"]] for country in countries])
-    names = [Name(each["name"], "country", spots[i], i) for i, each in enumerate(countries)]
+    names = [PlaceName(each["name"], "country", spots[i], i) for i, each in enumerate(countries)]
     return World(shapely.STRtree(land), names)

@@ -1,4 +1,4 @@
-"""What has been drawn, as criteria and back, and its history. Plain rules, with no Qt."""
+"""What has been drawn, as criteria and back, and its undo stack. Plain rules, with no Qt."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -29,10 +29,10 @@ class Drawing:
     @classmethod
     def of(cls, criteria: Criteria | None) -> Self:
         parts = list(_flatten(criteria, All)) if criteria else []
-        ground = next(filter(_places_in, parts), None)
-        if ground is None:
+        choice = next(filter(_places_in, parts), None)
+        if choice is None:
             return cls(filters=tuple(parts))
-        parts.remove(ground)
+        parts.remove(choice)
         holes = [part for part in parts if isinstance(part, Not) and _places_in(part.part)]
         drawing = cls(
             cut=tuple(place for hole in holes for place in _places_in(hole.part)),
@@ -47,7 +47,7 @@ class Drawing:
                 )
             return place
 
-        return replace(drawing, added=tuple(map(as_drawn, _places_in(ground))))
+        return replace(drawing, added=tuple(map(as_drawn, _places_in(choice))))
 
     @property
     def criteria(self) -> Criteria | None:
@@ -63,8 +63,8 @@ class Drawing:
                 return replace(place, among=None if among == _EVERYONE else among)
             return place
 
-        ground = _joined(AnyOf, [as_sent(place) for place in self.added])
-        return _joined(All, [ground, *conditions] if ground else conditions)
+        choice = _joined(AnyOf, [as_sent(place) for place in self.added])
+        return _joined(All, [choice, *conditions] if choice else conditions)
 
     @property
     def places(self) -> list[tuple[Place, bool]]:
@@ -132,7 +132,7 @@ def _rewritten(node: Criteria, swap: Callable[[Place], Place | None]) -> Criteri
     return node
 
 
-class History:
+class UndoStack:
     """Undo and redo. The oldest steps are forgotten."""
 
     def __init__(self, present: Drawing) -> None:

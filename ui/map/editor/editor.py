@@ -23,9 +23,9 @@ from mcclient.criteria import (
 from ui.map.camera import Camera
 from ui.map.editor import handles
 from ui.map.editor.corners import DECIMALS, line_of
-from ui.map.editor.drawing import Drawing, History, Place
-from ui.map.editor.handles import REACH_PX, Grip, Handle, Pixel, Reshape, round_size
-from ui.map.editor.outlines import Figure, figure_of
+from ui.map.editor.drawing import Drawing, Place, UndoStack
+from ui.map.editor.handles import REACH_PX, Handle, HandleKind, Pixel, Reshape, round_size
+from ui.map.editor.outlines import Outline, outline_of
 from ui.map.units import Units
 
 
@@ -64,7 +64,7 @@ class Editor(QObject):
         self.sketch: list[Pixel] = []
         """The corners so far of an unfinished line, in world coordinates."""
         self._camera, self._units = camera, units
-        self._history = History(Drawing())
+        self._undo_stack = UndoStack(Drawing())
         self._draft: Drawing | None = None
         self._reshape: Reshape | None = None
         self._grabbed: int | None = None
@@ -79,7 +79,7 @@ class Editor(QObject):
     @property
     def drawing(self) -> Drawing:
         """As shown, so including a drag in progress."""
-        return self._draft or self._history.present
+        return self._draft or self._undo_stack.present
 
     @property
     def busy(self) -> bool:
@@ -87,28 +87,28 @@ class Editor(QObject):
 
     @property
     def can_undo(self) -> bool:
-        return bool(self._history.past or self.sketch)
+        return bool(self._undo_stack.past or self.sketch)
 
     @property
     def can_redo(self) -> bool:
-        return bool(self._history.future)
+        return bool(self._undo_stack.future)
 
     def load(self, drawing: Drawing, hue: int = 0, initiator: str | None = None) -> None:
-        """Start on another drawing, with no history. This is not an edit."""
+        """Start on another drawing, with nothing to undo. This is not an edit."""
         self._abandon()
-        self._history, self.hue, self.initiator = History(drawing), hue, initiator
+        self._undo_stack, self.hue, self.initiator = UndoStack(drawing), hue, initiator
         self.active = 0 if drawing.places else None
         self.changed.emit()
 
     def edit(self, drawing: Drawing, active: int | None = None) -> None:
         """Change the drawing as one step that can be undone."""
-        self._history.push(drawing)
+        self._undo_stack.push(drawing)
         self.active = self.active if active is None else active
-        self._settle()
+        self._finish_edit()
 
     def add(self, place: Place) -> None:
         """Add a place, or cut it out while `cutting`."""
-        drawing, index = self._history.present.with_place(place, self.cutting)
+        drawing, index = self._undo_stack.present.with_place(place, self.cutting)
         if drawing.criteria is None:
             self.refused.emit(self.tr("Draw an area first, then cut a piece out of it."))
             self.cutting = False
@@ -132,13 +132,13 @@ class Editor(QObject):
         if self.sketch:
             self.delete()
         elif self.can_undo:
-            self._history.undo()
-            self._settle()
+            self._undo_stack.undo()
+            self._finish_edit()
 
     def redo(self) -> None:
         if self.can_redo:
-            self._history.redo()
-            self._settle()
+            self._undo_stack.redo()
+            self._finish_edit()
 
     # Keys. Each tells whether it had anything to do.
 
@@ -161,7 +161,7 @@ class Editor(QObject):
             self.refused.emit(self.tr("That shape covers no ground yet. Add another corner."))
         return True
 
-    def stamp(self, unit_id: str | None) -> bool:
+    def use_at_centre(self, unit_id: str | None) -> bool:
         """Use the tool in the middle of the view, where this unit is, with no pointer."""
         camera = self._camera()
         middle = (camera.width / 2, camera.height / 2)
@@ -198,24 +198,26 @@ class Editor(QObject):
 
     # The pointer
 
-    def figure(self, index: int) -> Figure | None:
-        return figure_of(self.drawing.places[index][0], self._units, self.initiator)
+    def outline(self, index: int) -> Outline | None:
+        return outline_of(self.drawing.places[index][0], self._units, self.initiator)
 
     def handles(self) -> list[Handle]:
-        if self.active is None or self.busy or not (figure := self.figure(self.active)):
+        if self.active is None or self.busy or not (outline := self.outline(self.active)):
             return []
-        return handles.handles_of(self.drawing.places[self.active][0], figure, self._camera())
+        return handles.handles_of(self.drawing.places[self.active][0], outline, self._camera())
 
     def handle_at(self, at: Pixel) -> Handle | None:
         if self.tool is not Tool.SELECT or self.active is None:
             return None
-        figure = self.figure(self.active)
-        return handles.handle_at(self.handles(), figure, self._camera(), at) if figure else None
+        outline = self.outline(self.active)
+        return handles.handle_at(self.handles(), outline, self._camera(), at) if outline else None
 
     def place_at(self, at: Pixel) -> int | None:
         """The smallest one, so that a place inside another can be reached."""
-        figures = {index: self.figure(index) for index in range(len(self.drawing.places))}
-        hits = {i: f.ground.area for i, f in figures.items() if f and f.covers(self._camera(), *at)}
+        outlines = {index: self.outline(index) for index in range(len(self.drawing.places))}
+        hits = {
+            i: f.geometry.area for i, f in outlines.items() if f and f.covers(self._camera(), *at)
+        }
         return min(hits, key=hits.__getitem__, default=None)
 
     def hover(self, at: Pixel) -> None:
@@ -233,7 +235,10 @@ class Editor(QObject):
         elif self.tool is Tool.NEAR:
             if unit_id:
                 self.add(Near(unit_id, self.near_radius_m))
-        elif (handle := self.handle_at(at)) and handle.grip not in (Grip.MOVE, Grip.RADIUS):
+        elif (handle := self.handle_at(at)) and handle.kind not in (
+            HandleKind.MOVE,
+            HandleKind.RADIUS,
+        ):
             self._click_handle(handle)
         else:
             if not unit_id and (index := self.place_at(at)) is not None:
@@ -244,7 +249,7 @@ class Editor(QObject):
         return True
 
     def click_away_corner(self, at: Pixel) -> bool:
-        if (handle := self.handle_at(at)) and handle.grip is Grip.CORNER:
+        if (handle := self.handle_at(at)) and handle.kind is HandleKind.CORNER:
             self._delete_corner(handle.corner)
             return True
         return False
@@ -263,9 +268,11 @@ class Editor(QObject):
             place = Near(unit_id, 1)
         else:
             return False
-        if figure := figure_of(place, self._units, None):
-            self._reshape = handles.grab(place, figure, Handle(Grip.RADIUS, at), self._camera)
-        return bool(figure)
+        if outline := outline_of(place, self._units, None):
+            self._reshape = handles.grab(
+                place, outline, Handle(HandleKind.RADIUS, at), self._camera
+            )
+        return bool(outline)
 
     def drag(self, at: Pixel) -> None:
         if self._reshape:
@@ -289,40 +296,40 @@ class Editor(QObject):
             if self._grabbed is None:
                 self.add(place)
             else:
-                self.edit(self._history.present.replacing(self._grabbed, place))
+                self.edit(self._undo_stack.present.replacing(self._grabbed, place))
         else:
             self._drop_draft()
 
     def _grab(self, at: Pixel) -> bool:
         handle = self.handle_at(at)
         index = self.active if handle else self.place_at(at)
-        if index is None or not (figure := self.figure(index)):
+        if index is None or not (outline := self.outline(index)):
             return False
         place = self.drawing.places[index][0]
-        if handle is None and (isinstance(place, Near) or not figure.fits(self._camera())):
+        if handle is None and (isinstance(place, Near) or not outline.fits(self._camera())):
             # Within a shape that fills the view, a drag must still pan.
             return False
         self.active, self.active_corner, self._grabbed = index, None, index
-        handle = replace(handle, at=at) if handle else Handle(Grip.MOVE, at)
-        self._reshape = handles.grab(place, figure, handle, self._camera)
+        handle = replace(handle, at=at) if handle else Handle(HandleKind.MOVE, at)
+        self._reshape = handles.grab(place, outline, handle, self._camera)
         return True
 
     def _click_handle(self, handle: Handle) -> None:
-        if handle.grip in (Grip.MORE, Grip.FEWER):
-            self.resize(larger=handle.grip is Grip.MORE)
-        elif handle.grip is Grip.NEW_CORNER and self._grab(handle.at):
+        if handle.kind in (HandleKind.MORE, HandleKind.FEWER):
+            self.resize(larger=handle.kind is HandleKind.MORE)
+        elif handle.kind is HandleKind.NEW_CORNER and self._grab(handle.at):
             self.end_drag(handle.at)
-        elif handle.grip is Grip.CORNER:
+        elif handle.kind is HandleKind.CORNER:
             self.active_corner = handle.corner
             self.changed.emit()
 
     def _delete_corner(self, corner: int) -> None:
         assert self.active is not None
-        figure = self.figure(self.active)
+        outline = self.outline(self.active)
         if (
-            figure
-            and figure.corners
-            and (place := _checked(figure.corners.without(corner).place()))
+            outline
+            and outline.corners
+            and (place := _checked(outline.corners.without(corner).place()))
         ):
             self.edit(self.drawing.replacing(self.active, place))
         else:
@@ -359,7 +366,7 @@ class Editor(QObject):
         return round(lat, DECIMALS), round(lon, DECIMALS)
 
     def _preview(self, place: Place | None) -> None:
-        present, before = self._history.present, self._draft
+        present, before = self._undo_stack.present, self._draft
         if not (place := _checked(place)):
             self._draft = None if self.sketch else self._draft
             if self._draft is None and self.active is not None:
@@ -385,7 +392,7 @@ class Editor(QObject):
             self.previewed.emit(self.drawing)
         self.changed.emit()
 
-    def _settle(self) -> None:
+    def _finish_edit(self) -> None:
         self._abandon()
         self.changed.emit()
         self.edited.emit(self.drawing)

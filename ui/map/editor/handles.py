@@ -15,7 +15,7 @@ from mcclient.criteria.nodes import MAX_DISTANCE_M
 from ui.map.camera import Camera, Points, to_degrees
 from ui.map.editor.corners import DECIMALS, Corners
 from ui.map.editor.drawing import Place
-from ui.map.editor.outlines import Figure
+from ui.map.editor.outlines import Outline
 
 Pixel = tuple[float, float]
 Reshape = Callable[[Pixel, bool], Place | None]
@@ -27,7 +27,7 @@ _MOST_DRAGGED_CORNERS = 600
 _LEAST_SIZE_M = 5.0
 
 
-class Grip(Enum):
+class HandleKind(Enum):
     MOVE = auto()
     RADIUS = auto()
     CORNER = auto()
@@ -39,7 +39,7 @@ class Grip(Enum):
 
 @dataclass(frozen=True)
 class Handle:
-    grip: Grip
+    kind: HandleKind
     at: Pixel
     corner: int = 0
 
@@ -68,47 +68,47 @@ def distance_m(one: tuple[float, float], other: tuple[float, float]) -> float:
     return float(geod().inv(one[1], one[0], other[1], other[0])[2])
 
 
-def handles_of(place: Place, figure: Figure, camera: Camera) -> list[Handle]:
-    if figure.is_speck(camera):
+def handles_of(place: Place, outline: Outline, camera: Camera) -> list[Handle]:
+    if outline.is_speck(camera):
         return []
-    x, y = camera.project(figure.middle).tolist()
-    shape, move = figure.shape, Handle(Grip.MOVE, (x, y))
+    x, y = camera.project(outline.middle).tolist()
+    shape, move = outline.shape, Handle(HandleKind.MOVE, (x, y))
     if isinstance(shape, Nearest):
-        return [move, Handle(Grip.FEWER, (x - 28, y)), Handle(Grip.MORE, (x + 28, y))]
+        return [move, Handle(HandleKind.FEWER, (x - 28, y)), Handle(HandleKind.MORE, (x + 28, y))]
     if isinstance(shape, Circle):
         lon, lat, _ = geod().fwd(shape.lon, shape.lat, 90, shape.radius_m)
-        radius = Handle(Grip.RADIUS, camera.pixel(lat, lon))
+        radius = Handle(HandleKind.RADIUS, camera.pixel(lat, lon))
         return [radius] if isinstance(place, Near) else [radius, move]
-    assert figure.corners is not None
-    handles = _corner_handles(figure.corners, camera)
+    assert outline.corners is not None
+    handles = _corner_handles(outline.corners, camera)
     if isinstance(shape, Corridor):
-        return [*_width_handle(shape, figure.corners, camera), *handles]
+        return [*_width_handle(shape, outline.corners, camera), *handles]
     return [*handles, move]
 
 
-def handle_at(handles: list[Handle], figure: Figure, camera: Camera, at: Pixel) -> Handle | None:
+def handle_at(handles: list[Handle], outline: Outline, camera: Camera, at: Pixel) -> Handle | None:
     nearest = min(handles, key=lambda handle: math.dist(handle.at, at), default=None)
     if nearest and math.dist(nearest.at, at) <= REACH_PX:
         return nearest
-    if isinstance(circle := figure.shape, Circle):
+    if isinstance(circle := outline.shape, Circle):
         beyond_m = distance_m((circle.lat, circle.lon), camera.lat_lon(*at)) - circle.radius_m
         if abs(beyond_m) / camera.metres_per_px(circle.lat) <= REACH_PX / 2:
-            return Handle(Grip.RADIUS, at)
+            return Handle(HandleKind.RADIUS, at)
     return None
 
 
-def grab(place: Place, figure: Figure, handle: Handle, view: Callable[[], Camera]) -> Reshape:
+def grab(place: Place, outline: Outline, handle: Handle, view: Callable[[], Camera]) -> Reshape:
     """Start a drag. The camera is asked for each time, since the wheel can turn meanwhile."""
-    start, shape, corners = np.array(view().world(*handle.at)), figure.shape, figure.corners
+    start, shape, corners = np.array(view().world(*handle.at)), outline.shape, outline.corners
     if corners is not None:
         return _grab_corners(corners, handle, start, view)
     assert isinstance(shape, Circle | Nearest)
 
     def reshape(at: Pixel, _exact: bool) -> Place | None:
-        if handle.grip is Grip.RADIUS and isinstance(place, Circle | Near):
+        if handle.kind is HandleKind.RADIUS and isinstance(place, Circle | Near):
             reach_m = distance_m((shape.lat, shape.lon), view().lat_lon(*at))
             return replace(place, radius_m=round_size(reach_m))
-        lon, lat = to_degrees(figure.middle + view().world(*at) - start).round(DECIMALS).tolist()
+        lon, lat = to_degrees(outline.middle + view().world(*at) - start).round(DECIMALS).tolist()
         return replace(shape, lat=lat, lon=lon)
 
     return reshape
@@ -118,16 +118,16 @@ def _grab_corners(
     corners: Corners, handle: Handle, start: Points, view: Callable[[], Camera]
 ) -> Reshape:
     index = handle.corner
-    if handle.grip is Grip.NEW_CORNER:
+    if handle.kind is HandleKind.NEW_CORNER:
         corners, index = corners.doubled(index), index + 1
     in_view = np.append(_in_view(corners, view()), index)
     stand_in, kept = corners.thinned(_MOST_DRAGGED_CORNERS, in_view)
 
     def reshape(at: Pixel, exact: bool) -> Place | None:
         which, pointer = corners if exact else stand_in, np.array(view().world(*at))
-        if handle.grip is Grip.MOVE:
+        if handle.kind is HandleKind.MOVE:
             return which.shifted(pointer - start).place()
-        if handle.grip is Grip.WIDTH:
+        if handle.kind is HandleKind.WIDTH:
             gap_px = shapely.LineString(view().project(stand_in.world)).distance(shapely.Point(at))
             half_m = gap_px * view().metres_per_px(view().lat_lon(*at)[0])
             return replace(which, width_m=round_size(2 * half_m)).place()
@@ -148,11 +148,13 @@ def _corner_handles(corners: Corners, camera: Camera) -> list[Handle]:
     handles = []
     for index in _in_view(corners, camera).tolist():
         x, y = camera.project(corners.world[index]).tolist()
-        handles.append(Handle(Grip.CORNER, (x, y), index))
+        handles.append(Handle(HandleKind.CORNER, (x, y), index))
         if (other := corners.following(index)) is not None:
             end_x, end_y = camera.project(corners.world[other]).tolist()
             if math.hypot(end_x - x, end_y - y) > 4 * REACH_PX:
-                handles.append(Handle(Grip.NEW_CORNER, ((x + end_x) / 2, (y + end_y) / 2), index))
+                handles.append(
+                    Handle(HandleKind.NEW_CORNER, ((x + end_x) / 2, (y + end_y) / 2), index)
+                )
     return handles
 
 
@@ -167,4 +169,4 @@ def _width_handle(corridor: Corridor, corners: Corners, camera: Camera) -> list[
         return []
     half_px = corridor.width_m / 2 / camera.metres_per_px(corners.lon_lat[leg, 1])
     x, y = spots[leg] + legs[leg, ::-1] * (1, -1) / lengths[leg] * max(half_px, 8)
-    return [Handle(Grip.WIDTH, (float(x), float(y)))]
+    return [Handle(HandleKind.WIDTH, (float(x), float(y)))]

@@ -15,14 +15,14 @@ from ui import theme
 from ui.map.camera import Camera, Points
 from ui.map.editor.drawing import Drawing
 from ui.map.editor.editor import Editor, Tool
-from ui.map.editor.handles import Grip, Handle
-from ui.map.editor.outlines import SPECK_PX, Figure, figure_of, visible_ground
+from ui.map.editor.handles import Handle, HandleKind
+from ui.map.editor.outlines import SPECK_PX, Outline, outline_of, visible_geometry
+from ui.map.label_placement import LabelPlacement
 from ui.map.layers import markers
-from ui.map.layers.label_placement import Occupancy
-from ui.map.layers.paths import path_of, pen
+from ui.map.painter_paths import path_of, pen
 from ui.map.units import Mark, Units
 
-_GLYPHS = {Grip.MOVE: "cursor-move", Grip.MORE: "plus", Grip.FEWER: "minus"}
+_GLYPHS = {HandleKind.MOVE: "cursor-move", HandleKind.MORE: "plus", HandleKind.FEWER: "minus"}
 _MOST_SPOKES = 40
 _TOOL_BAR_PX = 72
 _STROKE_CORNERS = 48
@@ -51,15 +51,15 @@ class GroupArea:
 
 
 class AreaPainter:
-    """Paints one frame: the ground goes under the units, titles and handles over them."""
+    """Paints one frame: the areas go under the units, titles and handles over them."""
 
     def __init__(self, painter: QPainter, camera: Camera, ratio: float, units: Units) -> None:
         self._painter, self._camera, self._ratio, self._units = painter, camera, ratio, units
         self._titles: list[tuple[float, float, QImage]] = []
-        self.taken = Occupancy()
+        self.taken = LabelPlacement()
         """Where pins and titles will go, for the names of units to avoid."""
 
-    def paint_ground(self, groups: list[GroupArea], editor: Editor) -> None:
+    def paint_areas(self, groups: list[GroupArea], editor: Editor) -> None:
         own = next((group for group in groups if group.edited), None)
         for group in groups:
             if group is not own:
@@ -67,24 +67,24 @@ class AreaPainter:
                     group.drawing, group.initiator, group.hue, group.ink, group.name, 0.08, 1.5
                 )
             elif group.drawing.places != editor.drawing.places:
-                ground = self._ground(*self._figures(group.drawing, group.initiator))
-                self._outline(ground, group.ink, 1.5, (3, 4))
-                self._title(QCoreApplication.translate("Map", "On the air"), "", ground)
+                geometry = self._geometry(*self._outlines(group.drawing, group.initiator))
+                self._stroke(geometry, group.ink, 1.5, (3, 4))
+                self._title(QCoreApplication.translate("Map", "On the air"), "", geometry)
         ink = own.ink if own else theme.current().hue(editor.hue)
         name = own.name if own else ""
         self._area(editor.drawing, editor.initiator, editor.hue, ink, name, 0.15, 2.25)
-        added, cut = self._figures(editor.drawing, editor.initiator)
-        active = None if editor.active is None else editor.figure(editor.active)
-        for figure in cut + (
+        added, cut = self._outlines(editor.drawing, editor.initiator)
+        active = None if editor.active is None else editor.outline(editor.active)
+        for outline in cut + (
             [active] if active in added and active and len(added + cut) > 1 else []
         ):
-            self._outline(self._ground([figure], []), ink, 1, (2, 4))
+            self._stroke(self._geometry([outline], []), ink, 1, (2, 4))
         if active and isinstance(active.shape, Corridor) and active.corners:
             axis = shapely.LineString(self._camera.project(active.corners.world)).simplify(
                 0.5, preserve_topology=False
             )
             view = (-20, -20, self._camera.width + 20, self._camera.height + 20)
-            self._outline(shapely.clip_by_rect(axis, *view), ink, 1, (4, 4))
+            self._stroke(shapely.clip_by_rect(axis, *view), ink, 1, (4, 4))
 
     def paint_titles(self) -> None:
         for x, y, picture in self._titles:
@@ -95,22 +95,22 @@ class AreaPainter:
         ink = colours.hue(editor.hue)
         if editor.sketch:
             self._sketch(editor, colours.text if editor.tool is Tool.LASSO else ink)
-        figure = None if editor.active is None else editor.figure(editor.active)
-        if figure and (editor.busy or not figure.is_speck(self._camera)):
-            self._size(figure, ink)
+        outline = None if editor.active is None else editor.outline(editor.active)
+        if outline and (editor.busy or not outline.is_speck(self._camera)):
+            self._size(outline, ink)
         if editor.tool is Tool.SELECT:
             for handle in editor.handles():
-                chosen = handle.grip is Grip.CORNER and handle.corner == editor.active_corner
+                chosen = handle.kind is HandleKind.CORNER and handle.corner == editor.active_corner
                 self._handle(handle, ink, chosen)
 
-    def _figures(
+    def _outlines(
         self, drawing: Drawing, initiator: str | None
-    ) -> tuple[list[Figure], list[Figure]]:
-        found = [(figure_of(place, self._units, initiator), cut) for place, cut in drawing.places]
+    ) -> tuple[list[Outline], list[Outline]]:
+        found = [(outline_of(place, self._units, initiator), cut) for place, cut in drawing.places]
         return [f for f, cut in found if f and not cut], [f for f, cut in found if f and cut]
 
-    def _ground(self, added: list[Figure], cut: list[Figure]) -> BaseGeometry:
-        return visible_ground(added, cut, self._camera)
+    def _geometry(self, added: list[Outline], cut: list[Outline]) -> BaseGeometry:
+        return visible_geometry(added, cut, self._camera)
 
     def _area(
         self,
@@ -122,42 +122,42 @@ class AreaPainter:
         tint: float,
         width: float,
     ) -> None:
-        added, cut = self._figures(drawing, initiator)
-        ground = self._ground(added, cut)
+        added, cut = self._outlines(drawing, initiator)
+        geometry = self._geometry(added, cut)
         # The outline hides the rough edge, and a rough fill is several times quicker.
         self._painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
-        self._painter.fillPath(path_of(_lines(ground)), theme.colour(ink, tint))
+        self._painter.fillPath(path_of(_lines(geometry)), theme.colour(ink, tint))
         if cut and not added:
             hatch = QBrush(theme.colour(ink, 0.5), Qt.BrushStyle.BDiagPattern)
-            ground = self._ground(cut, [])
-            self._painter.fillPath(path_of(_lines(ground)), hatch)
+            geometry = self._geometry(cut, [])
+            self._painter.fillPath(path_of(_lines(geometry)), hatch)
         self._painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        self._outline(ground, ink, width)
-        for figure in added + cut:
-            if isinstance(figure.shape, Nearest):
-                x, y = self._spokes(figure, figure.shape.count, hue, ink)
-                if ground.is_empty:
-                    ground = shapely.Point(x, y - 28)
-        self._title(name, ink, ground)
+        self._stroke(geometry, ink, width)
+        for outline in added + cut:
+            if isinstance(outline.shape, Nearest):
+                x, y = self._spokes(outline, outline.shape.count, hue, ink)
+                if geometry.is_empty:
+                    geometry = shapely.Point(x, y - 28)
+        self._title(name, ink, geometry)
 
-    def _outline(
-        self, ground: BaseGeometry, ink: str, width: float, dashes: tuple[float, ...] = ()
+    def _stroke(
+        self, geometry: BaseGeometry, ink: str, width: float, dashes: tuple[float, ...] = ()
     ) -> None:
-        stroke = pen(ink, width, dashes)
+        line_pen = pen(ink, width, dashes)
         # The time to stroke a path grows faster than its length.
-        for line in _lines(ground):
+        for line in _lines(geometry):
             step = len(line) if len(line) < 8 * _STROKE_CORNERS else _STROKE_CORNERS
             for start in range(0, len(line) - 1, step):
-                self._painter.strokePath(path_of([line[start : start + step + 1]]), stroke)
+                self._painter.strokePath(path_of([line[start : start + step + 1]]), line_pen)
 
-    def _title(self, text: str, ink: str, ground: BaseGeometry) -> None:
-        if not text or ground.is_empty:
+    def _title(self, text: str, ink: str, geometry: BaseGeometry) -> None:
+        if not text or geometry.is_empty:
             return
-        left, top, right, bottom = ground.bounds
-        if ground.area and max(right - left, bottom - top) < SPECK_PX:
+        left, top, right, bottom = geometry.bounds
+        if geometry.area and max(right - left, bottom - top) < SPECK_PX:
             return
         if right > 0 and bottom > 0 and left < self._camera.width and top < self._camera.height:
-            corners = shapely.get_coordinates(ground)
+            corners = shapely.get_coordinates(geometry)
             x = float(corners[np.abs(corners[:, 1] - (top if ink else bottom)) < 1.5, 0].mean())
             colours = theme.current()
             inks = (colours.on_colour, ink) if ink else (colours.muted, colours.panel)
@@ -171,9 +171,9 @@ class AreaPainter:
                     self._titles.append((x, y, picture))
                     break
 
-    def _spokes(self, figure: Figure, count: int, hue: int, ink: str) -> tuple[float, float]:
+    def _spokes(self, outline: Outline, count: int, hue: int, ink: str) -> tuple[float, float]:
         """Lines from a `nearest` point to the closest of those who are in, or would be."""
-        painter, at = self._painter, self._camera.project(figure.middle)
+        painter, at = self._painter, self._camera.project(outline.middle)
         marks = self._units.marks(0)
         inside = (self._units.hues == hue) & (marks & int(Mark.LEAVING) == 0)
         pixels = self._camera.project(self._units.world[inside | (marks & int(Mark.JOINING) != 0)])
@@ -194,11 +194,11 @@ class AreaPainter:
                 self._painter.setPen(pen(ink, 1.5, (3, 3)))
                 self._painter.drawLine(QPointF(*pixels[-1]), QPointF(*editor.pointer))
             for x, y in pixels.tolist():
-                self._handle(Handle(Grip.CORNER, (x, y)), ink, False)
+                self._handle(Handle(HandleKind.CORNER, (x, y)), ink, False)
 
-    def _size(self, figure: Figure, ink: str) -> None:
-        shape, camera, colours = figure.shape, self._camera, theme.current()
-        x, y = camera.project(figure.middle).tolist()
+    def _size(self, outline: Outline, ink: str) -> None:
+        shape, camera, colours = outline.shape, self._camera, theme.current()
+        x, y = camera.project(outline.middle).tolist()
         if isinstance(shape, Circle):
             reach = min(shape.radius_m / camera.metres_per_px(shape.lat), 1e5)
             self._painter.setPen(pen(theme.colour(ink, 0.7), 1, (3, 4)))
@@ -211,7 +211,7 @@ class AreaPainter:
             text = QCoreApplication.translate("Map", "{} wide").format(distance_text(shape.width_m))
             y += 26
         else:
-            left, top, right, bottom = figure.ground.bounds
+            left, top, right, bottom = outline.geometry.bounds
             scale_m = camera.metres_per_px(camera.lat_lon(x, y)[0]) * camera.scale
             text = " × ".join(
                 distance_text(side * scale_m) for side in (right - left, bottom - top)
@@ -227,22 +227,22 @@ class AreaPainter:
             return
         painter.setPen(pen(ink, 2))
         painter.setBrush(theme.colour(ink if chosen else "#ffffff"))
-        if handle.grip in _GLYPHS:
+        if handle.kind in _GLYPHS:
             painter.drawEllipse(QPointF(round(x), round(y)), 10, 10)
-            glyph = theme.icon(_GLYPHS[handle.grip], theme.LIGHT.text)
+            glyph = theme.icon(_GLYPHS[handle.kind], theme.LIGHT.text)
             glyph.paint(painter, QRect(round(x) - 7, round(y) - 7, 14, 14))
-        elif handle.grip is Grip.NEW_CORNER:
+        elif handle.kind is HandleKind.NEW_CORNER:
             painter.setPen(pen(ink, 1.5))
             painter.setBrush(theme.colour("panel"))
             painter.drawEllipse(QPointF(x, y), 3.5, 3.5)
-        elif handle.grip is Grip.CORNER:
+        elif handle.kind is HandleKind.CORNER:
             half = 6 if chosen else 4.5
             painter.drawRoundedRect(QRectF(x - half, y - half, 2 * half, 2 * half), 2, 2)
         else:
             painter.drawEllipse(QPointF(x, y), 6, 6)
 
 
-def _lines(ground: BaseGeometry) -> list[Points]:
-    parts = shapely.get_parts(ground)
+def _lines(geometry: BaseGeometry) -> list[Points]:
+    parts = shapely.get_parts(geometry)
     lines = [*shapely.get_rings(parts), *parts[shapely.get_dimensions(parts) == 1]]
     return [shapely.get_coordinates(line) for line in lines]

@@ -12,11 +12,11 @@ from PySide6.QtCore import QPointF, QRect, QRectF, Qt
 from PySide6.QtGui import QColor, QFontMetrics, QImage, QPainter, QPainterPath
 
 from ui import theme
-from ui.map.layers.paths import pen
+from ui.map.painter_paths import pen
 from ui.map.units import NO_HUE, Mark
 
 
-class Look(NamedTuple):
+class MarkerStyle(NamedTuple):
     """Everything that decides how a marker looks."""
 
     theme: str
@@ -76,7 +76,7 @@ def _body(radius: float, marks: int) -> QPainterPath:
 
 
 @lru_cache(maxsize=2048)
-def marker(look: Look) -> QImage:
+def marker(look: MarkerStyle) -> QImage:
     marks, radius = look.marks, look.size_px / 2
     side = look.size_px + (16 if look.glyph else 10)
     image = _blank(side, side, look.ratio)
@@ -116,7 +116,7 @@ def marker(look: Look) -> QImage:
     return image
 
 
-def _dot(painter: QPainter, look: Look, ink: QColor, coloured: bool, solid: bool) -> None:
+def _dot(painter: QPainter, look: MarkerStyle, ink: QColor, coloured: bool, solid: bool) -> None:
     marks, radius = look.marks, look.size_px / 2 + 0.6 * coloured
     if marks & (Mark.SELECTED | Mark.JOINING):
         painter.fillPath(_body(radius + 1.2, marks), theme.colour("text"))
@@ -131,7 +131,7 @@ def _dot(painter: QPainter, look: Look, ink: QColor, coloured: bool, solid: bool
 
 
 @lru_cache(maxsize=256)
-def stamp(look: Look) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.uint32]]:
+def stamp(look: MarkerStyle) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.uint32]]:
     """The rows, columns and colours of a marker's visible pixels, counted from its middle."""
     image = marker(look)
     pixels = np.frombuffer(image.constBits(), np.uint32).reshape(image.height(), image.width())

@@ -11,9 +11,9 @@ from mcclient.criteria import Unit
 from mcclient.criteria.description import distance_text
 from ui import theme, wording
 from ui.map.camera import Camera
+from ui.map.label_placement import Box
 from ui.map.layers import markers
-from ui.map.layers.label_placement import Box
-from ui.map.layers.paths import pen
+from ui.map.painter_paths import pen
 from ui.map.units import name_of
 
 PIN_HEIGHT_PX = 20

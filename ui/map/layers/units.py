@@ -11,10 +11,10 @@ from PySide6.QtGui import QImage, QPainter
 
 from ui import theme
 from ui.map.camera import Camera, Points, world_px
+from ui.map.label_placement import LabelPlacement
 from ui.map.layers import markers
-from ui.map.layers.label_placement import Occupancy
-from ui.map.layers.markers import Look, blit
-from ui.map.layers.paths import pen
+from ui.map.layers.markers import MarkerStyle, blit
+from ui.map.painter_paths import pen
 from ui.map.units import NO_HUE, Mark, Units, name_of
 
 Rows = NDArray[np.int64]
@@ -73,7 +73,7 @@ class UnitLayer:
         ratio: float,
         now_s: float,
         draft_hue: int,
-        taken: Occupancy,
+        taken: LabelPlacement,
     ) -> None:
         units = self._units
         pixels, marks = camera.project(units.world), units.marks(now_s)
@@ -85,7 +85,7 @@ class UnitLayer:
         if (inspected := units.row(self.inspected)) is not None:
             prominent[inspected] = True
             self._paint_history(painter, camera, inspected, pixels[inspected])
-        look = Look(theme.current().name, ratio, 0, NO_HUE, draft_hue, 0)
+        look = MarkerStyle(theme.current().name, ratio, 0, NO_HUE, draft_hue, 0)
 
         self.clusters = []
         plain = np.flatnonzero(visible & ~prominent)
@@ -167,7 +167,9 @@ class UnitLayer:
                 self.clusters.append(Cluster(x, y, group))
         return np.concatenate(alone)
 
-    def _paint_clusters(self, painter: QPainter, marks: NDArray[np.int32], look: Look) -> None:
+    def _paint_clusters(
+        self, painter: QPainter, marks: NDArray[np.int32], look: MarkerStyle
+    ) -> None:
         for cluster in self.clusters:
             joining = marks[cluster.rows] & int(Mark.JOINING) != 0
             hues = np.where(joining, look.draft_hue, self._units.hues[cluster.rows])
@@ -178,14 +180,16 @@ class UnitLayer:
             blit(painter, cluster.x, cluster.y, picture)
 
     def _badges(
-        self, rows: Rows, pixels: Points, marks: NDArray[np.int32], look: Look
+        self, rows: Rows, pixels: Points, marks: NDArray[np.int32], look: MarkerStyle
     ) -> list[Placed]:
         badges = []
         columns = (rows, pixels[rows], marks[rows], self._units.hues[rows])
         for row, (x, y), mark, hue in zip(*(each.tolist() for each in columns), strict=True):
             unit = self._units.listed[row]
             glyph = theme.role_icon_name(unit.roles, unit.dispatcher)
-            own = Look(look.theme, look.ratio, mark, hue, look.draft_hue, look.size_px, glyph)
+            own = MarkerStyle(
+                look.theme, look.ratio, mark, hue, look.draft_hue, look.size_px, glyph
+            )
             badges.append((x, y, markers.marker(own)))
         return badges
 
@@ -196,7 +200,7 @@ class UnitLayer:
         rows: Rows,
         pixels: Points,
         marks: NDArray[np.int32],
-        look: Look,
+        look: MarkerStyle,
     ) -> None:
         """Stamp them all into one picture: a painter call for each would take too long."""
         ratio, edge = look.ratio, 2 * _MARGIN_PX
@@ -233,8 +237,8 @@ class UnitLayer:
         plain: Rows,
         pixels: Points,
         marks: NDArray[np.int32],
-        look: Look,
-        taken: Occupancy,
+        look: MarkerStyle,
+        taken: LabelPlacement,
     ) -> None:
         width_px = painter.device().width() / look.ratio
         colours = theme.current()

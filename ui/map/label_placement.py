@@ -9,7 +9,7 @@ Box = tuple[float, float, float, float]
 _CELL_PX = 64
 
 
-class Occupancy:
+class LabelPlacement:
     def __init__(self) -> None:
         self._cells: dict[tuple[int, int], list[Box]] = defaultdict(list)
 
