@@ -43,7 +43,7 @@ def _as_png(image):
     return b"".join(map(bytes, png.encode(graph.pull()) + png.encode()))
 
 
-def stage(demo):
+def arrange(demo):
     """A call in which a unit is talking, and an edit of its area that waits for Apply."""
     demo.until(lambda view: view["on_map"] == 230 and view["settled"])
     demo.focus()
@@ -67,7 +67,7 @@ def main():
         Demo(Path(folder), sound.env() | display, "--no-tour") as demo,
     ):
         application = QGuiApplication(["", "-platform", "xcb", "-display", display["DISPLAY"]])
-        picture = application.primaryScreen().grabWindow(stage(demo)).toImage()
+        picture = application.primaryScreen().grabWindow(arrange(demo)).toImage()
         application.shutdown()
     PICTURE.write_bytes(_as_png(picture))
     print(f"{PICTURE}: {PICTURE.stat().st_size:,} bytes")

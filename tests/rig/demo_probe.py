@@ -62,7 +62,7 @@ def _view():
             if each.isVisible() and each.isEnabled()
         },
         "words": [each.text() for each in console.findChildren(QLabel) if each.isVisible()],
-        "tour": tour.story.step.name if tour.story else None,
+        "tour": tour.progress.step.name if tour.progress else None,
         "calls": [
             service(call)
             | {

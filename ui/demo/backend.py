@@ -30,20 +30,20 @@ if TYPE_CHECKING:
 _OPEN_FILES = 4096
 
 
-def _tell(cue: backend_messages.FromStage) -> None:
+def _send(message: backend_messages.FromBackend) -> None:
     with contextlib.suppress(OSError):  # The window has gone, and our input is about to end.
-        os.write(1, backend_messages.encode(cue))
+        os.write(1, backend_messages.encode(message))
 
 
 def _report_failure(opening: asyncio.Task[None]) -> None:
     if not opening.cancelled() and (error := opening.exception()):
         is_worded = isinstance(error, ServerError)
-        _tell(
+        _send(
             backend_messages.Failed(str(error) if is_worded else f"The demo cannot start: {error}")
         )
 
 
-class _Stage:
+class _Backend:
     def __init__(self, folder: Path, host: str) -> None:
         self._city, self._county = Server(CITY, folder, host), Server(COUNTY, folder)
         self._threads = ThreadPoolExecutor(4)
@@ -64,7 +64,7 @@ class _Stage:
         users = self._threads.submit(city.add_users)
         city.run()
         users.result()
-        _tell(backend_messages.Ready(str(city.profiles / f"{DISPATCHER}.mcprofile")))
+        _send(backend_messages.Ready(str(city.profiles / f"{DISPATCHER}.mcprofile")))
 
     def _open_county(self) -> None:
         city, county = self._city, self._county
@@ -80,23 +80,23 @@ class _Stage:
 
     async def _serve(self, city: Future[None]) -> None:
         loop = asyncio.get_running_loop()
-        orders: asyncio.Queue[bytes] = asyncio.Queue()
+        lines: asyncio.Queue[bytes] = asyncio.Queue()
 
         def read() -> None:
             with contextlib.suppress(RuntimeError), io.FileIO(detach_stdin()) as stdin:
                 for line in stdin:
-                    loop.call_soon_threadsafe(orders.put_nowait, line)
-                loop.call_soon_threadsafe(orders.put_nowait, b"")
+                    loop.call_soon_threadsafe(lines.put_nowait, line)
+                loop.call_soon_threadsafe(lines.put_nowait, b"")
 
         threading.Thread(target=read, daemon=True).start()
         with contextlib.suppress(NotImplementedError):
             for number in (signal.SIGINT, signal.SIGTERM):
-                loop.add_signal_handler(number, orders.put_nowait, b"")
+                loop.add_signal_handler(number, lines.put_nowait, b"")
         opening = asyncio.create_task(self._open(city))
         opening.add_done_callback(_report_failure)
         try:
-            while line := await orders.get():
-                await self._obey(msgspec.json.decode(line, type=backend_messages.ToStage))
+            while line := await lines.get():
+                await self._handle(msgspec.json.decode(line, type=backend_messages.ToBackend))
         finally:
             opening.cancel()
             await asyncio.wait([opening])
@@ -118,27 +118,27 @@ class _Stage:
             await asyncio.wrap_future(self._threads.submit(self._open_county))
             await simulation.add(COUNTY, self._county.profiles)
         except (ServerError, OSError) as error:
-            _tell(backend_messages.Declined(f"{error} The demo goes on without the county."))
+            _send(backend_messages.Declined(f"{error} The demo goes on without the county."))
 
-    async def _obey(self, cue: backend_messages.ToStage) -> None:
+    async def _handle(self, message: backend_messages.ToBackend) -> None:
         simulation = self._simulation
-        if isinstance(cue, backend_messages.Shown):
+        if isinstance(message, backend_messages.Shown):
             self._is_shown.set()
             return
         try:
             if simulation is None:
                 raise Refused("starting", "The simulated units are still starting.")
-            match cue:
+            match message:
                 case backend_messages.RaiseEmergency():
-                    await simulation.raise_emergency(cue.user, cue.near)
+                    await simulation.raise_emergency(message.user, message.near)
                 case backend_messages.Lend():
-                    crew = await simulation.lend(cue.user, cue.near)
-                    at, alias = crew.vehicle.position, crew.part.alias
-                    _tell(backend_messages.Lent(crew.id, str(crew.profile), at, crew.status, alias))
+                    unit = await simulation.lend(message.user, message.near)
+                    at, alias = unit.vehicle.position, unit.spec.alias
+                    _send(backend_messages.Lent(unit.id, str(unit.profile), at, unit.status, alias))
                 case backend_messages.TakeBack():
-                    simulation.spawn(simulation.take_back(cue.user))
+                    simulation.spawn(simulation.take_back(message.user))
         except Refused as refused:
-            _tell(backend_messages.Declined(refused.text))
+            _send(backend_messages.Declined(refused.text))
 
 
 def _allow_many_sockets() -> None:
@@ -156,7 +156,7 @@ def main(folder: Path, host: str) -> None:
     gc.disable()  # Until the city is signed in: nearly all that is made by then lasts.
     try:
         _allow_many_sockets()
-        _Stage(folder, host).run()
+        _Backend(folder, host).run()
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 

@@ -1,4 +1,4 @@
-"""The window's end of the stage process."""
+"""The window's end of its link to the backend process."""
 
 import asyncio
 import contextlib
@@ -19,8 +19,8 @@ from ui.demo import backend_messages
 _EXIT_S = 15.0
 
 
-class Backstage:
-    """Starts the stage at once. Leaving the `with` block waits until nothing is left of it."""
+class BackendLink:
+    """Starts the backend at once. Leaving the `with` block waits until nothing is left of it."""
 
     def __init__(self, host: str) -> None:
         self.folder = Path(tempfile.mkdtemp(prefix="mcclient-demo-"))
@@ -49,12 +49,12 @@ class Backstage:
             self._process.wait()
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def send(self, cue: backend_messages.ToStage) -> None:
+    def send(self, message: backend_messages.ToBackend) -> None:
         assert self._process.stdin
         with contextlib.suppress(OSError, ValueError):  # `listen` reports that it has gone.
-            self._process.stdin.write(backend_messages.encode(cue))
+            self._process.stdin.write(backend_messages.encode(message))
 
-    async def listen(self) -> AsyncIterator[backend_messages.FromStage]:
+    async def listen(self) -> AsyncIterator[backend_messages.FromBackend]:
         """Through a thread, since Qt's loop cannot watch a pipe on Windows."""
         loop = asyncio.get_running_loop()
         lines: asyncio.Queue[bytes] = asyncio.Queue()
@@ -68,7 +68,7 @@ class Backstage:
 
         threading.Thread(target=read, daemon=True).start()
         while line := await lines.get():
-            yield msgspec.json.decode(line, type=backend_messages.FromStage)
+            yield msgspec.json.decode(line, type=backend_messages.FromBackend)
         yield backend_messages.Failed(
             "The process that runs the demo's servers and units has stopped."
         )

@@ -1,40 +1,40 @@
-"""What the demo's window and its stage process say to each other, as JSON lines."""
+"""What the demo's window and its backend process say to each other, as JSON lines."""
 
 import msgspec
 
 
-class _Cue(msgspec.Struct, frozen=True, tag=True):
+class _Message(msgspec.Struct, frozen=True, tag=True):
     pass
 
 
-class RaiseEmergency(_Cue, frozen=True):
+class RaiseEmergency(_Message, frozen=True):
     user: str | None
     near: tuple[float, float]
     """Without a user, a unit near this place is chosen."""
 
 
-class Lend(_Cue, frozen=True):
+class Lend(_Message, frozen=True):
     """Answered by `Lent` or `Declined`."""
 
     user: str | None
     near: tuple[float, float]
 
 
-class TakeBack(_Cue, frozen=True):
+class TakeBack(_Message, frozen=True):
     user: str
 
 
-class Shown(_Cue, frozen=True):
+class Shown(_Message, frozen=True):
     """The map is painted, so there is processor time to spare."""
 
 
-class Ready(_Cue, frozen=True):
+class Ready(_Message, frozen=True):
     """The dispatcher can sign in."""
 
     profile: str
 
 
-class Lent(_Cue, frozen=True):
+class Lent(_Message, frozen=True):
     user: str
     profile: str
     at: tuple[float, float]
@@ -42,19 +42,19 @@ class Lent(_Cue, frozen=True):
     alias: str | None
 
 
-class Declined(_Cue, frozen=True):
+class Declined(_Message, frozen=True):
     """Something could not be done, and the demo goes on."""
 
     text: str
 
 
-class Failed(_Cue, frozen=True):
+class Failed(_Message, frozen=True):
     text: str
 
 
-ToStage = RaiseEmergency | Lend | TakeBack | Shown
-FromStage = Ready | Lent | Declined | Failed
+ToBackend = RaiseEmergency | Lend | TakeBack | Shown
+FromBackend = Ready | Lent | Declined | Failed
 
 
-def encode(cue: ToStage | FromStage) -> bytes:
-    return msgspec.json.encode(cue) + b"\n"
+def encode(message: ToBackend | FromBackend) -> bytes:
+    return msgspec.json.encode(message) + b"\n"

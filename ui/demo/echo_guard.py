@@ -6,7 +6,7 @@ from mcclient import Call, events
 from ui.link.client_link import ClientLink
 
 
-class Earshot(QObject):
+class EchoGuard(QObject):
     """A call that several windows are in is heard from the one that was last in front.
 
     Otherwise every word would play twice, and a talker's own would feed back into the microphone.
@@ -15,7 +15,7 @@ class Earshot(QObject):
     def __init__(self) -> None:
         super().__init__()
         self._links: list[ClientLink] = []
-        self._hushed: set[Call] = set()
+        self._muted: set[Call] = set()
 
     def add(self, link: ClientLink) -> None:
         self._links.insert(0, link)
@@ -42,9 +42,9 @@ class Earshot(QObject):
         calls = [call for link in self._links for call in link.me.calls.values()]
         heard = {call.group_id: call for call in reversed(calls)}
         echoes = set(calls).difference(heard.values())
-        for call in self._hushed - echoes:
+        for call in self._muted - echoes:
             call.set_volume(muted=False)
         # One that the user muted is theirs to bring back.
-        self._hushed = {call for call in echoes if call in self._hushed or not call.muted}
-        for call in self._hushed:
+        self._muted = {call for call in echoes if call in self._muted or not call.muted}
+        for call in self._muted:
             call.set_volume(muted=True)

@@ -13,7 +13,7 @@ _ALIASES = {"fire": ("incident commander",), "medical": ("triage officer",), "po
 
 
 @dataclass(frozen=True)
-class Part:
+class UnitSpec:
     """One simulated unit."""
 
     name: str
@@ -28,7 +28,7 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Company:
+class SystemSpec:
     """One system, and the units that belong to it."""
 
     system: str
@@ -39,9 +39,9 @@ class Company:
     """A call sign, its role and organisation, how many, and the alias that the first few hold."""
 
     @property
-    def parts(self) -> list[Part]:
+    def units(self) -> list[UnitSpec]:
         return [
-            Part(
+            UnitSpec(
                 f"{sign} {number}",
                 role,
                 organisation,
@@ -59,15 +59,15 @@ class Company:
         rows.writerow(("name", "roles", "organisation", "aliases", "dispatcher"))
         if self is CITY:
             rows.writerow((DISPATCHER.title(), "", "City dispatch", "", "yes"))
-        for part in self.parts:
-            aliases = ";".join(filter(None, (part.alias, *_ALIASES[part.role])))
-            rows.writerow((part.name, part.role, part.organisation, aliases, "no"))
+        for spec in self.units:
+            aliases = ";".join(filter(None, (spec.alias, *_ALIASES[spec.role])))
+            rows.writerow((spec.name, spec.role, spec.organisation, aliases, "no"))
         for number in range(1, GUESTS + 1 if guests else 1):
             rows.writerow((f"Guest {number}", "guest", "Guests", "", "no"))
         return text.getvalue()
 
 
-CITY = Company(
+CITY = SystemSpec(
     "city.example",
     (41.8850, -87.6480),
     2300,
@@ -80,7 +80,7 @@ CITY = Company(
         ("Sergeant", "police", "City Police", 10, "Cordon lead"),
     ),
 )
-COUNTY = Company(
+COUNTY = SystemSpec(
     "county.example",
     (41.8830, -87.6800),
     1400,

@@ -8,7 +8,7 @@ import tempfile
 import click
 
 from mcclient.runtime.terminal import printable
-from ui.demo.backend_link import Backstage
+from ui.demo.backend_link import BackendLink
 from ui.demo.servers import LOOPBACK
 from ui.display import require_display
 
@@ -37,22 +37,22 @@ def demo(lan: bool, address: str | None, tour: bool) -> None:
     if lan:
         click.echo(f"Listening on {host}. To bring in a phone, choose “Add a phone”.")
     try:
-        backstage = Backstage(host)
+        backend = BackendLink(host)
     except OSError as error:
         raise click.ClickException(printable(f"The demo cannot start: {error}")) from None
-    with backstage:
+    with backend:
         gc.disable()  # Loading makes much that lasts, and collecting it again and again is slow.
         require_display()
         # What the app keeps while it runs then goes with the folder, even if it is killed.
-        tempfile.tempdir = str(backstage.folder)
+        tempfile.tempdir = str(backend.folder)
         os.environ.update(TMPDIR=tempfile.tempdir, XDG_STATE_HOME=tempfile.tempdir)
         from ui.app import run
-        from ui.demo.windows import Show
+        from ui.demo.windows import DemoWindows
         from ui.settings import Settings
 
         gc.freeze()
         gc.enable()
-        run(lambda app: Show(app, backstage, tour=tour).run(), Settings())
+        run(lambda app: DemoWindows(app, backend, tour=tour).run(), Settings())
 
 
 def _lan_address(wanted: str | None) -> str:

@@ -8,7 +8,7 @@ import sys
 import threading
 from pathlib import Path
 
-from ui.demo.fleet import Company
+from ui.demo.fleet import SystemSpec
 
 LOOPBACK = "127.0.0.1"
 # Below the ports that systems hand out by themselves, which the units' sockets are about to take.
@@ -23,23 +23,23 @@ class ServerError(Exception):
 class Server:
     """Its methods block, and are meant for threads. `stop` interrupts the others."""
 
-    def __init__(self, company: Company, folder: Path, host: str = LOOPBACK) -> None:
-        self._company = company
+    def __init__(self, system_spec: SystemSpec, folder: Path, host: str = LOOPBACK) -> None:
+        self._spec = system_spec
         self._host = host
-        self._folder = folder / company.system
-        self._log = folder / f"{company.system}.log"
-        self.profiles = folder / f"{company.system}-profiles"
+        self._folder = folder / system_spec.system
+        self._log = folder / f"{system_spec.system}.log"
+        self.profiles = folder / f"{system_spec.system}-profiles"
         self._processes: list[subprocess.Popen[str]] = []
         self._lock = threading.Lock()
         self._is_stopped = False
 
     def create(self) -> None:
         place = ("--host", self._host, "--listen", self._host, "--port", _free_port(self._host))
-        self._command("init", self._folder, "--system", self._company.system, *place)
+        self._command("init", self._folder, "--system", self._spec.system, *place)
 
     def add_users(self) -> None:
-        sheet = self._folder.with_name(f"{self._company.system}.csv")
-        sheet.write_text(self._company.spreadsheet(guests=self._host != LOOPBACK), "utf-8")
+        sheet = self._folder.with_name(f"{self._spec.system}.csv")
+        sheet.write_text(self._spec.spreadsheet(guests=self._host != LOOPBACK), "utf-8")
         self._command("users", "import", self._folder, sheet, "--out", self.profiles)
 
     def write_card(self) -> None:
@@ -70,7 +70,7 @@ class Server:
 
     @property
     def _card(self) -> Path:
-        return self._folder.with_name(f"{self._company.system}.card")
+        return self._folder.with_name(f"{self._spec.system}.card")
 
     def _command(self, *words: object) -> str:
         process = self._spawn(*words)
@@ -97,7 +97,7 @@ class Server:
     def _failure(self) -> ServerError:
         lines = self._log.read_text("utf-8", "replace").strip().splitlines() or ["it gave no cause"]
         cause = lines[-1].removeprefix("Error: ")
-        return ServerError(f"The server of {self._company.system} did not start: {cause}")
+        return ServerError(f"The server of {self._spec.system} did not start: {cause}")
 
 
 def _free_port(host: str) -> int:

@@ -11,7 +11,7 @@ from pathlib import Path
 from mcclient import Client, Fix, Refused, connect, events
 from mcclient.internal import use_tls
 from ui.demo import phrases
-from ui.demo.fleet import CITY, Company, Part
+from ui.demo.fleet import CITY, SystemSpec, UnitSpec
 from ui.demo.streets import Streets, to_metres
 from ui.demo.vehicle import Vehicle
 
@@ -32,31 +32,33 @@ def _quick_tls() -> ssl.SSLContext:
     return context
 
 
-class Crew:
-    def __init__(self, part: Part, company: Company, streets: Streets, profile: Path) -> None:
-        self.part = part
-        self.id = f"sip:{part.user}@{company.system}"
-        self.is_of_city = company is CITY
+class SimulatedUnit:
+    def __init__(
+        self, spec: UnitSpec, system_spec: SystemSpec, streets: Streets, profile: Path
+    ) -> None:
+        self.spec = spec
+        self.id = f"sip:{spec.user}@{system_spec.system}"
+        self.is_of_city = system_spec is CITY
         self.profile = profile
         self.me: Client | None = None
         """None while a person plays this unit."""
         self.has_arrived = False
         """And has not said so yet."""
-        dice = random.Random(self.id)
-        east_m, north_m = to_metres(*company.centre)
+        rng = random.Random(self.id)
+        east_m, north_m = to_metres(*system_spec.centre)
         home = (
-            east_m + dice.triangular(-1.9, 1.1, 0.2) * company.spread_m,
-            north_m + dice.triangular(-1.6, 1.6) * company.spread_m,
+            east_m + rng.triangular(-1.9, 1.1, 0.2) * system_spec.spread_m,
+            north_m + rng.triangular(-1.6, 1.6) * system_spec.spread_m,
         )
-        self.vehicle = Vehicle(streets, home, dice)
+        self.vehicle = Vehicle(streets, home, rng)
         self.status = phrases.AVAILABLE
-        if dice.random() < _STANDING_SHARE:
-            self.status = dice.choice(phrases.STANDING_STATUSES)
+        if rng.random() < _STANDING_SHARE:
+            self.status = rng.choice(phrases.STANDING_STATUSES)
             self.vehicle.stop()
-        self._report_in_s = dice.random() * _MOVING_REPORT_S
+        self._report_in_s = rng.random() * _MOVING_REPORT_S
         self._session = contextlib.AsyncExitStack()
 
-    async def sign_in(self, hear: Callable[["Crew", events.Event], None]) -> None:
+    async def sign_in(self, hear: Callable[["SimulatedUnit", events.Event], None]) -> None:
         me = await self._session.enter_async_context(connect(self.profile, wait=False))
         use_tls(me, _quick_tls())
         self.me = me
@@ -64,9 +66,9 @@ class Crew:
         self._report(me)
         await me.until(lambda: me.connected)
         await self.set_status(self.status)
-        if self.part.alias:
+        if self.spec.alias:
             with contextlib.suppress(Refused):
-                await me.activate_alias(self.part.alias)
+                await me.activate_alias(self.spec.alias)
 
     async def sign_out(self) -> None:
         self.me = None

@@ -11,9 +11,9 @@ from typing import Any
 
 from mcclient import Alert, Call, Cause, Group, Message, Refused, events
 from ui.demo import phrases
-from ui.demo.fleet import Company
-from ui.demo.radio import Radio
-from ui.demo.simulated_unit import Crew
+from ui.demo.fleet import SystemSpec
+from ui.demo.simulated_call import SimulatedCall
+from ui.demo.simulated_unit import SimulatedUnit
 from ui.demo.streets import Streets
 
 _TICK_S = 0.25
@@ -26,55 +26,59 @@ log = logging.getLogger(__name__)
 class Simulation:
     def __init__(self, streets: Streets) -> None:
         self._streets = streets
-        self._dice = random.Random()
-        self.crews: dict[str, Crew] = {}
-        self._radios: dict[str, Radio] = {}
-        self._responders: dict[str, list[Crew]] = {}
+        self._rng = random.Random()
+        self.units: dict[str, SimulatedUnit] = {}
+        self._calls: dict[str, SimulatedCall] = {}
+        self._responders: dict[str, list[SimulatedUnit]] = {}
         self._answered: dict[str, int] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self.spawn(self._drive())
 
-    async def add(self, company: Company, profiles: Path) -> None:
+    async def add(self, system_spec: SystemSpec, profiles: Path) -> None:
         """Returns once all its units are signed in."""
         turns = asyncio.Semaphore(_SIGNING_IN_AT_ONCE)
 
-        async def sign_in(crew: Crew) -> None:
+        async def sign_in(unit: SimulatedUnit) -> None:
             async with turns:
-                self.crews[crew.id] = crew
-                await crew.sign_in(self._hear)
+                self.units[unit.id] = unit
+                await unit.sign_in(self._hear)
 
         await asyncio.gather(
             *(
-                sign_in(Crew(part, company, self._streets, profiles / f"{part.user}.mcprofile"))
-                for part in company.parts
+                sign_in(
+                    SimulatedUnit(
+                        spec, system_spec, self._streets, profiles / f"{spec.user}.mcprofile"
+                    )
+                )
+                for spec in system_spec.units
             )
         )
 
     async def raise_emergency(self, user: str | None, near: tuple[float, float]) -> None:
         """As `user`, or else as the fire crew nearest to a place."""
-        crew = self._choose(user, near, "fire")
-        assert crew.me
-        if crew.status == phrases.IN_DISTRESS:
-            raise Refused("busy", f"{crew.part.name} already has an emergency.")
-        await crew.halt(phrases.IN_DISTRESS)
-        await crew.me.raise_alert(info=phrases.DISTRESS[crew.part.role], location=crew.me.fix)
+        unit = self._choose(user, near, "fire")
+        assert unit.me
+        if unit.status == phrases.IN_DISTRESS:
+            raise Refused("busy", f"{unit.spec.name} already has an emergency.")
+        await unit.halt(phrases.IN_DISTRESS)
+        await unit.me.raise_alert(info=phrases.DISTRESS[unit.spec.role], location=unit.me.fix)
 
-    async def lend(self, user: str | None, near: tuple[float, float]) -> Crew:
+    async def lend(self, user: str | None, near: tuple[float, float]) -> SimulatedUnit:
         """Sign a unit out, so that a person can play it."""
-        crew = self._choose(user, near, None)
-        crew.vehicle.stop()
-        await crew.sign_out()
-        return crew
+        unit = self._choose(user, near, None)
+        unit.vehicle.stop()
+        await unit.sign_out()
+        return unit
 
     async def take_back(self, user: str) -> None:
-        crew = self.crews[user]
-        await crew.stand_down()
-        await crew.sign_in(self._hear)
+        unit = self.units[user]
+        await unit.stand_down()
+        await unit.sign_in(self._hear)
 
     async def close(self) -> None:
         for task in self._tasks:
             task.cancel()
-        await asyncio.gather(*(crew.sign_out() for crew in self.crews.values()))
+        await asyncio.gather(*(unit.sign_out() for unit in self.units.values()))
 
     def spawn(self, work: Coroutine[Any, Any, object]) -> None:
         async def attempt() -> None:
@@ -89,74 +93,76 @@ class Simulation:
         task.add_done_callback(self._tasks.discard)
         task.add_done_callback(lambda _: work.close())
 
-    def _choose(self, user: str | None, near: tuple[float, float], role: str | None) -> Crew:
-        free = [crew for crew in self.crews.values() if crew.me and crew.me.connected]
+    def _choose(
+        self, user: str | None, near: tuple[float, float], role: str | None
+    ) -> SimulatedUnit:
+        free = [unit for unit in self.units.values() if unit.me and unit.me.connected]
         if user:
-            free = [crew for crew in free if crew.id == user]
+            free = [unit for unit in free if unit.id == user]
         else:
             free = [c for c in free if c.status != phrases.IN_DISTRESS and c.is_of_city]
-            free = [crew for crew in free if role in (None, crew.part.role)]
+            free = [unit for unit in free if role in (None, unit.spec.role)]
         if not free:
             raise Refused("no_unit", "That needs a unit that is being simulated just now.")
-        return min(free, key=lambda crew: crew.vehicle.distance_m(*near))
+        return min(free, key=lambda unit: unit.vehicle.distance_m(*near))
 
     async def _drive(self) -> None:
         last_s = time.monotonic()
         while True:
             await asyncio.sleep(_TICK_S)
             now_s = time.monotonic()
-            for crew in self.crews.values():
-                crew.tick(min(now_s - last_s, 5.0))  # The computer may have slept.
+            for unit in self.units.values():
+                unit.tick(min(now_s - last_s, 5.0))  # The computer may have slept.
             last_s = now_s
 
-    def _hear(self, crew: Crew, event: events.Event) -> None:
+    def _hear(self, unit: SimulatedUnit, event: events.Event) -> None:
         match event:
             case events.FloorChanged():
-                if radio := self._radios.get(event.call.group_id):
-                    radio.floor_changed(event.talker)
+                if simulated := self._calls.get(event.call.group_id):
+                    simulated.floor_changed(event.talker)
             case events.Joined(service=Call() as call):
-                if call.group_id not in self._radios:
-                    self._radios[call.group_id] = Radio(self.crews, self._dice)
-                    self.spawn(self._run_radio(call.group_id))
-                self._radios[call.group_id].join(crew, call)
+                if call.group_id not in self._calls:
+                    self._calls[call.group_id] = SimulatedCall(self.units, self._rng)
+                    self.spawn(self._run_call(call.group_id))
+                self._calls[call.group_id].join(unit, call)
             case events.Left(service=Call() as call):
-                if radio := self._radios.get(call.group_id):
-                    radio.members.pop(crew, None)
-            case events.Joined(service=Alert() as alert) if alert.initiator != crew.id:
-                self.spawn(self._heed(crew, alert))
+                if simulated := self._calls.get(call.group_id):
+                    simulated.members.pop(unit, None)
+            case events.Joined(service=Alert() as alert) if alert.initiator != unit.id:
+                self.spawn(self._answer_alert(unit, alert))
             case events.Left(service=Alert() as alert, cause=Cause.ENDED):
-                own = [crew] if alert.initiator == crew.id else []
+                own = [unit] if alert.initiator == unit.id else []
                 for each in (*own, *self._responders.pop(alert.group_id, ())):
                     self.spawn(each.stand_down())
-            case events.MessageReceived() if event.message.sender != crew.id:
-                self.spawn(self._read(crew, event.group, event.message))
+            case events.MessageReceived() if event.message.sender != unit.id:
+                self.spawn(self._read(unit, event.group, event.message))
 
-    async def _run_radio(self, group_id: str) -> None:
+    async def _run_call(self, group_id: str) -> None:
         try:
-            await self._radios[group_id].run()
+            await self._calls[group_id].run()
         finally:
-            radio = self._radios.pop(group_id)
-        for crew in radio.engaged:
-            if crew.status == phrases.ON_SCENE:
-                await crew.stand_down()
+            simulated = self._calls.pop(group_id)
+        for unit in simulated.engaged:
+            if unit.status == phrases.ON_SCENE:
+                await unit.stand_down()
 
-    async def _heed(self, crew: Crew, alert: Alert) -> None:
+    async def _answer_alert(self, unit: SimulatedUnit, alert: Alert) -> None:
         """The nearest acknowledge first, and the first few of them drive there."""
         where = alert.location
-        distance_m = crew.vehicle.distance_m(where.lat, where.lon) if where else 0.0
-        await asyncio.sleep(1 + min(distance_m / 250, 8) + self._dice.random())
+        distance_m = unit.vehicle.distance_m(where.lat, where.lon) if where else 0.0
+        await asyncio.sleep(1 + min(distance_m / 250, 8) + self._rng.random())
         if alert.cause is not None:
             return
         await alert.acknowledge()
         responders = self._responders.setdefault(alert.group_id, [])
-        if where and len(responders) < _RESPONDERS and crew.status == phrases.AVAILABLE:
-            responders.append(crew)
-            await crew.respond(where.lat, where.lon)
+        if where and len(responders) < _RESPONDERS and unit.status == phrases.AVAILABLE:
+            responders.append(unit)
+            await unit.respond(where.lat, where.lon)
 
-    async def _read(self, crew: Crew, group: Group, message: Message) -> None:
+    async def _read(self, unit: SimulatedUnit, group: Group, message: Message) -> None:
         """Everyone reads it, and the quickest replies, if a person wrote it."""
-        await asyncio.sleep(self._dice.uniform(1, 4))
-        me, sender = crew.me, self.crews.get(message.sender)
+        await asyncio.sleep(self._rng.uniform(1, 4))
+        me, sender = unit.me, self.units.get(message.sender)
         service = me and (me.calls.get(group.id) or me.data_sessions.get(group.id))
         if not service:
             return
@@ -164,10 +170,10 @@ class Simulation:
         if (sender and sender.me) or message.number <= self._answered.get(group.id, 0):
             return
         self._answered[group.id] = message.number
-        status = crew.status
+        status = unit.status
         if message.pin and status != phrases.IN_DISTRESS:
             status = phrases.EN_ROUTE
-            self.spawn(crew.respond(message.pin.lat, message.pin.lon))
-            if radio := self._radios.get(group.id):
-                radio.engaged.add(crew)
-        await service.send_text(phrases.reply(status, message.file is not None, self._dice))
+            self.spawn(unit.respond(message.pin.lat, message.pin.lon))
+            if simulated := self._calls.get(group.id):
+                simulated.engaged.add(unit)
+        await service.send_text(phrases.reply(status, message.file is not None, self._rng))

@@ -9,18 +9,18 @@ from mcclient import events
 from ui import theme
 from ui.console.window import ConsoleWindow
 from ui.demo.fleet import INCIDENT
-from ui.demo.tour_steps import Step, Story
+from ui.demo.tour_steps import Step, TourProgress
 from ui.map.layers.overlays import Pin
 from ui.widgets.controls import button, column, framed, label, row
 
-_SUSPENSE_MS = 2500
+_EMERGENCY_DELAY_MS = 2500
 
 
 class Tour(QFrame):
     def __init__(self, console: ConsoleWindow, raise_emergency: Callable[[], object]) -> None:
         super().__init__()
         self._console = console
-        self.story: Story | None = None
+        self.progress: TourProgress | None = None
         self.setAccessibleName(self.tr("Tour"))
         self._count = label(kind="heading")
         self.title = label(wrap=True)
@@ -32,8 +32,8 @@ class Tour(QFrame):
         card = framed(column(self.title, self._text, buttons, spacing=6, margin=12), "card")
         card.setProperty("tone", "accent")
         self.setLayout(column(card, margin=8))
-        self._suspense = QTimer(self, singleShot=True, interval=_SUSPENSE_MS)
-        self._suspense.timeout.connect(raise_emergency)
+        self._emergency_timer = QTimer(self, singleShot=True, interval=_EMERGENCY_DELAY_MS)
+        self._emergency_timer.timeout.connect(raise_emergency)
         self._shown: tuple[Step, bool] | None = None
         lists = console.unit_list.parentWidget()
         layout = lists.layout() if lists else None
@@ -44,42 +44,42 @@ class Tour(QFrame):
         self.hide()
 
     def start(self) -> None:
-        self.story, self._shown = Story(self._console.link.me), None
+        self.progress, self._shown = TourProgress(self._console.link.me), None
         self._console.map.set_pins("tour", [Pin(*INCIDENT, self.tr("Warehouse fire"), "fire")])
         self.show()
         self._refresh()
 
     def stop(self) -> None:
-        self.story = None
-        self._suspense.stop()
+        self.progress = None
+        self._emergency_timer.stop()
         self._console.map.set_pins("tour", [])
         self.hide()
 
     def _skip_step(self) -> None:
-        if self.story:
-            self.story.skip()
+        if self.progress:
+            self.progress.skip()
             self._refresh()
 
     def _follow(self, event: events.Event | None) -> None:
-        if self.story is None:
+        if self.progress is None:
             return
         if event:
-            self.story.follow(event)
+            self.progress.follow(event)
         elif self._console.state.new_draft.criteria is not None:
-            self.story.drawn()
+            self.progress.drawn()
         self._refresh()
 
     def _refresh(self) -> None:
-        assert self.story
-        step = self.story.step
-        is_waiting = step is Step.ACKNOWLEDGE and self.story.alert is None
+        assert self.progress
+        step = self.progress.step
+        is_waiting = step is Step.ACKNOWLEDGE and self.progress.alert is None
         if self._shown == (step, is_waiting):
             return
         self._shown = step, is_waiting
         if is_waiting:
-            self._suspense.start()
+            self._emergency_timer.start()
         else:
-            self._suspense.stop()
+            self._emergency_timer.stop()
         title, text = self._words(step, is_waiting)
         self.title.setText(title)
         self._text.setText(text)

@@ -15,7 +15,7 @@ class Step(enum.IntEnum):
     DONE = enum.auto()
 
 
-class Story:
+class TourProgress:
     """It only watches, and only moves on: whoever runs ahead skips steps."""
 
     def __init__(self, me: Client) -> None:

@@ -8,20 +8,20 @@ from ui.demo.streets import Corner, Streets, to_lat_lon, to_metres
 
 PATROL_KMH = (22.0, 42.0)
 RESPONSE_KMH = 65.0
-_BEAT_M = 700.0
+_PATROL_RADIUS_M = 700.0
 """Further than this from home, a patrol tends to turn back."""
 
 
 class Vehicle:
     """Patrols around its home, stands still, or drives to where it is sent."""
 
-    def __init__(self, streets: Streets, home: tuple[float, float], dice: random.Random) -> None:
+    def __init__(self, streets: Streets, home: tuple[float, float], rng: random.Random) -> None:
         self._streets = streets
-        self._dice = dice
+        self._rng = rng
         self._home = self._behind = streets.nearest(*home)
-        self._ahead = dice.choice(streets.links[self._behind])
-        self._along_m = dice.random() * math.dist(self._behind, self._ahead)
-        self._patrol_kmh = dice.uniform(*PATROL_KMH)
+        self._ahead = rng.choice(streets.links[self._behind])
+        self._along_m = rng.random() * math.dist(self._behind, self._ahead)
+        self._patrol_kmh = rng.uniform(*PATROL_KMH)
         self._route: deque[Corner] | None = None
         self.speed_kmh = self._patrol_kmh
 
@@ -51,7 +51,7 @@ class Vehicle:
 
     def respond(self, lat: float, lon: float) -> None:
         """Drive to a corner near there, and stop."""
-        east_m, north_m = (each + self._dice.uniform(-110, 110) for each in to_metres(lat, lon))
+        east_m, north_m = (each + self._rng.uniform(-110, 110) for each in to_metres(lat, lon))
         goal = self._streets.nearest(east_m, north_m)
         self._route = deque(self._streets.route(self._ahead, goal))
         self.speed_kmh = RESPONSE_KMH
@@ -70,13 +70,13 @@ class Vehicle:
         here = self._ahead
         ways = [way for way in self._streets.links[here] if way != self._behind]
         onward, homeward = _bearing(self._behind, here), _bearing(here, self._home)
-        pull = 3.0 if math.dist(here, self._home) > _BEAT_M else 0.0
+        pull = 3.0 if math.dist(here, self._home) > _PATROL_RADIUS_M else 0.0
         bearings = (_bearing(here, way) for way in ways)
         weights = [
             math.exp(2 * math.cos(bearing - onward) + pull * math.cos(bearing - homeward))
             for bearing in bearings
         ]
-        return self._dice.choices(ways, weights)[0]
+        return self._rng.choices(ways, weights)[0]
 
 
 def _bearing(start: Corner, end: Corner) -> float:

@@ -16,45 +16,45 @@ from ui import theme
 from ui.app import App
 from ui.console.window import ConsoleWindow
 from ui.demo import backend_messages
-from ui.demo.backend_link import Backstage
-from ui.demo.echo_guard import Earshot
+from ui.demo.backend_link import BackendLink
+from ui.demo.echo_guard import EchoGuard
 from ui.demo.fleet import CITY, COUNTY, INCIDENT
 from ui.demo.tour import Tour
 from ui.widgets.controls import literal
 
 _VIEW = (INCIDENT[0] - 0.001, INCIDENT[1] + 0.002, 14.25)
 _PAINT_CHECKS = 30
-_SIMULATED = {f"sip:{part.user}@{each.system}" for each in (CITY, COUNTY) for part in each.parts}
+_SIMULATED = {f"sip:{spec.user}@{each.system}" for each in (CITY, COUNTY) for spec in each.units}
 
 
-class Show(QObject):
+class DemoWindows(QObject):
     console: ConsoleWindow
     tour: Tour
 
-    def __init__(self, app: App, backstage: Backstage, *, tour: bool) -> None:
+    def __init__(self, app: App, backend: BackendLink, *, tour: bool) -> None:
         super().__init__()
         self._app = app
-        self._backstage = backstage
+        self._backend = backend
         self._opens_with_tour = tour
-        self._earshot = Earshot()
+        self._echo_guard = EchoGuard()
         self.fields: dict[str, QWidget] = {}
 
     async def run(self) -> None:
         """Until the console is closed."""
-        news = self._backstage.listen()
-        first = await anext(news)
+        messages = self._backend.listen()
+        first = await anext(messages)
         if not isinstance(first, backend_messages.Ready):
             raise _fatal(first)
         self._open_console(await self._app.sign_in(first.profile))
 
         async def follow() -> None:
-            async for cue in news:
-                if isinstance(cue, backend_messages.Lent):
-                    self.console.link.run(self._play(cue))
-                elif isinstance(cue, backend_messages.Declined):
-                    self.console.link.tell(cue.text)
-                elif isinstance(cue, backend_messages.Failed):
-                    raise _fatal(cue)
+            async for message in messages:
+                if isinstance(message, backend_messages.Lent):
+                    self.console.link.run(self._run_field_view(message))
+                elif isinstance(message, backend_messages.Declined):
+                    self.console.link.tell(message.text)
+                elif isinstance(message, backend_messages.Failed):
+                    raise _fatal(message)
 
         tasks = [asyncio.create_task(each) for each in (follow(), self._app.closed(self.console))]
         try:
@@ -65,20 +65,20 @@ class Show(QObject):
                 task.cancel()
 
     def raise_emergency(self, user: str | None = None) -> None:
-        self._backstage.send(backend_messages.RaiseEmergency(user, self.console.map.camera.centre))
+        self._backend.send(backend_messages.RaiseEmergency(user, self.console.map.camera.centre))
 
     def open_field_view(self, user: str | None = None) -> None:
         if window := self.fields.get(user or next(iter(self.fields), "")):
             self._app.show(window)
         else:
-            self._backstage.send(backend_messages.Lend(user, self.console.map.camera.centre))
+            self._backend.send(backend_messages.Lend(user, self.console.map.camera.centre))
 
     def _open_console(self, me: Client) -> None:
         self._app.settings.set(f"console.view.{CITY.system}", list(_VIEW))
         console = self.console = ConsoleWindow(me, self._app.settings)
         console.talk.use_sample_clips(True)
         console.setWindowState(Qt.WindowState.WindowMaximized)
-        self._earshot.add(console.link)
+        self._echo_guard.add(console.link)
         self.tour = Tour(console, self.raise_emergency)
         console.link.exits.callback(self.tour.stop)
         for text, icon, keys, act in (
@@ -112,7 +112,7 @@ class Show(QObject):
             if self.console.map.settled and self.console.link.me.units:
                 break
             await asyncio.sleep(0.1)
-        self._backstage.send(backend_messages.Shown())
+        self._backend.send(backend_messages.Shown())
 
     def _action(self, parent: QObject, text: str, icon: str, act: Callable[[], object]) -> QAction:
         action = QAction(theme.icon(icon), literal(text), parent)
@@ -133,12 +133,12 @@ class Show(QObject):
             ):
                 menu.addAction(self._action(menu, text, icon, partial(act, user)))
 
-    async def _play(self, lent: backend_messages.Lent) -> None:
+    async def _run_field_view(self, lent: backend_messages.Lent) -> None:
         """The user is this unit for as long as its field view is open."""
         from ui.field.window import FieldWindow  # Not needed for the first picture.
 
         async with contextlib.AsyncExitStack() as afterwards:
-            afterwards.callback(self._backstage.send, backend_messages.TakeBack(lent.user))
+            afterwards.callback(self._backend.send, backend_messages.TakeBack(lent.user))
             me = await self._app.sign_in(lent.profile)
             afterwards.push_async_callback(self._app.sign_out, me)
             await me.report_location(*lent.at, fixed=True)
@@ -149,11 +149,11 @@ class Show(QObject):
             afterwards.callback(window.deleteLater)
             afterwards.callback(self.fields.pop, me.id)
             window.talk.use_sample_clips(True)
-            self._earshot.add(window.link)
+            self._echo_guard.add(window.link)
             await self._app.closed(self._app.show(window))
 
 
-def _fatal(cue: backend_messages.FromStage) -> click.ClickException:
+def _fatal(message: backend_messages.FromBackend) -> click.ClickException:
     return click.ClickException(
-        printable(cue.text if isinstance(cue, backend_messages.Failed) else str(cue))
+        printable(message.text if isinstance(message, backend_messages.Failed) else str(message))
     )

@@ -30,9 +30,9 @@ async def _start(env):
     with tempfile.TemporaryDirectory() as folder:
         began_s = time.monotonic()
         with Demo(Path(folder), env) as demo:
-            demo.until(lambda view: view["settled"] and view["on_map"] >= len(CITY.parts))
+            demo.until(lambda view: view["settled"] and view["on_map"] >= len(CITY.units))
             live_s = time.monotonic() - began_s
-            demo.until(lambda view: view["on_map"] == len(CITY.parts) + len(COUNTY.parts))
+            demo.until(lambda view: view["on_map"] == len(CITY.units) + len(COUNTY.units))
             county_s, meter = time.monotonic() - began_s, Meter(demo.process.pid)
             await asyncio.sleep(2)
             return live_s, county_s, meter.stop().cores

@@ -8,7 +8,7 @@ import shapely
 from mcclient.audio.clips import clips
 from ui.demo import phrases
 from ui.demo.fleet import CITY, COUNTY, INCIDENT
-from ui.demo.phrases import Moment
+from ui.demo.phrases import PhraseKind
 from ui.demo.streets import Streets, to_metres
 from ui.demo.vehicle import Vehicle
 from ui.map.basemap.features import road_lines
@@ -24,10 +24,10 @@ def test_patrols_keep_to_the_maps_streets_and_to_their_beat(streets):
     roads = shapely.STRtree(
         [shapely.LineString([to_metres(y, x) for x, y in line]) for line in road_lines(bundled())]
     )
-    dice = random.Random(1)
+    rng = random.Random(1)
     for _ in range(10):
-        home = dice.uniform(-3000, 1500), dice.uniform(-3000, 3000)
-        vehicle, trail = Vehicle(streets, home, dice), []
+        home = rng.uniform(-3000, 1500), rng.uniform(-3000, 3000)
+        vehicle, trail = Vehicle(streets, home, rng), []
         for _ in range(300):
             vehicle.drive(4)
             trail.append(to_metres(*vehicle.position))
@@ -55,18 +55,21 @@ def test_a_vehicle_that_is_sent_somewhere_stops_there(streets):
 
 
 def test_a_unit_speaks_in_its_own_voice_of_its_own_trade_and_repeats_no_report():
-    for part in CITY.parts[::9] + COUNTY.parts[::9]:
+    for spec in CITY.units[::9] + COUNTY.units[::9]:
         said = []
-        while clip := phrases.line(part, phrases.ON_SCENE, Moment.REPORT, said):
-            assert (clip.voice, clip.kind) == (part.voice, part.role)
+        while clip := phrases.choose_clip(spec, phrases.ON_SCENE, PhraseKind.REPORT, said):
+            assert (clip.voice, clip.kind) == (spec.voice, spec.role)
             said.append(clip.name)
-        assert said == [clip.name for clip in clips(part.role, part.voice)]
+        assert said == [clip.name for clip in clips(spec.role, spec.voice)]
 
 
 def test_an_answer_fits_what_the_unit_is_doing():
-    for part in CITY.parts[:2]:
-        driving = phrases.line(part, phrases.EN_ROUTE, Moment.ANSWER, []).text
-        waiting = phrases.line(part, phrases.AVAILABLE, Moment.ANSWER, []).text
+    for spec in CITY.units[:2]:
+        driving = phrases.choose_clip(spec, phrases.EN_ROUTE, PhraseKind.ANSWER, []).text
+        waiting = phrases.choose_clip(spec, phrases.AVAILABLE, PhraseKind.ANSWER, []).text
         assert "route" in driving or "way" in driving
         assert "standing by" in waiting or "loud and clear" in waiting
-        assert phrases.line(part, phrases.IN_DISTRESS, Moment.DISTRESS, []).kind == "emergency"
+        assert (
+            phrases.choose_clip(spec, phrases.IN_DISTRESS, PhraseKind.DISTRESS, []).kind
+            == "emergency"
+        )

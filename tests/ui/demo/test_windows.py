@@ -10,7 +10,7 @@ from tests.rig.field import Cab
 from tests.rig.system import LOOP
 from ui.app import App
 from ui.demo import backend_messages
-from ui.demo.windows import Show
+from ui.demo.windows import DemoWindows
 from ui.settings import Settings
 
 
@@ -21,11 +21,11 @@ async def test_a_closed_field_view_goes_with_its_timers(shared, unpainted_street
     monkeypatch.setattr("mcclient.core.media_control.start_engine", start_engine)
     user, profile, sent = shared.id("engine4"), str(shared.add_user("engine4")), []
     async with App(Settings()) as app:
-        show = Show(app, SimpleNamespace(send=sent.append), tour=False)
+        windows = DemoWindows(app, SimpleNamespace(send=sent.append), tour=False)
         playing = asyncio.create_task(
-            show._play(backend_messages.Lent(user, profile, LOOP, "", None))
+            windows._run_field_view(backend_messages.Lent(user, profile, LOOP, "", None))
         )
-        window = await qt.until(lambda: show.fields.get(user))
+        window = await qt.until(lambda: windows.fields.get(user))
         window.close()
         await playing
         assert sent == [backend_messages.TakeBack(user)]
