@@ -10,6 +10,7 @@ import pytest
 
 import mcclient
 from mcclient.protocol.messages import codec, partner
+from mcclient.protocol.rights import DISPATCHER_RIGHTS, USER_RIGHTS, Right
 from tests.rig.system import LOOP
 
 ROOT = Path(__file__).parents[1]
@@ -67,6 +68,16 @@ def test_every_message_is_in_the_protocol_page():
     types = {codec.type_name(each) for decoder in decoders for each in decoder.types}
     assert types - code_words(page("protocol.md")) == set()
     codec.FROM_CLIENT.decode(re.search(r"```json\n(.*?)```", page("protocol.md"), re.S)[1])
+
+
+def test_the_server_page_says_who_holds_each_right():
+    rows = re.findall(r"^\| (`.*`) \|.*\| (.+) \|$", page("server.md"), re.M)
+    holders = {right: who for rights, who in rows for right in code_words(rights)}
+    assert set(Right) <= holders.keys()
+    assert {each for each in Right if holders[each] == "Everyone"} == USER_RIGHTS
+    assert {each for each in Right if holders[each] == "Dispatchers"} | USER_RIGHTS == (
+        DISPATCHER_RIGHTS
+    )
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)

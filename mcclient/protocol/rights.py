@@ -43,7 +43,16 @@ USER_RIGHTS = frozenset(
         Right.MODIFY_OWN,
     }
 )
-DISPATCHER_RIGHTS = frozenset(Right)
+DISPATCHER_RIGHTS = USER_RIGHTS | {
+    Right.MODIFY_ANY,
+    Right.CANCEL_ANY_ALERT,
+    Right.MONITOR,
+    Right.LOCATE,
+    Right.EDIT_LABELS,
+    Right.PREEMPT,
+    Right.ENROL_PHONES,
+}
+"""By name, so that a new right goes to nobody until that is decided."""
 
 _TO_START = {"call": Right.CALL, "alert": Right.ALERT, "data": Right.DATA_SESSION}
 """By `Kind`, which is not imported: it brings in geometry, and would slow every command."""
