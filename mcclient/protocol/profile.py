@@ -99,12 +99,12 @@ def save_profile(profile: Profile, path: str | os.PathLike[str], *, sync: bool =
 
 
 def certificate_der(pem: str) -> bytes:
+    import ssl  # Every client loads it anyway, which is not so of cryptography.x509.
+
     found = _PEM.search(pem)
     try:
         der = base64.b64decode("".join(found[1].split()), validate=True) if found else b""
-    except ValueError:
-        der = b""
-    # A certificate is one ASN.1 sequence with a two-byte length; this catches lost lines.
-    if der[:2] != b"\x30\x82" or int.from_bytes(der[2:4]) != len(der) - 4:
-        raise ProfileError("its certificate is damaged")
+        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=der)
+    except (ValueError, ssl.SSLError):
+        raise ProfileError("its certificate is damaged") from None
     return der

@@ -1,7 +1,6 @@
 """Users' text in a form that can neither steer a terminal nor forge a line."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 
 __all__ = ["aligned", "printable"]
@@ -29,5 +28,6 @@ def aligned(table: Iterable[Iterable[str]]) -> str:
 def _width(text: str) -> int:
     if text.isascii():
         return len(text)
-    spacing = (each for each in text if not unicodedata.combining(each))
-    return sum(2 if unicodedata.east_asian_width(each) in "WF" else 1 for each in spacing)
+    from wcwidth import wcswidth  # Slow to import, and most tables need none of it.
+
+    return wcswidth(text)

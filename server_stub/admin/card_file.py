@@ -41,8 +41,7 @@ def read_card(path: Path) -> Card:
         raise SetupError(f"{path} is not a partner's card: {error}") from None
     try:
         certificate = _tidy(card.certificate)
-        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=certificate)
-    except (ValueError, ssl.SSLError):
+    except ValueError:
         raise SetupError(f"The certificate in {path} is damaged. Ask for the card again.") from None
     system, host = names.system_name(card.system), names.host_name(card.host)
     return Card(CARD_FORMAT, system, host, card.port, certificate)

@@ -7,7 +7,6 @@ import os
 import secrets
 import shutil
 import sqlite3
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
@@ -104,13 +103,14 @@ class ServerFolder:
     @contextlib.contextmanager
     def lock(self) -> Iterator[None]:
         """Held by the running server. The system lets go of it however the process ends."""
-        descriptor = os.open(self.path / LOCK, os.O_RDWR | os.O_CREAT, 0o600)
+        import filelock  # Late, since no other command needs it.
+
         try:
-            if not _try_lock(descriptor):
-                raise SetupError(f"Another server is already running on {self.path}")
+            held = filelock.FileLock(self.path / LOCK, timeout=0, mode=0o600).acquire()
+        except filelock.Timeout:
+            raise SetupError(f"Another server is already running on {self.path}") from None
+        with held:
             yield
-        finally:
-            os.close(descriptor)
 
     def profile(self, user_id: str, token: str) -> Profile:
         return Profile(self.settings.host, self.settings.port, self.certificate_pem, user_id, token)
@@ -178,18 +178,3 @@ def _write_metrics_token(folder: Path) -> str:
     token = secrets.token_urlsafe(32)
     write_private(folder / METRICS_TOKEN, f"{token}\n".encode())
     return token
-
-
-def _try_lock(descriptor: int) -> bool:
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    return True

@@ -2,6 +2,8 @@
 
 import hmac
 import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from aiohttp import web
 
@@ -12,6 +14,11 @@ from server_stub.network.auth import credentials_of
 from server_stub.rules.context import Context
 from server_stub.signalling.connections import Connections
 from server_stub.signalling.runner import Runner
+
+if TYPE_CHECKING:
+    from prometheus_client import Metric
+
+_LABELS = {"services": ["kind"], "participants": ["kind"], "partner_up": ["system"]}
 
 
 class Monitoring:
@@ -33,19 +40,27 @@ class Monitoring:
         token = credentials_of(request)[1].encode(errors="replace")
         if not hmac.compare_digest(token, self._token):
             raise Refused("not_authenticated", "This needs the token in metrics.token.")
-        lines = []
-        for name, meaning, samples in self._measures():
-            kind = "counter" if name.endswith("_total") else "gauge"
-            lines += [f"# HELP mc_{name} {meaning}", f"# TYPE mc_{name} {kind}"]
-            lines += [f"mc_{name}{labels} {value}" for labels, value in samples.items()]
+        import prometheus_client  # Late, so that a server that nobody monitors never loads it.
+
+        registry = prometheus_client.CollectorRegistry()
+        registry.register(self)
         headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
-        return web.Response(body="\n".join([*lines, ""]).encode(), headers=headers)
+        return web.Response(body=prometheus_client.generate_latest(registry), headers=headers)
+
+    def collect(self) -> Iterator["Metric"]:
+        from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+
+        for name, meaning, samples in self._measures():
+            kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+            family = kind(f"mc_{name}", meaning, labels=_LABELS.get(name, ()))
+            for label, value in samples.items():
+                family.add_metric([label], value)
+            yield family
 
     def _measures(self) -> list[tuple[str, str, dict[str, float]]]:
         groups, pump, media = self._context.groups.values(), self._pump, self.media
         running = {
-            f'{{kind="{kind}"}}': [g.services[kind] for g in groups if kind in g.services]
-            for kind in Kind
+            kind.value: [g.services[kind] for g in groups if kind in g.services] for kind in Kind
         }
         links = self._context.directory.partner_problems
         return [
@@ -61,7 +76,7 @@ class Monitoring:
             (
                 "partner_up",
                 "1 while the link to a partner works.",
-                {f'{{system="{name}"}}': int(not problem) for name, problem in links.items()},
+                {name: int(not problem) for name, problem in links.items()},
             ),
             ("storage_up", "1 while the database can be written.", {"": int(pump.can_store)}),
             ("messages_received_total", "Signalling messages.", {"": pump.messages_received}),

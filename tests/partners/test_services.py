@@ -16,7 +16,7 @@ async def packets_forwarded(system):
     headers = {"Authorization": f"Bearer {system.folder.metrics_token}"}
     address = f"https://127.0.0.1:{system.port}/metrics"
     async with aiohttp.ClientSession() as http, http.get(address, ssl=tls, headers=headers) as r:
-        return int((await r.text()).rpartition("\nmc_packets_forwarded_total ")[2].split()[0])
+        return float((await r.text()).rpartition("\nmc_packets_forwarded_total ")[2].split()[0])
 
 
 async def test_one_stream_crosses_and_the_primary_holds_the_floor(make_system, county):

@@ -47,6 +47,8 @@ def test_secrets_are_not_shown():
         ({"port": 0}, "port"),
         ({"token": " "}, "token"),
         ({"certificate": CERTIFICATE[:100] + CERTIFICATE[165:]}, "certificate is damaged"),
+        ({"certificate": CERTIFICATE[:40] + "A" * 20 + CERTIFICATE[60:]}, "certificate is damaged"),
+        ({"certificate": "none"}, "certificate is damaged"),
     ],
 )
 def test_a_fault_is_named(path, change, cause):
