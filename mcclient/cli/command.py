@@ -1,37 +1,35 @@
 """A command serves both as `mcctl COMMAND PROFILE` and as a line typed while signed in."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import click
 
 from mcclient.cli.criteria_options import CriteriaOption, CriteriaOptions
-from mcclient.cli.option_types import PLACE, Folder, Seconds
 
 COMMANDS: dict[str, "Command"] = {}
 
-_PROFILE_HELP = "PROFILE is your .mcprofile file, from the server's administrator."
-_GROUP_HELP = " GROUP is an ID or a name that `mcctl groups` shows."
 
-
-class _SigningInOption(click.Option):
+class SigningInOption(click.Option):
     pass
 
 
-class _StayingOption(click.Option):
+class StayingOption(click.Option):
     pass
 
 
 _HEADINGS = {
     click.Option: "Options",
     CriteriaOption: "Criteria (any of the places, and any one value of each other option)",
-    _StayingOption: "While signed in",
-    _SigningInOption: "Signing in",
+    StayingOption: "While signed in",
+    SigningInOption: "Signing in",
 }
 
 
-class _Command(click.Command):
+class BaseCommand(click.Command):
+    """Gathers the criteria options into one, and lists options under headings."""
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         rest = super().parse_args(ctx, args)
         if "circle" in ctx.params and not ctx.resilient_parsing:
@@ -46,7 +44,7 @@ class _Command(click.Command):
                     formatter.write_dl(rows)
 
 
-class Command(_Command):
+class Command(BaseCommand):
     """Its callback is `async def (signed_in, **params)`."""
 
     check: Callable[..., None] | None = None
@@ -67,64 +65,3 @@ def command(
         return made
 
     return register
-
-
-def standalone(
-    action: Command, *, stays: bool = False, more: Iterable[click.Option] = ()
-) -> click.Command:
-    """The command, signing in first. One that `stays` can go on listening."""
-
-    def callback(**params: Any) -> None:
-        from mcclient.cli.runner import RunOptions, run
-
-        options = RunOptions(**{str(each.name): params.pop(str(each.name)) for each in own})
-        action.verify(params)
-        run(options, action, params)
-
-    profile = click.Argument(["profile"])
-    own = [profile, *more, *(_staying_options() if stays else ()), *_signing_in_options()]
-    takes_group = any(each.human_readable_name == "GROUP" for each in action.params)
-    return _Command(
-        action.name,
-        params=[profile, *action.params, *own[1:]],
-        callback=callback,
-        help=action.help,
-        epilog=_PROFILE_HELP + _GROUP_HELP * takes_group,
-        no_args_is_help=True,
-    )
-
-
-def _staying_options() -> list[click.Option]:
-    option = _StayingOption
-    return [
-        option(["--for", "stay_s"], type=Seconds(), help="Stay this long, then sign out."),
-        option(["--save"], type=Folder(), help="Keep each burst heard as an Ogg Opus file."),
-        option(["--download"], type=Folder(), help="Fetch each file that is sent to you."),
-        option(["--manual"], is_flag=True, help="Wait for `accept` before entering other calls."),
-        option(
-            ["--sound-card/--no-sound-card"],
-            default=None,
-            help="Use the microphone and loudspeaker. On by default while in or awaiting calls.",
-        ),
-    ]
-
-
-def _signing_in_options() -> list[click.Option]:
-    option = _SigningInOption
-    return [
-        option(["--json", "as_json"], is_flag=True, help="Print one JSON object a line."),
-        option(["--at"], type=PLACE, help="Your position, which does not age."),
-        option(
-            ["--position"],
-            metavar="SOURCE",
-            help="Follow gpsd[:HOST[:PORT]], serial:DEVICE[@BAUD], or a GPX or NMEA file.",
-        ),
-        option(["--my-status"], metavar="TEXT", help="Your status."),
-        option(
-            ["--my-alias", "my_aliases"],
-            metavar="ALIAS",
-            multiple=True,
-            help="Activate a functional alias. Repeatable.",
-        ),
-        option(["--trace"], metavar="FILE.pcap", help="Write decrypted packets for Wireshark."),
-    ]

@@ -2,7 +2,7 @@
 
 import click
 
-from mcclient.cli.command import COMMANDS, standalone
+from mcclient.cli.command import COMMANDS
 from mcclient.cli.commands import (
     files,
     interactive,  # noqa: F401  Registers the typed commands.
@@ -12,6 +12,7 @@ from mcclient.cli.commands import (
     start,
     talk,
 )
+from mcclient.cli.standalone import standalone
 from mcclient.runtime.command_errors import Commands
 
 _KEEP = click.Option(["--keep"], is_flag=True, help="Leave the call running on signing out.")
