@@ -11,7 +11,7 @@ from mcclient import Refused
 from mcclient.cli.output import Output
 from mcclient.cli.signed_in import SignedIn
 from mcclient.media.host import start_engine
-from mcclient.runtime.ptt_socket import Action, TalkListener
+from mcclient.ptt_socket import Action, TalkListener
 
 
 async def cancel_once_begun(work):
@@ -52,7 +52,7 @@ async def test_mcctl_keeps_a_cancellation_that_comes_with_what_it_waited_for(sys
 
 
 async def test_a_closed_window_is_not_keyed_through_a_connection_made_before(tmp_path, monkeypatch):
-    monkeypatch.setattr("mcclient.runtime.ptt_socket._folder", lambda: tmp_path)
+    monkeypatch.setattr("mcclient.ptt_socket._folder", lambda: tmp_path)
     acted = []
     listener = TalkListener("sip:ann@city.example", acted.append)
     await listener.start()

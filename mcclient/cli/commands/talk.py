@@ -2,7 +2,7 @@
 
 import click
 
-from mcclient.runtime import ptt_socket
+from mcclient import ptt_socket
 from mcclient.runtime.command_errors import in_one_line
 
 

@@ -10,7 +10,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from mcclient import Burst, Call, CallType, FloorState, Refused, ServiceState, events
 from mcclient.audio.interface import DeviceState, SoundCardChanged, Tone
-from mcclient.runtime.ptt_socket import Action
+from mcclient.ptt_socket import Action
 from ui.link.client_link import ClientLink
 from ui.widgets.talk.sample_clip import SampleClip
 

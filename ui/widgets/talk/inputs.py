@@ -17,7 +17,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from mcclient.runtime.ptt_socket import TalkListener
+from mcclient.ptt_socket import TalkListener
 from ui.link.client_link import ClientLink
 from ui.widgets.talk.control import TalkControl
 from ui.widgets.talk.key import KEY_SETTINGS, SPACE, TalkKey, saved_key

@@ -1,6 +1,6 @@
 """Keying a running app from outside, for a desktop's own shortcuts and for scripts.
 
-Each window listens on loopback and leaves a card, readable only by its user, that gives the port
+Each window listens on loopback and leaves a file, readable only by its user, that gives the port
 and a secret. A request is one line, "SECRET ACTION"; the answer is one line of JSON.
 """
 
@@ -23,7 +23,7 @@ from mcclient.formats.secret_file import write_private
 from mcclient.protocol.refusal import Refusal, Refused, raise_if_refused
 
 _HOST = "127.0.0.1"
-_PATIENCE_S = 3.0
+_TIMEOUT_S = 3.0
 _MAX_LINE_BYTES = 4096
 
 
@@ -33,7 +33,7 @@ class Action(enum.StrEnum):
     TOGGLE = "toggle"
 
 
-class _Card(msgspec.Struct):
+class _Endpoint(msgspec.Struct):
     user: str
     port: Annotated[int, msgspec.Meta(ge=1, le=65535)]
     secret: str
@@ -51,30 +51,30 @@ class TalkListener:
     def __init__(self, user: str, act: Callable[[Action], None]) -> None:
         self._user, self._act = user, act
         self._secret = secrets.token_hex(16)
-        self._card = _folder() / f"{secrets.token_hex(8)}.json"
+        self._endpoint_file = _folder() / f"{secrets.token_hex(8)}.json"
         self._server: asyncio.Server | None = None
 
     async def start(self) -> None:
-        self._card.parent.mkdir(parents=True, exist_ok=True)
+        self._endpoint_file.parent.mkdir(parents=True, exist_ok=True)
         self._server = await asyncio.start_server(self._answer, _HOST, 0, limit=_MAX_LINE_BYTES)
-        card = _Card(self._user, self._server.sockets[0].getsockname()[1], self._secret)
-        write_private(self._card, msgspec.json.encode(card), sync=False)
+        endpoint = _Endpoint(self._user, self._server.sockets[0].getsockname()[1], self._secret)
+        write_private(self._endpoint_file, msgspec.json.encode(endpoint), sync=False)
         self.come_first()
 
     def come_first(self) -> None:
         """Of several windows, the one that said this last is keyed."""
         with contextlib.suppress(OSError):
-            os.utime(self._card, ns=(time.time_ns(),) * 2)
+            os.utime(self._endpoint_file, ns=(time.time_ns(),) * 2)
 
     def close(self) -> None:
         if self._server:
             self._server.close()
         with contextlib.suppress(OSError):
-            self._card.unlink()
+            self._endpoint_file.unlink()
 
     async def _answer(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with contextlib.closing(writer), contextlib.suppress(OSError, ValueError):
-            async with asyncio.timeout(_PATIENCE_S):
+            async with asyncio.timeout(_TIMEOUT_S):
                 secret, action = (await reader.readline()).split()
             # A connection outlives `close`, and nothing could stop what it started then.
             is_open = self._server is not None and self._server.is_serving()
@@ -90,11 +90,14 @@ class TalkListener:
 def send(action: Action, user: str | None = None) -> None:
     """Key the window that was last in front. Stopping goes to all, so no microphone stays open."""
     reached, is_stuck = False, False
-    for path, card in _cards():
-        if user and user.casefold() not in (card.user.casefold(), short_name(card.user).casefold()):
+    for path, endpoint in _endpoints():
+        if user and user.casefold() not in (
+            endpoint.user.casefold(),
+            short_name(endpoint.user).casefold(),
+        ):
             continue
         try:
-            raise_if_refused(_ask(card, action))
+            raise_if_refused(_ask(endpoint, action))
             reached = True
         except TimeoutError:
             is_stuck = True
@@ -112,18 +115,18 @@ def send(action: Action, user: str | None = None) -> None:
         raise Refused("no_app", f"The app is not running{whose}. Start it with `mcclient PROFILE`.")
 
 
-def _cards() -> list[tuple[Path, _Card]]:
+def _endpoints() -> list[tuple[Path, _Endpoint]]:
     found = []
     for path in _folder().glob("*.json"):
         with contextlib.suppress(OSError, msgspec.MsgspecError):
-            card = msgspec.json.decode(path.read_bytes(), type=_Card)
-            found.append((path.stat().st_mtime_ns, path, card))
-    return [(path, card) for _, path, card in sorted(found, key=lambda each: -each[0])]
+            endpoint = msgspec.json.decode(path.read_bytes(), type=_Endpoint)
+            found.append((path.stat().st_mtime_ns, path, endpoint))
+    return [(path, endpoint) for _, path, endpoint in sorted(found, key=lambda each: -each[0])]
 
 
-def _ask(card: _Card, action: Action) -> Refusal | None:
-    with socket.create_connection((_HOST, card.port), _PATIENCE_S) as link:
-        link.sendall(f"{card.secret} {action}\n".encode())
+def _ask(endpoint: _Endpoint, action: Action) -> Refusal | None:
+    with socket.create_connection((_HOST, endpoint.port), _TIMEOUT_S) as link:
+        link.sendall(f"{endpoint.secret} {action}\n".encode())
         with link.makefile("rb") as answers:
             refusal: Refusal | None = msgspec.json.decode(
                 answers.readline(_MAX_LINE_BYTES), type=Refusal | None
