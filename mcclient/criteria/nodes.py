@@ -9,6 +9,7 @@ import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from mcclient.criteria.zones import CircleZone, CorridorZone, PolygonZone
+from mcclient.formats.errors import UserError
 
 MAX_DEPTH = 32
 MAX_NODES = 5_000
@@ -23,7 +24,7 @@ Line: TypeAlias = tuple[tuple[float, float], ...]
 """Corners as (lon, lat), GeoJSON's order."""
 
 
-class CriteriaError(ValueError):
+class CriteriaError(UserError, ValueError):
     """Criteria cannot be used. The message names the place and the cause."""
 
 

@@ -6,6 +6,8 @@ import re
 import stat
 from pathlib import Path
 
+from mcclient.formats.errors import UserError
+
 __all__ = [
     "OR_NAME_ENCODING",
     "CodePageError",
@@ -38,7 +40,7 @@ _WESTERN = ("àâæçéèêëîïôœùûüÿ", "äöüßé", "áéíñóúü", 
 _CENTRAL = ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "čćđšž", "ăâîşţ")
 
 
-class FileError(ValueError):
+class FileError(UserError, ValueError):
     """A file cannot be used. The message is one line that names the file and the cause."""
 
 

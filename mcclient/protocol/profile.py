@@ -10,6 +10,7 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta, Struct, field
 
+from mcclient.formats.errors import UserError
 from mcclient.formats.json_file import JsonError, json_object
 from mcclient.formats.secret_file import write_private
 from mcclient.formats.text import FileError, read_text
@@ -29,7 +30,7 @@ _PEM = re.compile(r"-----BEGIN CERTIFICATE-----([^-]+)-----END CERTIFICATE-----"
 _Text = Annotated[str, Meta(min_length=1)]
 
 
-class ProfileError(ValueError):
+class ProfileError(UserError, ValueError):
     """A profile cannot be read or written. The message is one line for people."""
 
 

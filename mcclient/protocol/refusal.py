@@ -2,13 +2,15 @@
 
 from msgspec import Struct
 
+from mcclient.formats.errors import UserError
+
 
 class Refusal(Struct, frozen=True):
     reason: str
     text: str
 
 
-class Refused(Exception):
+class Refused(UserError):
     """A request was not carried out. `reason` is for programs, and `str()` for people."""
 
     def __init__(self, reason: str, text: str) -> None:

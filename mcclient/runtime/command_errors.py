@@ -9,9 +9,7 @@ from typing import Any
 
 import click
 
-from mcclient.formats.text import FileError
-from mcclient.protocol.profile import ProfileError
-from mcclient.protocol.refusal import Refused
+from mcclient.formats.errors import UserError
 from mcclient.runtime.interrupt import INTERRUPTED_STATUS, INTERRUPTED_TEXT
 from mcclient.runtime.terminal import printable
 
@@ -27,7 +25,7 @@ def in_one_line() -> Iterator[None]:
         problem = " ".join(error.format_message().split())
         advice = f" (see `{error.ctx.command_path} --help`)" if error.ctx else ""
         raise click.UsageError(printable(problem + advice)) from None
-    except (click.ClickException, Refused, ProfileError, FileError) as error:
+    except (click.ClickException, UserError) as error:
         raise click.ClickException(printable(str(error))) from None
     except UnicodeError:
         raise click.ClickException("Some of the text given is not valid Unicode.") from None

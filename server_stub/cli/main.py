@@ -17,7 +17,7 @@ from server_stub.cli.partner import partner
 from server_stub.cli.shared import audit, changing, check_named_users, folder_argument
 from server_stub.cli.terminal import LogFormatter, say
 from server_stub.cli.users import users
-from server_stub.config.folder import SETTINGS, ServerFolder, SetupError
+from server_stub.config.folder import SETTINGS, ServerFolder
 from server_stub.store.database import explain
 
 
@@ -27,8 +27,6 @@ class _Commands(Commands):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except SetupError as error:
-            problem = str(error)
         except sqlite3.Error as error:
             problem = explain(error)
         except msgspec.DecodeError as error:

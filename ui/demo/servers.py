@@ -8,6 +8,7 @@ import sys
 import threading
 from pathlib import Path
 
+from mcclient.formats.errors import UserError
 from ui.demo.fleet import SystemSpec
 
 LOOPBACK = "127.0.0.1"
@@ -16,7 +17,7 @@ _PORTS = range(20_000, 32_000)
 _STOP_S = 3.0
 
 
-class ServerError(Exception):
+class ServerError(UserError):
     """The message is one line for the user."""
 
 

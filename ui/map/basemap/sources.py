@@ -17,6 +17,7 @@ from typing import Any
 from pmtiles import tile as pm
 from pmtiles.reader import Reader
 
+from mcclient.formats.errors import UserError
 from ui.map.camera import MAX_LAT, Bounds, to_world
 from ui.wording import translate
 
@@ -25,7 +26,7 @@ MAX_TILE_BYTES = 32 << 20
 _PICTURE_MARKS = (b"\x89PNG", b"\xff\xd8\xff", b"RIFF", b"GIF8")
 
 
-class BaseMapError(Exception):
+class BaseMapError(UserError):
     """A base map cannot be used. The message is a sentence for the user."""
 
     def __init__(self, text: str, *values: object) -> None:
