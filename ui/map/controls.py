@@ -134,9 +134,9 @@ class ToolBar(ButtonBar):
     def hint(self) -> str:
         """How to use the selected tool."""
         editor = self._editor
-        if editor.sketch and editor.by_keys:
+        if editor.sketch and editor.sketch.by_keys:
             return self.tr("Arrow keys move the map, and Enter adds a corner. Twice finishes.")
-        if editor.sketch and not editor.tracing:
+        if editor.sketch and not editor.sketch.is_freehand:
             return self.tr("Click for more corners. Enter or a double click finishes; Esc cancels.")
         if editor.busy:
             return ""

@@ -1,13 +1,11 @@
 """Turns clicks and drags into edits of a drawing."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from enum import Enum
 from typing import cast
 
 import numpy as np
-import shapely
 from PySide6.QtCore import QObject, Signal
 
 from mcclient.criteria import (
@@ -22,10 +20,11 @@ from mcclient.criteria import (
 )
 from ui.map.camera import Camera
 from ui.map.editor import handles
-from ui.map.editor.corners import DECIMALS, line_of
+from ui.map.editor.corners import DECIMALS
 from ui.map.editor.drawing import Drawing, Place, UndoStack
-from ui.map.editor.handles import REACH_PX, Handle, HandleKind, Pixel, Reshape, round_size
+from ui.map.editor.handles import Handle, HandleKind, Pixel, Reshape, round_size
 from ui.map.editor.outlines import Outline, outline_of
+from ui.map.editor.sketch import Sketch
 from ui.map.units import Units
 
 
@@ -61,17 +60,12 @@ class Editor(QObject):
         self.active: int | None = None
         """The place that shows handles."""
         self.active_corner: int | None = None
-        self.sketch: list[Pixel] = []
-        """The corners so far of an unfinished line, in world coordinates."""
+        self.sketch = Sketch()
         self._camera, self._units = camera, units
         self._undo_stack = UndoStack(Drawing())
         self._draft: Drawing | None = None
         self._reshape: Reshape | None = None
         self._grabbed: int | None = None
-        self.tracing = False
-        """The sketch is being drawn freehand."""
-        self.by_keys = False
-        """Its last corner came from Enter, which then adds the next and does not finish."""
         self.pointer: Pixel | None = None
 
     # For the app
@@ -170,8 +164,10 @@ class Editor(QObject):
             self.add(Circle(*self._lat_lon(middle), round_size(float(f"{radius_m:.1g}"))))
         elif self.tool in (Tool.NEAREST, Tool.NEAR):
             self.click(middle, unit_id)
-        elif self.tool in (Tool.POLYGON, Tool.CORRIDOR) and (self.by_keys or not self.sketch):
-            self.pointer, self.by_keys = middle, True
+        elif self.tool in (Tool.POLYGON, Tool.CORRIDOR) and (
+            self.sketch.by_keys or not self.sketch
+        ):
+            self.pointer, self.sketch.by_keys = middle, True
             self._add_corner(middle)
         else:
             return False
@@ -186,7 +182,7 @@ class Editor(QObject):
 
     def delete(self) -> bool:
         if self.sketch:
-            self.sketch.pop()
+            self.sketch.corners.pop()
             self._preview(self._sketched(self.sketch))
         elif self.active is None or self.busy:
             return False
@@ -223,12 +219,12 @@ class Editor(QObject):
     def hover(self, at: Pixel) -> None:
         self.pointer = at
         if self.sketch:
-            self._preview(self._sketched([*self.sketch, self._camera().world(*at)]))
+            self._preview(self._sketched(self.sketch.extended(self._camera().world(*at))))
 
     def click(self, at: Pixel, unit_id: str | None) -> bool:
         """Whether the click was used up."""
         if self.tool in (Tool.POLYGON, Tool.CORRIDOR):
-            self.by_keys = False
+            self.sketch.by_keys = False
             self._add_corner(at)
         elif self.tool is Tool.NEAREST:
             self.add(Nearest(self.nearest_count, *self._lat_lon(at)))
@@ -259,7 +255,7 @@ class Editor(QObject):
         if self.tool is Tool.SELECT:
             return self._grab(at)
         if self.tool in (Tool.LASSO, Tool.POLYGON, Tool.CORRIDOR) and not self.sketch:
-            self.sketch, self.tracing, self.by_keys = [self._camera().world(*at)], True, False
+            self.sketch = Sketch([self._camera().world(*at)], is_freehand=True)
             return True
         place: Place
         if self.tool is Tool.CIRCLE:
@@ -277,20 +273,17 @@ class Editor(QObject):
     def drag(self, at: Pixel) -> None:
         if self._reshape:
             self._preview(self._reshape(at, False))
-        elif self.tracing:
-            self.sketch.append(self._camera().world(*at))
-            self._preview(self._sketched(self._smoothed()))
+        elif self.sketch.is_freehand:
+            self.sketch.corners.append(self._camera().world(*at))
+            self._preview(self._sketched(self.sketch.smoothed(self._camera())))
 
     def end_drag(self, at: Pixel) -> None:
-        if self.tracing and self.tool is Tool.LASSO:
-            project = self._camera().project
-            loop = shapely.Polygon(project(np.array(self.sketch + self.sketch[:1] * 3)))
-            loop_inside = shapely.make_valid(loop, method="structure")
-            inside = shapely.contains_xy(loop_inside, project(self._units.world))
+        if self.sketch.is_freehand and self.tool is Tool.LASSO:
+            inside = self.sketch.encloses(self._units.world, self._camera())
             self.set_tool(Tool.SELECT)
             self.lassoed.emit({self._units.listed[row].id for row in np.flatnonzero(inside)})
-        elif self.tracing:
-            self.sketch, self.tracing = self._smoothed(), False
+        elif self.sketch.is_freehand:
+            self.sketch = self.sketch.smoothed(self._camera())
             self.finish()
         elif self._reshape and (place := _checked(self._reshape(at, True))):
             if self._grabbed is None:
@@ -339,27 +332,16 @@ class Editor(QObject):
             self._drop_draft()
 
     def _add_corner(self, at: Pixel) -> None:
-        """A click on the last corner, as in a double click, or on the first, ends the line."""
-        ends = self.sketch[-1:] + self.sketch[: self.tool is Tool.POLYGON]
-        pixels = (self._camera().project(np.array(end)) for end in ends)
-        if any(math.dist(pixel, at) <= REACH_PX / 2 + 2 for pixel in pixels):
+        if self.sketch.ends_at(at, self._camera(), closed=self.tool is Tool.POLYGON):
             self.finish()
         else:
-            self.sketch.append(self._camera().world(*at))
+            self.sketch.corners.append(self._camera().world(*at))
             self._preview(self._sketched(self.sketch))
 
-    def _smoothed(self) -> list[Pixel]:
-        line = shapely.LineString(self.sketch[:1] + self.sketch).simplify(3 / self._camera().scale)
-        return [(x, y) for x, y in line.coords]
-
-    def _sketched(self, world: list[Pixel]) -> Place | None:
-        if len(world) < 2 or self.tool is Tool.LASSO:
+    def _sketched(self, sketch: Sketch) -> Place | None:
+        if len(sketch.corners) < 2 or self.tool is Tool.LASSO:
             return None
-        line = line_of(np.array(world))
-        if self.tool is Tool.CORRIDOR:
-            wide_enough_to_see = 30 * self._camera().metres_per_px(line[0][1])
-            return Corridor(line, round_size(float(f"{wide_enough_to_see:.1g}")))
-        return Area((((*line, line[0]),),))
+        return sketch.corridor(self._camera()) if self.tool is Tool.CORRIDOR else sketch.polygon()
 
     def _lat_lon(self, at: Pixel) -> tuple[float, float]:
         lat, lon = self._camera().lat_lon(*at)
@@ -381,7 +363,7 @@ class Editor(QObject):
 
     def _abandon(self) -> None:
         self._draft = self._reshape = self._grabbed = self.active_corner = None
-        self.sketch, self.tracing, self.by_keys = [], False, False
+        self.sketch = Sketch()
         last = len(self.drawing.places) - 1
         self.active = None if last < 0 else min(self.active or 0, last)
 

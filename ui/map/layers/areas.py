@@ -185,11 +185,11 @@ class AreaPainter:
         return float(at[0]), float(at[1])
 
     def _sketch(self, editor: Editor, ink: str) -> None:
-        pixels = self._camera.project(np.array(editor.sketch))
+        pixels = self._camera.project(np.array(editor.sketch.corners))
         if editor.tool is Tool.LASSO:
             self._painter.fillPath(path_of([pixels]), theme.colour(ink, 0.08))
         self._painter.strokePath(path_of([pixels]), pen(ink, 1.5, (3, 3)))
-        if not editor.tracing:
+        if not editor.sketch.is_freehand:
             if editor.pointer:
                 self._painter.setPen(pen(ink, 1.5, (3, 3)))
                 self._painter.drawLine(QPointF(*pixels[-1]), QPointF(*editor.pointer))
