@@ -50,7 +50,7 @@ async def _serve(link: socket.socket, settings: ProcessSettings) -> None:
 
     async with contextlib.AsyncExitStack() as stack:
         audio = AudioEngine(tell)
-        stack.push_async_callback(lambda: asyncio.wait_for(audio.close(), _CLOSE_TIMEOUT_S))
+        stack.push_async_callback(_close, audio)
         engine = InProcessEngine(tell, trace, audio)
         stack.push_async_callback(engine.close)
         stack.callback(asyncio.create_task(keep_telling()).cancel)
@@ -60,6 +60,11 @@ async def _serve(link: socket.socket, settings: ProcessSettings) -> None:
         while data := await reader.read(1 << 16):
             for command in unframer.feed(data):
                 engine.send(command)
+
+
+async def _close(audio: AudioEngine) -> None:
+    async with asyncio.timeout(_CLOSE_TIMEOUT_S):
+        await audio.close()
 
 
 if __name__ == "__main__":

@@ -83,7 +83,6 @@ class OutboundLink:
                 problem = self._explain(error)
             self._set(None, problem)
             with contextlib.suppress(TimeoutError):
-                # Python 3.11's wait_for loses a cancellation that comes together with the wake.
                 async with asyncio.timeout(random.uniform(0.5, 1) * _RETRY_S):
                     await self._wake.wait()
 
