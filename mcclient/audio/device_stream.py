@@ -28,7 +28,6 @@ class DeviceStream:
         self._spare: Pcm = np.zeros(0, np.int16)
         self._resampling_s = 0.0
         latency_s = max(latency_s, device.least_latency_s)
-        callback = self._read if device.is_input else self._fill
         refusal = SoundError()
         for rate in dict.fromkeys((RATE, device.rate, 44_100, 16_000)):
             rates = (rate, RATE) if device.is_input else (RATE, rate)
@@ -39,7 +38,7 @@ class DeviceStream:
             for channels in dict.fromkeys((1, min(2, device.channels), device.channels)):
                 form = Format(rate, channels, rate // _BLOCKS_PER_S, latency_s)
                 try:
-                    self._stream = host.open(device, form, callback)
+                    self._stream = host.open(device, form, self._read, self._fill)
                 except SoundError as error:
                     refusal = error
                 else:
@@ -54,7 +53,7 @@ class DeviceStream:
     def close(self) -> None:
         self._stream.close()
 
-    def _read(self, frames: Pcm, glitch: bool, _waited_s: float) -> None:
+    def _read(self, frames: Pcm, glitch: bool) -> None:
         self.callbacks += 1
         self.glitches += glitch
         mono = frames[:, 0].copy() if frames.shape[1] == 1 else frames[:, :2].mean(1)

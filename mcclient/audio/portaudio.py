@@ -41,11 +41,10 @@ class Format:
     latency_s: float
 
 
-StreamCallback = Callable[[Pcm, bool, float], None]
-"""Reads or fills frames by channels, on the device's thread.
-
-It is told whether the card ran over or dry and, for output only, the seconds since its last turn.
-"""
+Read = Callable[[Pcm, bool], None]
+"""Takes frames by channels, and whether the device ran over. Called on the device's thread."""
+Fill = Callable[[Pcm, bool, float], None]
+"""Fills frames likewise. It is told whether the device ran dry, and the seconds since last time."""
 
 
 class Stream(Protocol):
@@ -58,7 +57,8 @@ class Host(Protocol):
     def scan(self) -> list[Device]:
         """Look afresh. Every stream must have been closed."""
 
-    def open(self, device: Device, form: Format, callback: StreamCallback) -> Stream: ...
+    def open(self, device: Device, form: Format, read: Read, fill: Fill) -> Stream:
+        """A microphone calls `read`, and a loudspeaker `fill`."""
 
 
 class PortAudio:
@@ -98,19 +98,19 @@ class PortAudio:
             if found[f"max_{way}_channels"]
         ]
 
-    def open(self, device: Device, form: Format, callback: StreamCallback) -> Stream:
+    def open(self, device: Device, form: Format, read: Read, fill: Fill) -> Stream:
         last_s = math.inf
 
         def frames_of(buffer: Any) -> Pcm:
             return np.frombuffer(buffer, np.int16).reshape(-1, form.channels)
 
-        def read(buffer: Any, _frames: int, _time: Any, status: Any) -> None:
-            callback(frames_of(buffer), status.input_overflow, 0.0)
+        def on_input(buffer: Any, _frames: int, _time: Any, status: Any) -> None:
+            read(frames_of(buffer), status.input_overflow)
 
-        def fill(buffer: Any, _frames: int, _time: Any, status: Any) -> None:
+        def on_output(buffer: Any, _frames: int, _time: Any, status: Any) -> None:
             nonlocal last_s
             before_s, last_s = last_s, time.perf_counter()
-            callback(frames_of(buffer), status.output_underflow, max(0.0, last_s - before_s))
+            fill(frames_of(buffer), status.output_underflow, max(0.0, last_s - before_s))
 
         kind = self._library.RawInputStream if device.is_input else self._library.RawOutputStream
         stream = None
@@ -122,7 +122,7 @@ class PortAudio:
                 channels=form.channels,
                 dtype="int16",
                 latency=form.latency_s,
-                callback=read if device.is_input else fill,
+                callback=on_input if device.is_input else on_output,
             )
             stream.start()
         except self._library.PortAudioError as error:

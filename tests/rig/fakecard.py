@@ -38,7 +38,8 @@ class FakeStream:
     card: "FakeCard"
     device: FakeDevice
     form: Format
-    callback: object
+    read: object
+    fill: object
     starts_at: float
     latency: float = LATENCY_S
     frames: int = 0
@@ -55,9 +56,10 @@ class FakeStream:
             if device.is_input:
                 times = self.starts_at + (self.frames + np.arange(block)) / rate - self.latency
                 frames[:] = self.card.room(times)[:, np.newaxis]
+                self.read(frames, device.glitching)
             else:
                 device.played.append(frames)
-            self.callback(frames, device.glitching, device.waits_s)
+                self.fill(frames, device.glitching, device.waits_s)
             self.frames += block
 
 
@@ -94,11 +96,11 @@ class FakeCard:
             for index, d in enumerate(found)
         ]
 
-    def open(self, device, form, callback):
+    def open(self, device, form, read, fill):
         fake = self._scanned[device.index]
         if fake not in self.devices or (form.rate, form.channels) != (fake.rate, fake.channels):
             raise SoundError("Invalid format.")
-        stream = FakeStream(self, fake, form, callback, self.now + fake.start_s)
+        stream = FakeStream(self, fake, form, read, fill, self.now + fake.start_s)
         self.streams = [*self.streams, stream]
         return stream
 
