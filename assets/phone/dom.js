@@ -31,7 +31,7 @@ export function showList(parent, template, items, fill) {
     if (place !== element) parent.insertBefore(element, place);
     previous = element;
   }
-  old.forEach((element) => element.remove());
+  for (const element of old.values()) element.remove();
 }
 
 /** For what must not happen by a slip of the thumb. */
@@ -58,10 +58,13 @@ export function onHold(button, change) {
     if (before !== holders.size > 0) change(!before);
   };
   // After these, no release can be counted on to arrive.
-  const letGo = () => [...holders].forEach((holder) => hold(holder, false));
+  const letGoOf = (some) => {
+    for (const holder of some) hold(holder, false);
+  };
+  const letGo = () => letGoOf([...holders]);
   window.addEventListener("blur", letGo);
   document.addEventListener("visibilitychange", letGo);
-  button.addEventListener("blur", () => [" ", "Enter"].forEach((key) => hold(key, false)));
+  button.addEventListener("blur", () => letGoOf([" ", "Enter"]));
   button.addEventListener("contextmenu", (event) => event.preventDefault());
   button.addEventListener("pointerdown", (event) => {
     if (event.button !== 0) return;

@@ -50,10 +50,10 @@ class StreamChannel {
     this.key = response.headers.get("MC-Stream");
     const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
     let rest = "";
-    for (let chunk; !(chunk = await reader.read()).done; ) {
+    for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
       const lines = (rest + chunk.value).split("\n");
       rest = lines.pop();
-      lines.forEach((line) => take(line));
+      for (const line of lines) take(line);
     }
   }
 
@@ -103,7 +103,8 @@ export class Link {
   }
 
   on(type, listener) {
-    (this.#listeners[type] ??= []).push(listener);
+    this.#listeners[type] ??= [];
+    this.#listeners[type].push(listener);
   }
 
   start({ user, token }) {
@@ -162,7 +163,7 @@ export class Link {
   }
 
   #emit(type, message) {
-    this.#listeners[type]?.forEach((listener) => listener(message));
+    for (const listener of this.#listeners[type] ?? []) listener(message);
   }
 
   #lose() {
@@ -171,7 +172,7 @@ export class Link {
     this.isUp = false;
     channel?.close();
     clearTimeout(this.#retry);
-    this.#pending.forEach(({ reject }) => reject(new Error("The connection was lost.")));
+    for (const { reject } of this.#pending.values()) reject(new Error("The connection was lost."));
     this.#pending.clear();
     if (this.#hello && channel?.hasOpened === false && !this.#socketsWork) {
       return this.#open(StreamChannel);

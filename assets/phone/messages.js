@@ -46,10 +46,10 @@ export class Messages {
       this.#thread(id, name);
     }
     const threads = [...this.#threads.values()];
-    threads.forEach((thread) => (thread.isOpen = open.some(({ id }) => id === thread.id)));
+    for (const thread of threads) thread.isOpen = open.some(({ id }) => id === thread.id);
     const closed = threads.filter((thread) => !thread.isOpen);
     const kept = closed.filter((thread) => thread.messages.length).slice(-KEPT_THREADS);
-    closed.forEach((thread) => kept.includes(thread) || this.#threads.delete(thread.id));
+    for (const thread of closed) if (!kept.includes(thread)) this.#threads.delete(thread.id);
   }
 
   #take(message) {

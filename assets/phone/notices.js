@@ -22,7 +22,7 @@ export class Notices {
   }
 
   clear() {
-    [...this.#notices.keys()].forEach((id) => this.put(id, ""));
+    for (const id of [...this.#notices.keys()]) this.put(id, "");
     this.#standing.clear();
   }
 
