@@ -44,6 +44,7 @@ from ui.widgets.controls import column, framed
 from ui.widgets.settings_panel import SettingsWindow
 from ui.widgets.status_banners import StatusBanners
 from ui.widgets.talk.control import TalkControl
+from ui.widgets.talk.focus_guard import FocusGuard
 from ui.widgets.talk.inputs import TalkInputs
 
 
@@ -62,6 +63,7 @@ class ConsoleWindow(QMainWindow):
         self._settings_window: SettingsWindow | None = None
         self.overlay = MapOverlay()
         self.map = self.overlay.map
+        FocusGuard(self, self.map)
         self._build_model()
         self._build_panels()
         self.top_bar = TopBar()
@@ -270,7 +272,7 @@ class ConsoleWindow(QMainWindow):
         me = self.link.me
         panel = self.group_panel if self.state.group else self.new_group_panel
         if panel is not self.panels.currentWidget():
-            # Qt would hand the keyboard to the new panel's name, where Space types and never talks.
+            # Qt would hand the keyboard to something in the new panel, and Enter with it.
             if (focused := self.focusWidget()) and self.panels.isAncestorOf(focused):
                 self.map.setFocus()
             self.panels.setCurrentWidget(panel)

@@ -28,6 +28,7 @@ from ui.widgets.controls import column, framed, row, scrolling
 from ui.widgets.status_banners import StatusBanners
 from ui.widgets.talk.button import TalkButton
 from ui.widgets.talk.control import TalkControl
+from ui.widgets.talk.focus_guard import FocusGuard
 from ui.widgets.talk.inputs import TalkInputs
 
 
@@ -41,6 +42,7 @@ class FieldWindow(QMainWindow):
         self.inputs = inputs = TalkInputs(link, talk)
         self.alerting = Alerting(link)
         CloseGuard(link, self.alerting)
+        FocusGuard(self, self)
         self.locator = Locator(link, own_position)
         target = Target(link, talk)
         self.header = Header(link, talk, self.locator)

@@ -35,9 +35,10 @@ _BUTTONS = (*_DOWNS, QEvent.Type.MouseButtonRelease)
 
 def is_typing() -> bool:
     """Whether ordinary keys now belong to a text field or a menu."""
-    focus = QApplication.focusWidget()
-    if QApplication.activePopupWidget():
-        return True
+    return bool(QApplication.activePopupWidget()) or takes_text(QApplication.focusWidget())
+
+
+def takes_text(focus: QObject | None) -> bool:
     if isinstance(focus, QLineEdit | QPlainTextEdit | QTextEdit):
         return not focus.isReadOnly()
     if isinstance(focus, QComboBox):
