@@ -6,7 +6,7 @@ from PySide6.QtGui import QFontMetrics, QPainter, QPainterPath, QPaintEvent, QPe
 from ui import theme
 from ui.field.target import Target
 from ui.link.client_link import ClientLink
-from ui.widgets.held_button import HeldButton
+from ui.widgets.talk.held_button import HeldButton
 
 HOLD_MS = 1200
 """Longer than any knock or brush, and short enough for someone in trouble."""

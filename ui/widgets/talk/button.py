@@ -7,8 +7,8 @@ from PySide6.QtGui import QFontMetrics, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QApplication, QSizePolicy
 
 from ui import theme
-from ui.widgets.held_button import HeldButton
 from ui.widgets.talk.control import TalkControl, TalkState
+from ui.widgets.talk.held_button import HeldButton
 from ui.widgets.talk.inputs import TalkInputs, is_typing
 
 
