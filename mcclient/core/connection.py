@@ -21,6 +21,7 @@ from mcclient.protocol.messages.base import PROTOCOL_VERSION, Message, Request, 
 from mcclient.protocol.messages.services import RequestReturn
 from mcclient.protocol.messages.session import Goodbye, Hello, SignInComplete, Welcome
 from mcclient.protocol.profile import Profile
+from mcclient.protocol.reasons import Reason
 from mcclient.protocol.refusal import Refused, raise_if_refused
 
 log = logging.getLogger(__name__)
@@ -31,7 +32,7 @@ _HEARTBEAT_S = 6.0
 _FIRST_RETRY_S = 0.25
 _LONGEST_RETRY_S = 3.0
 _MAX_MESSAGE_BYTES = 64 << 20
-_FINAL_REASONS = ("not_authenticated", "replaced", "protocol_version")
+_FINAL_REASONS = (Reason.NOT_AUTHENTICATED, Reason.REPLACED, Reason.PROTOCOL_VERSION)
 
 
 class Listener(Protocol):

@@ -10,6 +10,7 @@ from mcclient.protocol.messages import alerts, calls, data, services, session
 from mcclient.protocol.messages.base import Message, Number, Request, Result
 from mcclient.protocol.messages.services import Flows, Kind
 from mcclient.protocol.messages.unknown_values import with_known_values
+from mcclient.protocol.reasons import Reason
 from mcclient.protocol.refusal import Refusal
 
 FLOWS: dict[Kind, Flows] = {Kind.CALL: calls.FLOWS, Kind.ALERT: alerts.FLOWS, Kind.DATA: data.FLOWS}
@@ -35,7 +36,7 @@ class MalformedMessage(ValueError):
 
     @property
     def refusal(self) -> Refusal:
-        return Refusal("bad_request", f"The server cannot read that request: {self}")
+        return Refusal(Reason.BAD_REQUEST, f"The server cannot read that request: {self}")
 
 
 class UnsupportedMessage(MalformedMessage):
@@ -43,7 +44,7 @@ class UnsupportedMessage(MalformedMessage):
 
     @property
     def refusal(self) -> Refusal:
-        return Refusal("unsupported", f"The server is too old for that request: {self}")
+        return Refusal(Reason.UNSUPPORTED, f"The server is too old for that request: {self}")
 
 
 class _Envelope(msgspec.Struct):
