@@ -10,7 +10,7 @@ from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QApplication, QMenu, QWidget
 
-from mcclient import FloorState, events
+from mcclient import FloorState, Refused, events
 from mcclient.audio.interface import DeviceState, Tone
 from mcclient.cli.commands.talk import talk as mcctl_talk
 from mcclient.criteria.identifiers import short_name
@@ -84,6 +84,77 @@ async def test_a_key_that_is_let_go_over_a_menu_releases_the_floor(scene):
     await scene.idle()
     assert not chosen, "the held key's repeats do not choose from the menu"
     menu.hide()
+
+
+def open_menu(window):
+    menu = QMenu(window)
+    menu.addAction("End")
+    menu.popup(window.mapToGlobal(window.rect().topLeft()))
+    return menu
+
+
+def send_key(window, kind, key, *, code=0, is_repeat=False):
+    event = QKeyEvent(kind, key, qt.PLAIN, code, code, 0, " ", is_repeat)
+    QApplication.sendEvent(window.windowHandle(), event)
+
+
+async def test_a_mouse_button_or_finger_that_is_lifted_over_a_menu_releases_the_floor(scene):
+    window, button, side = scene.window, scene.button, Qt.MouseButton.BackButton
+    window.link.settings.set("talk_second_key", {"button": side.value})
+    for hold, lift in (
+        (lambda: qt.press(button), qt.release),
+        (lambda: qt.press(window.header, button=side), lambda at: qt.release(at, button=side)),
+        (lambda: qt.touch(button, True), lambda _: qt.touch(button, False)),
+    ):
+        hold()
+        await scene.hears(1)
+        burst, menu = scene.talk.burst, open_menu(window)
+        lift(menu)
+        await qt.until(lambda: burst.is_released, 5)  # noqa: B023
+        menu.hide()
+        await qt.shown(window)
+        await scene.idle()
+
+
+async def test_a_button_that_is_hidden_under_a_finger_releases_the_floor(scene):
+    qt.touch(scene.button, True)
+    await scene.hears(1)
+    burst = scene.talk.burst
+    scene.button.hide()
+    assert burst.is_released
+    qt.touch(scene.button, False)
+
+
+async def test_a_key_that_is_let_go_just_as_a_menu_opens_releases_the_floor(scene):
+    qt.key_down(scene.window, SPACE)
+    await scene.hears(1)
+    menu = open_menu(scene.window)
+    send_key(menu, QEvent.Type.KeyRelease, SPACE)
+    await scene.idle()
+    menu.hide()
+
+
+@pytest.mark.parametrize(
+    "release", [{"key": SPACE, "is_repeat": True}, {"key": Qt.Key.Key_nobreakspace}]
+)
+async def test_a_release_marked_as_a_repeat_or_under_another_name_counts(scene, release):
+    send_key(scene.window, QEvent.Type.KeyPress, SPACE, code=65)
+    await scene.hears(1)
+    send_key(scene.window, QEvent.Type.KeyRelease, code=65, **release)
+    await scene.idle()
+
+
+async def test_a_start_that_fails_after_the_floor_was_granted_leaves_nothing_keyed(scene):
+    async def start(burst):
+        scene.me.selected_call.adopt(burst)
+        await scene.hears(1)
+        raise Refused("timeout", "No answer came.")
+
+    scene.talk.aim("Someone", start, first=True)
+    qt.key_down(scene.window, SPACE)
+    await scene.reaches(TalkState.DENIED)
+    qt.key_up(scene.window, SPACE)
+    await scene.idle()
 
 
 async def test_key_repeat_makes_one_unbroken_burst(scene):

@@ -45,7 +45,7 @@ class TalkButton(HeldButton):
         self.setMinimumSize(240, 84 if large else 56)
         self._countdown = QTimer(self, interval=250)
         self._countdown.timeout.connect(self._refresh)
-        self.held.connect(self._hold)
+        self.held.connect(talk.hold)
         self._talk.changed.connect(self._refresh)
         if isinstance(application := QApplication.instance(), QApplication):
             application.focusChanged.connect(self._refresh)
@@ -53,9 +53,6 @@ class TalkButton(HeldButton):
 
     def sizeHint(self) -> QSize:
         return QSize(420, 96 if self._large else 56)
-
-    def _hold(self, holder: str, down: bool) -> None:
-        self._talk.hold(holder, down)
 
     def _refresh(self) -> None:
         state = self._talk.state

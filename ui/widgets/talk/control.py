@@ -246,6 +246,8 @@ class TalkControl(QObject):
 
     def _fail(self, text: str, cut_off: bool) -> None:
         """Talking again takes a new press, even if the key is still down."""
+        if self.burst:
+            self.burst.release()  # Once it is forgotten here, no key-up could.
         self.burst, self.is_latched, self.is_held_outside = None, False, False
         self.problem, self._was_cut_off = text, cut_off
         self._verdict.start()

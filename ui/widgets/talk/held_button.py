@@ -1,8 +1,13 @@
 """A button that is held rather than clicked."""
 
+from functools import partial
+
 from PySide6.QtCore import QEvent, Qt, Signal
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QTouchEvent
 from PySide6.QtWidgets import QAbstractButton
+
+from ui.widgets.talk.key import TalkKey
+from ui.widgets.talk.release_watch import ReleaseWatch
 
 _KEYS = (Qt.Key.Key_Space, Qt.Key.Key_Return, Qt.Key.Key_Enter)
 _T = QEvent.Type
@@ -17,6 +22,9 @@ class HeldButton(QAbstractButton):
     def __init__(self) -> None:
         super().__init__()
         self.holders: set[str] = set()
+        self._watches = {holder: ReleaseWatch(self) for holder in ("mouse", "touch", "focus")}
+        for holder, watch in self._watches.items():
+            watch.released.connect(partial(self._hold, holder, False))
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.setCursor(Qt.CursorShape.PointingHandCursor)
         # Left to the system, a long touch becomes a right click.
@@ -29,14 +37,16 @@ class HeldButton(QAbstractButton):
             self._hold("touch", kind in (_T.TouchBegin, _T.TouchUpdate))
         elif isinstance(event, QMouseEvent):
             if event.button() == Qt.MouseButton.LeftButton:
-                self._hold("mouse", kind != _T.MouseButtonRelease)
+                self._hold("mouse", kind != _T.MouseButtonRelease, TalkKey.of(event))
         elif (
             kind in (_T.KeyPress, _T.KeyRelease)
             and isinstance(event, QKeyEvent)
             and event.key() in _KEYS
         ):
-            if not event.isAutoRepeat():
-                self._hold("focus", kind == _T.KeyPress)
+            if event.isAutoRepeat():
+                self._watches["focus"].take(event)
+            else:
+                self._hold("focus", kind == _T.KeyPress, TalkKey.of(event))
         else:
             if kind == _T.FocusOut:
                 self._hold("focus", False)
@@ -47,8 +57,12 @@ class HeldButton(QAbstractButton):
         event.accept()
         return True
 
-    def _hold(self, holder: str, down: bool) -> None:
+    def _hold(self, holder: str, down: bool, key: TalkKey | None = None) -> None:
         if down != (holder in self.holders):
             self.holders ^= {holder}
+            if down:
+                self._watches[holder].follow(key)
+            else:
+                self._watches[holder].forget()
             self.held.emit(holder, down)
             self.update()

@@ -21,12 +21,10 @@ from mcclient.ptt_socket import TalkListener
 from ui.link.client_link import ClientLink
 from ui.widgets.talk.control import TalkControl
 from ui.widgets.talk.key import KEY_SETTINGS, SPACE, TalkKey, saved_key
+from ui.widgets.talk.release_watch import ReleaseWatch
 from ui.widgets.talk.system_keys import IsDown, NoSystemKeys, system_keys
 
-_BOUNCE_MS = 25
-"""A release counts only after this long. Remote desktops repeat keys without saying so."""
 _POLL_MS = 15
-_MENU_POLL_MS = 5
 _SYSTEM = "system "
 _KEYS = (QEvent.Type.KeyPress, QEvent.Type.KeyRelease, QEvent.Type.ShortcutOverride)
 _DOWNS = (QEvent.Type.MouseButtonPress, QEvent.Type.MouseButtonDblClick)
@@ -46,39 +44,6 @@ def takes_text(focus: QObject | None) -> bool:
     return isinstance(focus, QAbstractSpinBox | QKeySequenceEdit)
 
 
-class _HeldKey(QObject):
-    """Follows a key that is down into any menu that opens, and so takes the keyboard from us."""
-
-    def __init__(self, let_go: QTimer) -> None:
-        super().__init__(let_go)
-        self._let_go = let_go
-        self._key = SPACE
-        # Not a filter on the whole app, which would hand Python objects that are half destroyed.
-        self._menu_poller = QTimer(self, interval=_MENU_POLL_MS)
-        self._menu_poller.timeout.connect(self._watch_menu)
-        let_go.timeout.connect(self.forget)
-
-    def follow(self, key: TalkKey) -> None:
-        self._key = key
-        self._menu_poller.start()
-
-    def forget(self) -> None:
-        self._menu_poller.stop()
-
-    def _watch_menu(self) -> None:
-        if (menu := QApplication.activePopupWidget()) and (handle := menu.windowHandle()):
-            handle.installEventFilter(self)
-
-    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if not (isinstance(event, QKeyEvent) and self._menu_poller.isActive()):
-            return False
-        if not self._key.matches(TalkKey.of(event)):
-            return False
-        if event.type() == QEvent.Type.KeyRelease and not event.isAutoRepeat():
-            self._let_go.start()
-        return True
-
-
 class TalkInputs(QObject):
     bound = Signal(object)
     """The `TalkKey` that was pressed while `is_binding`."""
@@ -94,11 +59,9 @@ class TalkInputs(QObject):
         self._is_closed = False
         self._is_down: IsDown | None = None
         self._ignored: TalkKey | None = None
-        self._bounces: dict[str, QTimer] = {}
-        for setting in KEY_SETTINGS:
-            timer = self._bounces[setting] = QTimer(self, singleShot=True, interval=_BOUNCE_MS)
-            timer.timeout.connect(lambda setting=setting: self._talk.hold(setting, False))
-        self._held = {setting: _HeldKey(timer) for setting, timer in self._bounces.items()}
+        self._held = {setting: ReleaseWatch(self) for setting in KEY_SETTINGS}
+        for setting, held in self._held.items():
+            held.released.connect(lambda setting=setting: self._talk.hold(setting, False))
         self._poller = QTimer(self, interval=_POLL_MS)
         self._poller.timeout.connect(self._poll)
         self._listener = TalkListener(link.me.id, self._talk.act)
@@ -119,9 +82,12 @@ class TalkInputs(QObject):
         kind = event.type()
         if isinstance(watched, QWindow):
             # The native window sees each key before any of its widgets does.
-            if kind in _KEYS and isinstance(event, QKeyEvent):
-                return self._take_key(event)
-            if kind in _BUTTONS and isinstance(event, QMouseEvent):
+            if kind in (*_KEYS, *_BUTTONS) and isinstance(event, QKeyEvent | QMouseEvent):
+                # Even while typing: the press may have come before the click into the field.
+                for held in self._held.values():
+                    held.take(event)
+                if isinstance(event, QKeyEvent):
+                    return self._take_key(event)
                 return self._take(TalkKey.of(event), kind in _DOWNS)
         elif kind == QEvent.Type.Show and isinstance(watched, QWidget):
             if handle := watched.windowHandle():
@@ -156,11 +122,7 @@ class TalkInputs(QObject):
         if (setting := self._setting_of(key)) is None:
             return False
         is_free = self._is_free(key)
-        if not down:
-            # Even while typing: the press may have come before the click into the field.
-            self._bounces[setting].start()
-        elif is_free:
-            self._bounces[setting].stop()
+        if down and is_free:
             self._held[setting].follow(key)
             self._talk.hold(setting, True)
         return is_free
@@ -174,7 +136,10 @@ class TalkInputs(QObject):
             or is_typing()
         ):
             return False
-        space = QKeyEvent(event.type(), SPACE.key, event.modifiers(), " ", event.isAutoRepeat())
+        native = event.nativeScanCode(), event.nativeVirtualKey(), event.nativeModifiers()
+        space = QKeyEvent(
+            event.type(), SPACE.key, event.modifiers(), *native, " ", event.isAutoRepeat()
+        )
         QApplication.sendEvent(focus, space)
         return True
 
