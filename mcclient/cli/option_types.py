@@ -9,11 +9,9 @@ from typing import Any, TypeVar
 import click
 
 from mcclient.criteria.identifiers import user_part
-from mcclient.formats.opus_packet import RATE
+from mcclient.formats.text import FileError
 
 Decorated = TypeVar("Decorated", bound=Callable[..., Any])
-
-MAX_SPEECH_S = 600
 
 
 class Numbers(click.ParamType[tuple[float, ...]]):
@@ -63,28 +61,12 @@ class Speech(click.ParamType[bytes]):
     name = "FILE"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> bytes:
-        import av
+        from mcclient.audio.speech_file import read_speech  # FFmpeg is slow to load.
 
-        from mcclient.formats.sound_file import open_sound
-
-        pcm = bytearray()
-        resampler = av.AudioResampler("s16", "mono", RATE)
         try:
-            with Path(value).expanduser().open("rb") as file, open_sound(file) as container:
-                for frame in container.decode(audio=0) if container.streams.audio else ():
-                    pcm += b"".join(
-                        part.to_ndarray().tobytes() for part in resampler.resample(frame)
-                    )
-                    if len(pcm) > 2 * RATE * MAX_SPEECH_S:
-                        self.fail(f"{value} is over {MAX_SPEECH_S // 60} minutes long", param, ctx)
-                pcm += b"".join(part.to_ndarray().tobytes() for part in resampler.resample(None))
-        except (av.FFmpegError, ValueError):
-            pcm.clear()
-        except OSError as error:
-            self.fail(f"{value}: {error.strerror}", param, ctx)
-        if not pcm:
-            self.fail(f"{value} is not an audio file, or is empty or damaged", param, ctx)
-        return bytes(pcm)
+            return read_speech(value)
+        except FileError as error:
+            self.fail(str(error), param, ctx)
 
 
 class Folder(click.ParamType[Path]):
