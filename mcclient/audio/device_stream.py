@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import soxr
 
+from mcclient.audio.downmix import Downmix
 from mcclient.audio.opus import RATE, Pcm
 from mcclient.audio.portaudio import Device, Format, Host, SoundError
 
@@ -32,6 +33,7 @@ class DeviceStream:
         for rate in dict.fromkeys((RATE, device.rate, 44_100, 16_000)):
             rates = (rate, RATE) if device.is_input else (RATE, rate)
             self._made_rate = rates[1]
+            self._downmix = Downmix(rate)
             self._resampler = (
                 None if rate == RATE else soxr.ResampleStream(*rates, 1, "int16", quality="LQ")
             )
@@ -56,8 +58,7 @@ class DeviceStream:
     def _read(self, frames: Pcm, glitch: bool) -> None:
         self.callbacks += 1
         self.glitches += glitch
-        mono = frames[:, 0].copy() if frames.shape[1] == 1 else frames[:, :2].mean(1)
-        if len(pcm := self._resample(mono.astype(np.int16, copy=False))):
+        if len(pcm := self._resample(self._downmix.mix(frames))):
             self._deliver(pcm)
 
     def _fill(self, frames: Pcm, glitch: bool, waited_s: float) -> None:

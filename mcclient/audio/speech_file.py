@@ -10,6 +10,7 @@ from typing import BinaryIO
 import av
 import numpy as np
 
+from mcclient.audio.downmix import Downmix
 from mcclient.audio.opus import RATE, Pcm
 from mcclient.formats.joined_sound import find_parts
 from mcclient.formats.sound_file import open_sound
@@ -17,6 +18,8 @@ from mcclient.formats.text import FileError
 
 MAX_SPEECH_S = 600
 MAX_PARTS = 1000
+_SILENT_PEAK = 16
+"""66 dB below full scale: above the dither of an empty recording, and far below any speech."""
 
 
 def read_speech(path: str) -> bytes:
@@ -37,6 +40,9 @@ def read_speech(path: str) -> bytes:
         raise FileError(f"{path}: {error.strerror}") from None
     if not pcm:
         raise FileError(f"{path} is not an audio file, or is empty or damaged")
+    samples = np.frombuffer(pcm, np.int16)
+    if samples.min() >= -_SILENT_PEAK and samples.max() <= _SILENT_PEAK:
+        raise FileError(f"{path} holds only silence")
     return bytes(pcm)
 
 
@@ -68,8 +74,15 @@ def _decoded(file: BinaryIO) -> Iterator[av.AudioFrame]:
 
 def _resampled(frames: Iterator[av.AudioFrame]) -> Iterator[Pcm]:
     """A resampler takes one format only, and a stream may change its format on the way."""
-    for _, alike in itertools.groupby(frames, lambda f: (f.rate, f.format.name, f.layout.name)):
-        resampler = av.AudioResampler("s16", "mono", RATE)
+    for (*_, channels), alike in itertools.groupby(frames, _format_of):
+        is_mono = channels == 1
+        resampler = av.AudioResampler("s16", "mono" if is_mono else "stereo", RATE)
+        downmix = Downmix(RATE)
         for frame in itertools.chain(alike, [None]):
             for made in resampler.resample(frame):
-                yield np.asarray(made.to_ndarray(), np.int16).ravel()
+                samples = np.asarray(made.to_ndarray(), np.int16)
+                yield downmix.mix(samples.reshape(-1, 1 if is_mono else 2))
+
+
+def _format_of(frame: av.AudioFrame) -> tuple[int, str, str, int]:
+    return frame.rate, frame.format.name, frame.layout.name, len(frame.layout.channels)

@@ -20,6 +20,7 @@ class FakeDevice:
     channels: int = 1
     start_s: float = 0.0
     host_api: str = "Fake"
+    is_opposed: bool = False
     glitching: bool = False
     waits_s: float = BLOCK_S
     played: list = field(default_factory=list)
@@ -56,6 +57,7 @@ class FakeStream:
             if device.is_input:
                 times = self.starts_at + (self.frames + np.arange(block)) / rate - self.latency
                 frames[:] = self.card.room(times)[:, np.newaxis]
+                frames[:, 1:2] *= -1 if device.is_opposed else 1
                 self.read(frames, device.glitching)
             else:
                 device.played.append(frames)

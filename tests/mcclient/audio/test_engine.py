@@ -163,6 +163,16 @@ async def test_a_fussy_device_keeps_pitch_and_length(
     assert (loud[-1] - loud[0]) / loudspeaker.rate == pytest.approx(0.5, abs=0.045)
 
 
+async def test_a_microphone_with_opposed_channels_is_heard(start, microphone, loudspeaker):
+    microphone.channels, microphone.is_opposed = 2, True
+    bench = start(microphone, loudspeaker)
+    await bench.arm()
+    await bench.talk(1000, 0.5)
+    await bench.card.wait(0.1)
+    loud = np.flatnonzero(np.abs(loudspeaker.heard) > 1000)
+    assert (loud[-1] - loud[0]) / loudspeaker.rate == pytest.approx(0.5, abs=0.045)
+
+
 async def test_unplugging_ends_the_burst_with_a_warning_and_replugging_mends_it(
     start, microphone, loudspeaker
 ):

@@ -87,6 +87,38 @@ def test_a_damaged_part_is_refused_rather_than_left_out(read):
         read(encoded("wav", 500) + encoded("wav", 1200)[:20])
 
 
+@pytest.mark.parametrize(
+    ("form", "gains", "level"),
+    [
+        ("wav", (1, -1), 1),
+        ("mp3", (1, -1), 0.95),
+        ("wav", (-0.8, 1), 0.9),
+        ("wav", (1, 1), 1),
+        ("wav", (0, 1), 0.5),
+        ("wav", (1, -1, 0, 0, 1, -1), 0.7),
+        ("wav", (0, 0, 1, 0, 0, 0), 0.29),
+    ],
+)
+def test_channels_never_cancel_each_other(read, form, gains, level):
+    pcm = read(encoded(form, 500, gains=gains))
+    assert seconds_of(500, pcm, 0.9 * level * PEAK) == pytest.approx(0.5, abs=0.03)
+
+
+def test_the_polarity_may_change_within_a_file(read):
+    one, other = encoded("adts", 500, gains=(1, 1)), encoded("adts", 1200, gains=(1, -1))
+    assert_both_tones(read(one + other))
+
+
+@pytest.mark.parametrize("gains", [(0,), (2 / PEAK, 2 / PEAK), (0, 0, 0, 1, 0, 0)])
+def test_a_file_that_would_be_heard_as_silence_is_refused(read, gains):
+    with pytest.raises(FileError, match="only silence"):
+        read(encoded("wav", 500, gains=gains))
+
+
+def test_a_quiet_file_is_said(read):
+    assert seconds_of(500, read(encoded("wav", 500, gains=(0.01,))), PEAK / 200) == 0.5
+
+
 def test_the_limits_count_all_parts(read, monkeypatch):
     part = encoded("wav", 500)
     monkeypatch.setattr(speech_file, "MAX_SPEECH_S", 1)
