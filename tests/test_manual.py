@@ -1,5 +1,6 @@
 """The manual says what is so: its examples run, its links lead somewhere, and it omits nothing."""
 
+import ast
 import asyncio
 import inspect
 import re
@@ -78,6 +79,16 @@ def test_the_server_page_says_who_holds_each_right():
     assert {each for each in Right if holders[each] == "Dispatchers"} | USER_RIGHTS == (
         DISPATCHER_RIGHTS
     )
+
+
+def test_troubleshooting_quotes_what_the_product_says():
+    packages = (ROOT / name for name in ("mcclient", "server_stub", "ui"))
+    trees = (ast.parse(path.read_bytes()) for each in packages for path in each.rglob("*.py"))
+    nodes = (node for tree in trees for node in ast.walk(tree))
+    said = "\n".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
+    quotes = re.findall(r"“(.*?)”", page("troubleshooting.md"))
+    assert quotes
+    assert [part for quote in quotes for part in quote.split("…") if part not in said] == []
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
