@@ -19,7 +19,7 @@ import msgspec
 import platformdirs
 
 from mcclient.criteria.identifiers import short_name
-from mcclient.formats.secret_file import write_private
+from mcclient.formats.secret_file import write_secret
 from mcclient.protocol.refusal import Refusal, Refused, raise_if_refused
 
 _HOST = "127.0.0.1"
@@ -58,7 +58,7 @@ class TalkListener:
         self._endpoint_file.parent.mkdir(parents=True, exist_ok=True)
         self._server = await asyncio.start_server(self._answer, _HOST, 0, limit=_MAX_LINE_BYTES)
         endpoint = _Endpoint(self._user, self._server.sockets[0].getsockname()[1], self._secret)
-        write_private(self._endpoint_file, msgspec.json.encode(endpoint), sync=False)
+        write_secret(self._endpoint_file, msgspec.json.encode(endpoint), sync=False)
         self.come_first()
 
     def come_first(self) -> None:

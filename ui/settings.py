@@ -12,7 +12,7 @@ from PySide6.QtCore import QByteArray, QObject, QTimer, Signal
 from PySide6.QtWidgets import QSplitter, QWidget
 
 from mcclient.formats.json_file import explain_json
-from mcclient.formats.secret_file import write_private
+from mcclient.formats.secret_file import write_secret
 from mcclient.formats.text import FileError, decode_text, read_bytes
 
 FORMAT = 1
@@ -83,7 +83,7 @@ class Settings(QObject):
         text = json.dumps({"format": FORMAT, "settings": values}, indent=2, sort_keys=True)
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            write_private(self.path.resolve(), f"{text}\n".encode())
+            write_secret(self.path.resolve(), f"{text}\n".encode())
         except OSError as error:
             self._report(
                 self.tr("Settings cannot be saved in {}: {}.").format(self.path, error.strerror)

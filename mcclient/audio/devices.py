@@ -47,7 +47,7 @@ class Endpoint:
     stream: DeviceStream | None = None
     status: DeviceStatus = field(default=DeviceStatus(DeviceState.CLOSED, "Sound is starting."))
     glitches: int = 0
-    """How often the card ran over or dry while in use."""
+    """How often the device ran over or dry while in use."""
     _opened_for: tuple[DeviceId | None, float] = (None, 0.0)
     _callbacks: int = 0
     _silent_ticks: int = 0

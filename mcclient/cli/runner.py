@@ -20,7 +20,7 @@ from mcclient.cli.output import Output
 from mcclient.cli.recorder import Recorder, download
 from mcclient.cli.signed_in import SignedIn
 from mcclient.internal import sound_of
-from mcclient.position import Source, open_source
+from mcclient.position import PositionSource, open_source
 from mcclient.runtime.interrupt import INTERRUPTED_STATUS, INTERRUPTED_TEXT
 
 _FIRST_FIX_S = 2.0
@@ -60,7 +60,11 @@ class _Runner:
     _signed_in: SignedIn
 
     def __init__(
-        self, options: RunOptions, command: Command, params: dict[str, Any], source: Source | None
+        self,
+        options: RunOptions,
+        command: Command,
+        params: dict[str, Any],
+        source: PositionSource | None,
     ) -> None:
         self._options = options
         self._command = command
@@ -174,7 +178,7 @@ class _Runner:
         if self._options.my_status is not None:
             await me.set_status(self._options.my_status)
 
-    async def _follow(self, source: Source, first_fix: asyncio.Event) -> None:
+    async def _follow(self, source: PositionSource, first_fix: asyncio.Event) -> None:
         me, out = self._signed_in.me, self._signed_in.out
         source.on_status = lambda now: out.event("position", now.text, ok=now.ok, text=now.text)
         async for fix in source:

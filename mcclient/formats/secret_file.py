@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-__all__ = ["open_private", "write_private"]
+__all__ = ["open_secret", "write_secret"]
 
 
 @contextlib.contextmanager
-def open_private(path: Path, *, sync: bool = True) -> Iterator[BinaryIO]:
+def open_secret(path: Path, *, sync: bool = True) -> Iterator[BinaryIO]:
     """A file that only its owner can read, and that appears at `path` whole or not at all.
 
     With `sync` that holds across a power cut too.
@@ -35,6 +35,6 @@ def open_private(path: Path, *, sync: bool = True) -> Iterator[BinaryIO]:
         raise
 
 
-def write_private(path: Path, content: bytes, *, sync: bool = True) -> None:
-    with open_private(path, sync=sync) as file:
+def write_secret(path: Path, content: bytes, *, sync: bool = True) -> None:
+    with open_secret(path, sync=sync) as file:
         file.write(content)

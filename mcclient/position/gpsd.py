@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 import msgspec
 
 from mcclient.position.point import TrackPoint, reading
-from mcclient.position.source import Source
+from mcclient.position.source import PositionSource
 
 PORT = 2947
 
@@ -29,7 +29,7 @@ class _Report(msgspec.Struct):
     devices: list[object] | None = None
 
 
-class Gpsd(Source):
+class Gpsd(PositionSource):
     def __init__(self, host: str, port: int) -> None:
         super().__init__("gpsd")
         self._host, self._port = host, port

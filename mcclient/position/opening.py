@@ -7,8 +7,8 @@ from pathlib import Path
 
 from mcclient.position import gpsd
 from mcclient.position.receiver import SerialReceiver
-from mcclient.position.replay import Replay
-from mcclient.position.source import Source, SourceStatus
+from mcclient.position.replay import TrackReplay
+from mcclient.position.source import PositionSource, SourceStatus
 from mcclient.position.track import read_track
 
 _GPSD = re.compile(
@@ -24,12 +24,12 @@ def open_source(
     on_status: Callable[[SourceStatus], None] | None = None,
     *,
     replay_pace: float = 1.0,
-) -> Source:
+) -> PositionSource:
     """For "gpsd[:HOST[:PORT]]", "serial:DEVICE[@BAUD]", or the path of a GPX or NMEA file.
 
-    A bad spec or file raises ValueError. A missing device does not: see `Source`.
+    A bad spec or file raises ValueError. A missing device does not: see `PositionSource`.
     """
-    source: Source
+    source: PositionSource
     text = spec.strip() if isinstance(spec, str) else ""
     if text.lower().partition(":")[0] == "gpsd":
         match = _GPSD.fullmatch(text)
@@ -44,6 +44,6 @@ def open_source(
     else:
         if not replay_pace > 0:
             raise ValueError("the pace of a replay must be above 0")
-        source = Replay(Path(spec).name, read_track(spec), replay_pace)
+        source = TrackReplay(Path(spec).name, read_track(spec), replay_pace)
     source.on_status = on_status
     return source

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import serial
 
 from mcclient.position.nmea import NmeaReader
-from mcclient.position.source import Source
+from mcclient.position.source import PositionSource
 
 _USUAL_BAUD_RATES = (4800, 9600, 38400, 115200, 19200, 57600)
 _READ_S = 0.2
@@ -22,7 +22,7 @@ _CAUSES = {
 }
 
 
-class SerialReceiver(Source):
+class SerialReceiver(PositionSource):
     """With no baud rate given, the usual ones are tried in turn."""
 
     listen_s = 3.0

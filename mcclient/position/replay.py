@@ -8,13 +8,13 @@ from msgspec.structs import replace
 
 from mcclient.criteria.geodesy import geod
 from mcclient.position.point import TrackPoint
-from mcclient.position.source import Source
+from mcclient.position.source import PositionSource
 
 _UNTIMED_STEP_S = 1.0
 _LONGEST_PAUSE_S = 5.0
 
 
-class Replay(Source):
+class TrackReplay(PositionSource):
     """Keeps the recorded pace, but cuts long pauses short. It ends with the track."""
 
     def __init__(self, name: str, points: Sequence[TrackPoint], pace: float = 1.0) -> None:

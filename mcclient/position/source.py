@@ -17,7 +17,7 @@ class SourceStatus(NamedTuple):
     """A sentence for the user."""
 
 
-class Source(ABC):
+class PositionSource(ABC):
     """`async for fix in source`. The device is open only while it is being iterated.
 
     A lost device is reported through `status` and `on_status`, and tried again until it is back.

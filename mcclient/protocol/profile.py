@@ -12,7 +12,7 @@ from msgspec import Meta, Struct, field
 
 from mcclient.formats.errors import UserError
 from mcclient.formats.json_file import JsonError, json_object
-from mcclient.formats.secret_file import write_private
+from mcclient.formats.secret_file import write_secret
 from mcclient.formats.text import FileError, read_text
 
 __all__ = [
@@ -94,7 +94,7 @@ def save_profile(profile: Profile, path: str | os.PathLike[str], *, sync: bool =
         del document["keys"]
     content = msgspec.json.format(msgspec.json.encode(document)) + b"\n"
     try:
-        write_private(Path(path), content, sync=sync)
+        write_secret(Path(path), content, sync=sync)
     except OSError as error:
         raise ProfileError(f"Cannot write {path}: {error.strerror}") from error
 

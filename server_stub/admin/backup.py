@@ -15,7 +15,7 @@ from typing import IO, Annotated
 
 import msgspec
 
-from mcclient.formats.secret_file import open_private
+from mcclient.formats.secret_file import open_secret
 from server_stub.config.folder import (
     CERTIFICATE,
     DATABASE,
@@ -51,7 +51,7 @@ def make_backup(folder: ServerFolder, target: Path) -> None:
         _check_replaceable(target, folder.settings.system)
     manifest = _Manifest(BACKUP_FORMAT, folder.settings.system, time.time(), {})
     with (
-        open_private(target) as file,
+        open_secret(target) as file,
         tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as scratch,
         zipfile.ZipFile(file, "w", strict_timestamps=False) as archive,
     ):
@@ -96,7 +96,7 @@ def restore_backup(source: Path, path: Path) -> ServerFolder:
                 raise SetupError(f"{source} holds {entry.filename}, which is outside its folder")
             target = path / entry.filename
             target.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with _open_entry(archive, entry.filename) as packed, open_private(target) as file:
+            with _open_entry(archive, entry.filename) as packed, open_secret(target) as file:
                 shutil.copyfileobj(packed, file)
             # A recording's retention runs from its file's time.
             if written_s := manifest.files.get(entry.filename):

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
 
-from mcclient.formats.secret_file import write_private
+from mcclient.formats.secret_file import write_secret
 from mcclient.protocol.profile import Profile
 from server_stub.config import names
 from server_stub.config.errors import SetupError
@@ -76,7 +76,7 @@ class ServerFolder:
         parse_settings(settings)
         certificate, key = names.make_certificate(system, host)
         with new_folder(Path(path)) as folder:
-            write_private(folder / KEY, key)
+            write_secret(folder / KEY, key)
             (folder / CERTIFICATE).write_bytes(certificate)
             _write_metrics_token(folder)
             create_database(folder / DATABASE)
@@ -87,7 +87,7 @@ class ServerFolder:
                         (name.casefold(), json.dumps({"name": name, "criteria": criteria})),
                     )
             # It may come to hold the password of a TURN server.
-            write_private(folder / SETTINGS, settings.encode())
+            write_secret(folder / SETTINGS, settings.encode())
             return cls(path)
 
     @functools.cached_property
@@ -176,5 +176,5 @@ def _addresses(host: str | None, listen: str | None) -> tuple[str, str]:
 
 def _write_metrics_token(folder: Path) -> str:
     token = secrets.token_urlsafe(32)
-    write_private(folder / METRICS_TOKEN, f"{token}\n".encode())
+    write_secret(folder / METRICS_TOKEN, f"{token}\n".encode())
     return token

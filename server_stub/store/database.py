@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
 
-from mcclient.formats.secret_file import write_private
+from mcclient.formats.secret_file import write_secret
 from mcclient.protocol.refusal import Refused
 from server_stub.config.errors import SetupError
 
@@ -19,7 +19,7 @@ _CHECKPOINT_PAGES = 1000
 
 def create_database(path: Path) -> None:
     # SQLite gives its journal files the mode of the database.
-    write_private(path, b"")
+    write_secret(path, b"")
     schema = resources.files("server_stub.store").joinpath("schema.sql").read_text("utf-8")
     with contextlib.closing(sqlite3.connect(path, isolation_level=None)) as connection:
         connection.executescript(

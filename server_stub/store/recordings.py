@@ -6,7 +6,7 @@ import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
-from mcclient.formats.secret_file import write_private
+from mcclient.formats.secret_file import write_secret
 from server_stub.config.settings import Retention
 from server_stub.store.retention import expire_recordings
 
@@ -49,7 +49,7 @@ class Recordings:
 
         content = write_ogg(frames)
         try:
-            write_private(self._folder / f"{name}.opus", content, sync=False)
+            write_secret(self._folder / f"{name}.opus", content, sync=False)
         except OSError as error:
             log.error("A recording could not be written: %s", error.strerror)
         self._written_bytes += len(content)

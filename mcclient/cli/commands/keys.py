@@ -11,7 +11,7 @@ from msgspec import Meta, Struct
 from msgspec.structs import replace
 
 from mcclient.formats.json_file import JsonError, json_object
-from mcclient.formats.secret_file import write_private
+from mcclient.formats.secret_file import write_secret
 from mcclient.formats.text import FileError, read_text
 from mcclient.protocol.profile import Profile, load_profile, save_profile
 from mcclient.runtime.terminal import printable
@@ -208,6 +208,6 @@ def _load(path: Path) -> _KeyFile:
 
 def _save(keys: _KeyFile, path: Path) -> None:
     try:
-        write_private(path, msgspec.json.format(msgspec.json.encode(keys)) + b"\n")
+        write_secret(path, msgspec.json.format(msgspec.json.encode(keys)) + b"\n")
     except OSError as error:
         raise FileError(f"Cannot write {path}: {error.strerror}") from None
