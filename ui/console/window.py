@@ -4,7 +4,7 @@ from PySide6.QtCore import QPoint, Qt, Signal
 from PySide6.QtGui import QAction, QCloseEvent, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QMainWindow, QMenu, QSplitter, QStackedWidget, QWidget
 
-from mcclient import Cause, Client, Right, events
+from mcclient import Cause, Client, Message, Right, events
 from mcclient.audio.interface import AudioEvent
 from ui import theme
 from ui.console.controls.basic import caption, icon, rule
@@ -13,6 +13,7 @@ from ui.console.dialogs.area_files import AreaFiles
 from ui.console.dialogs.condition import ConditionDialog
 from ui.console.dialogs.contacts import InviteDialog
 from ui.console.dialogs.labels import LabelDialog
+from ui.console.dialogs.message import MessageDialog
 from ui.console.dialogs.phone_link import PhoneLinkDialog
 from ui.console.dialogs.presence import PresenceDialog
 from ui.console.dialogs.shortcuts import ShortcutsDialog
@@ -156,6 +157,7 @@ class ConsoleWindow(QMainWindow):
         self.map.map_clicked.connect(self._deselect_unit)
         self.overlay.entered.connect(self._apply)
         self.timeline.dismissed.connect(self.named_actions["timeline"].toggle)
+        self.timeline.message_opened.connect(self._open_message)
         self.link.client_event.connect(self._handle)
         self.scheduler.refreshed.connect(self._show)
 
@@ -264,6 +266,11 @@ class ConsoleWindow(QMainWindow):
         self.overlay.open(
             AlertDialog(self.state, self.members, self.commands, self.link, self.scheduler)
         )
+
+    def _open_message(self, group_name: str, message: Message) -> None:
+        dialog = MessageDialog(self.link, group_name, message)
+        dialog.view.pin_clicked.connect(lambda lat, lon: self.map.centre_on(lat, lon, 16))
+        self.overlay.open(dialog)
 
     def _open_condition(self) -> None:
         self.overlay.open(ConditionDialog(self.state))

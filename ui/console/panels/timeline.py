@@ -15,6 +15,7 @@ from ui import theme, wording
 from ui.console.controls.basic import Note, icon, inset, text_field
 from ui.console.controls.list_view import Index
 from ui.console.model import timeline_export
+from ui.console.model.kept_messages import KeptMessages
 from ui.console.model.player import Player
 from ui.console.model.state import ConsoleState
 from ui.console.refresh import RefreshScheduler
@@ -84,6 +85,8 @@ class _Entries(QAbstractTableModel):
 
 class Timeline(QFrame):
     dismissed = Signal()
+    message_opened = Signal(str, object)
+    """The name of its group, and the `Message`."""
 
     def __init__(
         self, state: ConsoleState, player: Player, link: ClientLink, scheduler: RefreshScheduler
@@ -93,6 +96,7 @@ class Timeline(QFrame):
         self._link, self._me = link, state.me
         self._query: tuple[str | None, str] | None = None
         self._has_earlier = False
+        self._messages = KeptMessages(state.me)
         self._loading: asyncio.Task[None] | None = None
         self.setProperty("kind", "panel")
         self.setAccessibleName(self.tr("Timeline"))
@@ -105,6 +109,9 @@ class Timeline(QFrame):
         self.search.addAction(icon("magnify", "muted"), QLineEdit.ActionPosition.LeadingPosition)
         self.play_button = icon_button("play", self.tr("Play the recording"), self._play)
         self.save_button = icon_button("download", self.tr("Save the recording"), self._save)
+        self.open_button = icon_button(
+            "message-text-outline", self.tr("Open the message"), self._open
+        )
         self.export_button = button(self.tr("Export"), self._export, "export-variant")
         self.model = _Entries(self)
         self.table = self._make_table()
@@ -113,7 +120,13 @@ class Timeline(QFrame):
         head = row(label(self.tr("TIMELINE"), "heading"), self.scope, self.search, spacing=6)
         head.setStretch(2, 1)
         close = icon_button("close", self.tr("Close the timeline"), self.dismissed.emit)
-        for part in (self.play_button, self.save_button, self.export_button, close):
+        for part in (
+            self.open_button,
+            self.play_button,
+            self.save_button,
+            self.export_button,
+            close,
+        ):
             head.addWidget(part)
         page = column(head, self.note, self.table, self._empty, spacing=4)
         page.setStretch(2, 1)
@@ -153,6 +166,7 @@ class Timeline(QFrame):
         for place, width in ((_TIME, 80), (_GROUP, 150), (_WHO, 120)):
             header.resizeSection(place, width)
         table.activated.connect(self._play)
+        table.activated.connect(self._open)
         table.selectionModel().selectionChanged.connect(self._show)
         table.verticalScrollBar().valueChanged.connect(self._scrolled)
         return table
@@ -162,11 +176,15 @@ class Timeline(QFrame):
         is_one = group is not None and self.scope.currentIndex() == 0
         return group.id if group and is_one else None, self.search.text().strip()
 
-    def _recording(self) -> str | None:
+    def _selected(self) -> TimelineEntry | None:
         rows = self.table.selectionModel().selectedRows()
-        return self.model.entries[rows[0].row()].recording if rows else None
+        return self.model.entries[rows[0].row()] if rows else None
+
+    def _recording(self) -> str | None:
+        return entry.recording if (entry := self._selected()) else None
 
     def _handle(self, event: events.Event) -> None:
+        self._messages.handle(event)
         if not isinstance(event, events.UnitsChanged | events.VoicePathChanged):
             self._load_soon()
 
@@ -174,6 +192,8 @@ class Timeline(QFrame):
         self.scope.setVisible(self._state.group is not None)
         for each in (self.play_button, self.save_button):
             each.setVisible(self._recording() is not None)
+        entry = self._selected()
+        self.open_button.setVisible(entry is not None and entry.kind is EntryKind.MESSAGE)
         is_empty = not self.model.entries
         self.table.setVisible(not is_empty)
         self._empty.setVisible(is_empty)
@@ -224,6 +244,19 @@ class Timeline(QFrame):
             else self.tr("Joins, leaves, edits, transmissions and messages are recorded here.")
         )
         self._show()
+
+    def _open(self) -> None:
+        if (entry := self._selected()) is None or entry.kind is not EntryKind.MESSAGE:
+            return
+        if message := self._messages.find(entry):
+            self.note.hide()
+            self.message_opened.emit(entry.group_name, message)
+        elif entry.group_id in self._me.groups:
+            self.note.say(self.tr("This console did not get that message. Join its group."))
+        else:
+            self.note.say(
+                self.tr("This console did not get that message, and its group has ended.")
+            )
 
     def _play(self) -> None:
         async def play(recording: str) -> None:

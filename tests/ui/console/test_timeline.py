@@ -1,0 +1,63 @@
+"""What the timeline still gives once a group has ended or been renamed."""
+
+import pytest
+from PySide6.QtGui import QColor, QImage
+
+from tests.rig import qt
+from tests.ui.console.driver import CTRL, Key, crew
+
+
+async def select_entry(console, text):
+    timeline = console.window.timeline
+
+    def rows():
+        return [n for n, entry in enumerate(timeline.model.entries) if text in entry.text]
+
+    await qt.until(rows)
+    await console.still()
+    index = timeline.model.index(rows()[0], 3)
+    timeline.table.scrollTo(index)
+    qt.click(timeline.table.viewport(), timeline.table.visualRect(index).center())
+
+
+@pytest.mark.parametrize("encrypted", [False, True])
+async def test_an_ended_groups_photo_opens_from_the_timeline(
+    shared, open_console, tmp_path, encrypted
+):
+    keys = {"default": (bytes(range(32)),)}
+    unit = await shared.connect("engine1", keys=keys)
+    console = await open_console(shared, keys=keys)
+    console.window.link.settings.set("download_folder", str(tmp_path / "saved"))
+    call = await unit.start_call(participants=[console.me.id], encrypted=encrypted)
+    await qt.until(lambda: console.state.call)
+    for colour in ("blue", "red"):
+        photo = QImage(400, 300, QImage.Format.Format_RGB32)
+        photo.fill(QColor(colour))
+        photo.save(str(tmp_path / f"{colour}.png"))
+        await call.send_file(tmp_path / f"{colour}.png")
+    await call.release()
+    await qt.until(lambda: not console.me.groups)
+    console.key(Key.Key_T, CTRL)
+    await select_entry(console, "sent")
+    await console.press("Open the message")
+    view = console.dialog.view
+    await qt.until(view.picture.isVisible)
+    assert view.picture.pixmap().toImage().pixelColor(5, 5) == QColor("red")
+    await console.press("Save", console.dialog)
+    await qt.until(lambda: view.saved)
+    assert view.saved.read_bytes() == (tmp_path / "red.png").read_bytes()
+
+
+async def test_a_message_that_the_console_never_got_says_so(shared, open_console):
+    unit, other = await crew(shared, engine1=100, medic2=200)
+    console = await open_console(shared)
+    call = await unit.start_call(participants=[other.id])
+    await call.send_text("between us")
+    console.key(Key.Key_T, CTRL)
+    await select_entry(console, "between us")
+    console.key(Key.Key_Return)
+    assert "Join its group" in console.window.timeline.note.text
+    await call.release()
+    await qt.until(lambda: not console.me.groups)
+    await console.press("Open the message")
+    assert "has ended" in console.window.timeline.note.text and console.dialog is None
