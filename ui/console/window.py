@@ -1,5 +1,7 @@
 """The console's window: puts the parts together, and binds the keys."""
 
+from functools import partial
+
 from PySide6.QtCore import QPoint, Qt, Signal
 from PySide6.QtGui import QAction, QCloseEvent, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QMainWindow, QMenu, QSplitter, QStackedWidget, QWidget
@@ -24,7 +26,7 @@ from ui.console.model.describer import CriteriaDescriber
 from ui.console.model.member_status import MemberCache
 from ui.console.model.player import Player
 from ui.console.model.state import ConsoleState
-from ui.console.panels.emergency_banner import EmergencyBanner
+from ui.console.panels.emergency_banner import EmergencyBanner, EmergencyRow
 from ui.console.panels.group import GroupPanel
 from ui.console.panels.group_list import GroupList
 from ui.console.panels.menus import Menus
@@ -135,9 +137,10 @@ class ConsoleWindow(QMainWindow):
         self.unit_list = UnitList(state, scheduler, controller)
         self.unit_card = UnitCard(state, members, commands, link, scheduler, menus, self.overlay)
         self.timeline = Timeline(state, player, link, scheduler)
-        self.emergencies = EmergencyBanner(
-            state, commands, link, self.alerting, scheduler, controller
+        make_row = partial(
+            EmergencyRow, state, commands, link, self.alerting, scheduler, controller
         )
+        self.emergencies = EmergencyBanner(state, self.alerting, scheduler, make_row)
         self.banners = Banners()
         StatusBanners(link, talk, self.banners)
         self.talk_bar = TalkBar(

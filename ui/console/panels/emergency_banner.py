@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from weakref import WeakSet
 
 from PySide6.QtCore import QTimer
@@ -178,21 +179,16 @@ class EmergencyBanner(QFrame):
     def __init__(
         self,
         state: ConsoleState,
-        commands: Commands,
-        link: ClientLink,
         alerting: Alerting,
         scheduler: RefreshScheduler,
-        map_controller: MapController,
+        make_row: Callable[[], EmergencyRow],
     ) -> None:
         super().__init__()
         self._state, self._alerting = state, alerting
         self._announced: WeakSet[Emergency] = WeakSet()
         self._is_lit = True
         self.setAccessibleName(self.tr("Emergencies"))
-        self.rows = [
-            EmergencyRow(state, commands, link, alerting, scheduler, map_controller)
-            for _ in range(_MOST_ROWS)
-        ]
+        self.rows = [make_row() for _ in range(_MOST_ROWS)]
         self.setLayout(column(*self.rows, spacing=0))
         self._flash = QTimer(self, interval=_FLASH_MS)
         self._flash.timeout.connect(self._blink)
