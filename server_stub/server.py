@@ -3,9 +3,8 @@
 import asyncio
 import contextlib
 import logging
-import sqlite3
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +13,10 @@ from aiohttp import web
 from mcclient.protocol.refusal import Refused
 from mcclient.protocol.transport import SIGNALLING_PATH
 from server_stub.config.errors import SetupError
-from server_stub.config.folder import ServerFolder
+from server_stub.config.settings import Settings
 from server_stub.http.files import FileRoutes
 from server_stub.http.metrics import Monitoring
+from server_stub.http.partner_files import FileProxy
 from server_stub.http.phone.routes import PhoneRoutes
 from server_stub.media import interface as media
 from server_stub.media.host import MediaHost, start_engine
@@ -30,23 +30,17 @@ from server_stub.operating_system import (
     stop_request,
 )
 from server_stub.partner.links import PartnerLinks
-from server_stub.rules.context import Context
-from server_stub.rules.directory.labels import Labels, expand_criteria, parse_criteria
-from server_stub.rules.directory.users import Directory
-from server_stub.rules.router import Router
+from server_stub.rules.assembly import Rules
+from server_stub.rules.base.clock import Clock
 from server_stub.signalling.connections import Connections
 from server_stub.signalling.gc_policy import YOUNG_INTERVAL_S, GcPolicy
 from server_stub.signalling.queries import Queries
 from server_stub.signalling.runner import Runner
+from server_stub.signalling.storing import Storing
 from server_stub.signalling.trace import SignallingTrace
-from server_stub.store.accounts import Accounts
-from server_stub.store.database import explain, take_charge
-from server_stub.store.files import FileStore
-from server_stub.store.groups import GroupStore
-from server_stub.store.labels import LabelStore
+from server_stub.store.folder import ServerFolder
 from server_stub.store.recordings import Recordings
-from server_stub.store.retention import expire_records
-from server_stub.store.write_queue import WriteQueue
+from server_stub.store.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -63,38 +57,49 @@ class Server:
         settings = folder.settings
         self._folder, self._trace, self._closing = folder, trace, closing
         tls = listening_context(folder)
-        self._door = Listener(
+        self._listener = Listener(
             settings.listen, settings.port, tls, settings.limits.unsigned_connections
         )
-        closing.callback(self._door.close)
-        self._db = db = closing.enter_context(contextlib.closing(folder.connect()))
-        take_charge(db)
-        self._data_version = self._read_data_version()
-        self._accounts, self._groups = Accounts(db), GroupStore(db)
-        self._files = FileStore(db, folder.files_path)
-        self._recordings = Recordings(folder.recordings_path, settings.retention)
-        closing.callback(self._recordings.close)
+        closing.callback(self._listener.close)
+        self._store = store = closing.enter_context(contextlib.closing(Store(folder)))
+        self._recordings = recordings = Recordings(folder.recordings_path, settings.retention)
+        closing.callback(recordings.close)
 
-        labels = LabelStore(db)
-        directory = Directory(settings, self._accounts.get)
-        context = Context(settings, directory, Labels(labels.all(), labels.keep), self._groups)
-        _check_policy(context)
-        _check_emergency_label(context)
-        self._pump = pump = Runner(context, WriteQueue(db), self._recordings, self._open_trace())
-        self._controller = Router(context)
+        clock = Clock()
+        clock.set(time.time(), time.monotonic())
+        self._rules = rules = _make_rules(settings, clock, store)
+        outbox, directory, groups = rules.outbox, rules.directory, rules.groups
+        storing = Storing(store, recordings, directory.name_of)
+        self._runner = runner = Runner(clock, outbox, store, storing, self._open_trace())
+        storing.on_change = lambda notice: runner.run(outbox.broadcast, directory.monitors, notice)
 
-        gate = Authenticator(self._accounts, self._door)
-        self._users = Connections(
-            self._controller, pump, gate, Queries(folder, db, directory, pump)
+        def write_now() -> asyncio.Future[str | None]:
+            runner.flush()
+            return storing.write()
+
+        authenticator = Authenticator(store, self._listener)
+        self._connections = connections = Connections(
+            settings,
+            outbox,
+            rules.presence,
+            rules.router,
+            runner,
+            store,
+            storing,
+            authenticator,
+            Queries(folder, store, directory, write_now),
         )
-        self._partners = PartnerLinks(folder, db, self._controller, pump, self._door, tls)
-        self._monitoring = Monitoring(folder.metrics_token, context, pump, self._users)
-        files = FileRoutes(context, gate, self._files, self._recordings, self._partners.files)
-        self._phones = PhoneRoutes(folder, db, self._door)
+        self._partners = PartnerLinks(folder, rules.partners, runner, self._listener, tls)
+        self._monitoring = Monitoring(
+            folder.metrics_token, groups, directory, runner, storing, connections
+        )
+        proxy = FileProxy(self._partners.partnerships, self._listener)
+        files = FileRoutes(folder, groups, authenticator, store, recordings, proxy)
+        self._phones = PhoneRoutes(folder, store, self._listener)
         self._app = web.Application(middlewares=[refusals_as_json])
         self._app.add_routes(
             [
-                web.get(SIGNALLING_PATH, self._users.serve),
+                web.get(SIGNALLING_PATH, self._connections.serve),
                 *self._partners.routes(),
                 *files.routes(),
                 *self._phones.routes(),
@@ -105,25 +110,29 @@ class Server:
     async def start(self) -> MediaHost:
         engine = await self._start_engine()
         self._closing.push_async_callback(engine.close)
-        self._pump.send_media = engine.send
-        self._partners.review()
-        self._pump.run(self._controller.restore, self._groups.running())
-        runner = web.AppRunner(self._app, access_log=None, shutdown_timeout=1.0)
-        await runner.setup()
-        self._closing.push_async_callback(runner.cleanup)
+        self._runner.send_media = engine.send
+        self._store.on_registrations = self._follow_commands
+        self._follow_commands()
+        self._runner.run(self._rules.restore, *self._store.saved_groups())
+        site = web.AppRunner(self._app, access_log=None, shutdown_timeout=1.0)
+        await site.setup()
+        self._closing.push_async_callback(site.cleanup)
         self._closing.push_async_callback(self._phones.close)
         self._closing.push_async_callback(self._partners.close)
-        self._closing.callback(self._users.close)
-        self._closing.callback(self._pump.close)
-        assert runner.server
-        self._keep_running(self._door.serve(runner.server))
-        self._every(_COMMANDS_POLL_S, self._follow_commands)
-        self._every(_SWEEP_S, self._door.sweep)
-        users, collector = self._users, GcPolicy()
-        self._every(YOUNG_INTERVAL_S, collector.collect_young)
-        self._every(_SWEEP_S, lambda: collector.review(len(users.links), users.closed))
-        self._every(_TIDY_S, self._door.forget_closed)
-        self._every(_SWEEP_S, users.check_pulses)
+        self._closing.callback(self._connections.close)
+        self._closing.callback(self._runner.close)
+        self._closing.callback(self._runner.run, self._rules.groups.save_all)
+        assert site.server
+        self._keep_running(self._listener.serve(site.server))
+        self._every(_COMMANDS_POLL_S, self._store.refresh)
+        self._every(_SWEEP_S, self._listener.sweep)
+        connections, gc_policy = self._connections, GcPolicy()
+        self._every(YOUNG_INTERVAL_S, gc_policy.collect_young)
+        self._every(
+            _SWEEP_S, lambda: gc_policy.review(len(connections.signed_in), connections.closed)
+        )
+        self._every(_TIDY_S, self._listener.forget_closed)
+        self._every(_SWEEP_S, connections.check_alive)
         self._every(_RETENTION_S, self._expire)
         return engine
 
@@ -144,13 +153,14 @@ class Server:
     def _keep_running(self, work: Coroutine[Any, Any, None]) -> None:
         self._closing.callback(asyncio.create_task(work).cancel)
 
-    def _every(self, interval_s: float, chore: Callable[[], None]) -> None:
+    def _every(self, interval_s: float, chore: Callable[[], Awaitable[None] | None]) -> None:
         async def repeat() -> None:
             while True:
                 try:
-                    chore()
-                except sqlite3.Error as error:
-                    log.warning("Upkeep was put off. %s", explain(error))
+                    if work := chore():
+                        await work
+                except Refused as refused:
+                    log.warning("Upkeep was put off. %s", refused)
                 except Exception:
                     log.exception("Upkeep failed")
                 await asyncio.sleep(interval_s)
@@ -160,25 +170,20 @@ class Server:
     def _take_media_event(self, event: media.Event) -> None:
         match event:
             case media.Tunnelled():
-                if outlet := self._pump.outlets.get(event.peer):
-                    outlet.put_packet(event.packet)
+                if queue := self._runner.send_queues.get(event.peer):
+                    queue.put_packet(event.packet)
             case media.Counters():
                 self._monitoring.media = event
             case _:
-                self._pump.run(self._controller.media_event, event)
-
-    def _read_data_version(self) -> int:
-        return int(self._db.execute("PRAGMA data_version").fetchone()[0])
+                self._runner.run(self._rules.calls.media_event, event)
 
     def _follow_commands(self) -> None:
-        if (version := self._read_data_version()) != self._data_version:
-            self._users.review_accounts(self._accounts)
-            self._partners.review()
-            self._data_version = version
+        self._connections.review_accounts()
+        self._partners.review(self._store.registrations.partners)
 
-    def _expire(self) -> None:
+    async def _expire(self) -> None:
         self._recordings.expire()
-        expire_records(self._db, self._files, self._folder.settings.retention, time.time())
+        await self._store.expire(self._rules.groups.free_ids)
 
 
 def run(folder: ServerFolder, *, trace: Path | None = None, exit_with_stdin: bool = False) -> None:
@@ -207,20 +212,19 @@ async def _serve(folder: ServerFolder, trace: Path | None, exit_with_stdin: bool
     log.info("Stopped.")
 
 
-def _check_policy(context: Context) -> None:
-    if policy := context.settings.policy:
+def _make_rules(settings: Settings, clock: Clock, store: Store) -> Rules:
+    rules = Rules(settings, clock, store.account, store.saved_labels())
+    if rules.labels.policy:
         try:
-            expand_criteria(parse_criteria(policy), context.labels.criteria)
+            rules.labels.expand(rules.labels.policy)
         except Refused as refused:
             raise SetupError(f"The policy in server.toml cannot be used. {refused}") from None
-
-
-def _check_emergency_label(context: Context) -> None:
-    """No reason to stay down: labels are saved from the console of a running server."""
-    name = context.settings.emergency_label
-    if name.casefold() not in context.labels.criteria:
+    name = settings.emergency_label
+    # No reason to stay down: labels are saved from the console of a running server.
+    if name.casefold() not in rules.labels.criteria:
         log.error(
             "The emergency button will not work until a dispatcher saves the label “%s”, "
             "which server.toml gives as emergency_label.",
             name,
         )
+    return rules

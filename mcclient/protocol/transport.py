@@ -5,7 +5,7 @@ import contextlib
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 from urllib.parse import quote, unquote
 
 from aiohttp import WSMsgType
@@ -39,6 +39,11 @@ class _Socket(Protocol):
     async def send_frame(self, message: bytes, opcode: WSMsgType) -> None: ...
 
 
+class _Pause(NamedTuple):
+    until: asyncio.Future[Any]
+    deadline_s: float
+
+
 class FrameQueue:
     """Sends in order without making the caller wait.
 
@@ -49,7 +54,7 @@ class FrameQueue:
     def __init__(self, socket: _Socket, cut_off: Callable[[], object]) -> None:
         self._socket = socket
         self._cut_off = cut_off
-        self._frames: deque[tuple[bytes, WSMsgType]] = deque()
+        self._frames: deque[tuple[bytes, WSMsgType] | _Pause] = deque()
         self._writer: asyncio.Task[None] | None = None
         self._is_closed = False
         self._limit_bytes: float = MAX_BACKLOG_BYTES
@@ -73,10 +78,13 @@ class FrameQueue:
             self.close()
             self._cut_off()
             return
-        self._frames.append((frame, opcode))
         self.backlog_bytes += len(frame) + _FRAME_OVERHEAD_BYTES
-        if self._writer is None:
-            self._writer = asyncio.create_task(self._write())
+        self._append((frame, opcode))
+
+    def pause_until(self, done: asyncio.Future[Any], limit_s: float) -> None:
+        """What is put from now on waits for it, but no longer than the limit."""
+        if not self._is_closed:
+            self._append(_Pause(done, asyncio.get_running_loop().time() + limit_s))
 
     def put_packet(self, packet: bytes) -> None:
         """Late voice is worthless, so it is dropped where signalling would wait."""
@@ -93,11 +101,21 @@ class FrameQueue:
         if self._writer:
             self._writer.cancel()
 
+    def _append(self, item: tuple[bytes, WSMsgType] | _Pause) -> None:
+        self._frames.append(item)
+        if self._writer is None:
+            self._writer = asyncio.create_task(self._write())
+
     async def _write(self) -> None:
         # The reading side notices a broken connection, and tidies up.
         with contextlib.suppress(OSError, RuntimeError):
             while self._frames:
-                frame, opcode = self._frames.popleft()
+                item = self._frames.popleft()
+                if isinstance(item, _Pause):
+                    left_s = item.deadline_s - asyncio.get_running_loop().time()
+                    await asyncio.wait([item.until], timeout=max(0.0, left_s))
+                    continue
+                frame, opcode = item
                 await self._socket.send_frame(frame, opcode)
                 self.backlog_bytes -= len(frame) + _FRAME_OVERHEAD_BYTES
             self._limit_bytes = MAX_BACKLOG_BYTES

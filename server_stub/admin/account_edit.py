@@ -1,7 +1,6 @@
 """Turning what an administrator typed into an account, and saying what changed."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,19 +10,11 @@ from mcclient.criteria.identifiers import short_name
 from mcclient.protocol.rights import Right
 from mcclient.runtime.terminal import printable
 from server_stub.config.errors import SetupError
+from server_stub.config.names import MAX_TEXT, tidy
 from server_stub.rules.directory.account import Account
 
-MAX_TEXT = 120
-"""What a name may be in a message: clients would discard one that held a longer name."""
 MAX_ITEMS = 100
 MAX_PRIORITY = 255
-
-_INVISIBLE = str.maketrans(dict.fromkeys("\ufeff\u200b\u2060\xad"))
-
-
-def tidy(text: str) -> str:
-    """One spelling for text that looks the same: single spaces, and accents composed."""
-    return unicodedata.normalize("NFC", " ".join(text.translate(_INVISIBLE).split()))
 
 
 def split_list(text: str) -> list[str]:

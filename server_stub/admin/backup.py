@@ -4,7 +4,6 @@ import contextlib
 import json
 import os
 import shutil
-import sqlite3
 import tempfile
 import time
 import zipfile
@@ -16,7 +15,7 @@ from typing import IO, Annotated
 import msgspec
 
 from mcclient.formats.secret_file import open_secret
-from server_stub.config.folder import (
+from server_stub.store.folder import (
     CERTIFICATE,
     DATABASE,
     KEY,
@@ -63,12 +62,9 @@ def make_backup(folder: ServerFolder, target: Path) -> None:
 
         # The database goes first, so that every file which it calls complete is so in the copy.
         snapshot = Path(scratch) / DATABASE
-        with (
-            contextlib.closing(folder.connect()) as source,
-            contextlib.closing(sqlite3.connect(snapshot)) as copy,
-        ):
-            source.backup(copy)
-            _check_database(copy, folder.path / DATABASE)
+        with contextlib.closing(folder.connect()) as database:
+            if not database.copy_to(snapshot):
+                raise _damaged(folder.path / DATABASE)
         add(snapshot, DATABASE, zipfile.ZIP_DEFLATED)
         for name in (SETTINGS, CERTIFICATE, KEY):
             add(folder.path / name, name)
@@ -105,9 +101,10 @@ def restore_backup(source: Path, path: Path) -> ServerFolder:
             folder = ServerFolder(path)
         except SetupError as error:
             raise SetupError(f"{source} cannot be restored: {error}") from error
-        with contextlib.closing(folder.connect()) as connection:
-            _check_database(connection, source)
-            GroupStore(connection).skip_lost_numbers(time.time())
+        with contextlib.closing(folder.connect()) as database:
+            if not database.is_sound():
+                raise _damaged(source)
+            GroupStore(database).skip_lost_numbers(time.time())
         return folder
 
 
@@ -127,13 +124,8 @@ def _raise_unless_deleted(error: OSError) -> None:
         raise error
 
 
-def _check_database(connection: sqlite3.Connection, origin: Path) -> None:
-    try:
-        sound = connection.execute("PRAGMA quick_check(1)").fetchone() == ("ok",)
-    except sqlite3.DatabaseError:
-        sound = False
-    if not sound:
-        raise SetupError(f"{origin}: The database is damaged. Restore an earlier backup.")
+def _damaged(origin: Path) -> SetupError:
+    return SetupError(f"{origin}: The database is damaged. Restore an earlier backup.")
 
 
 def _check_replaceable(target: Path, system: str) -> None:

@@ -11,8 +11,8 @@ from mcclient.formats.text import read_text
 from mcclient.protocol.profile import certificate_der
 from server_stub.config import names
 from server_stub.config.errors import SetupError
-from server_stub.config.folder import ServerFolder
 from server_stub.rules.partners.terms import CARD_FORMAT, Card
+from server_stub.store.folder import ServerFolder
 
 
 def own_card(folder: ServerFolder) -> Card:

@@ -9,10 +9,10 @@ from pathlib import Path
 from msgspec import Struct
 
 from mcclient.protocol.rights import Right
-from server_stub.admin.account_edit import MAX_PRIORITY, edited, new_account, split_list, tidy
+from server_stub.admin.account_edit import MAX_PRIORITY, edited, new_account, split_list
 from server_stub.admin.spreadsheet import Row, Unreadable, read_table
 from server_stub.config.errors import SetupError
-from server_stub.config.names import user_id
+from server_stub.config.names import tidy, user_id
 from server_stub.rules.directory.account import Account
 
 # Each field, with the headers that mean it once case, spaces and punctuation are gone.

@@ -3,7 +3,6 @@
 import gc
 import logging
 import os
-import sqlite3
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +11,14 @@ import msgspec
 
 from mcclient.runtime.command_errors import Commands
 from mcclient.runtime.terminal import printable
-from server_stub.cli import upkeep
+from server_stub.cli.audit import show_audit
+from server_stub.cli.backup import backup, restore
+from server_stub.cli.changes import audit, changing, check_named_users, folder_argument
 from server_stub.cli.partner import partner
-from server_stub.cli.shared import audit, changing, check_named_users, folder_argument
 from server_stub.cli.terminal import LogFormatter, say
 from server_stub.cli.users import users
-from server_stub.config.folder import SETTINGS, ServerFolder
-from server_stub.store.database import explain
+from server_stub.store.database import StoreError
+from server_stub.store.folder import SETTINGS, ServerFolder
 
 
 class _Commands(Commands):
@@ -27,8 +27,8 @@ class _Commands(Commands):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except sqlite3.Error as error:
-            problem = explain(error)
+        except StoreError as error:
+            problem = str(error)
         except msgspec.DecodeError as error:
             problem = f"A stored record is damaged ({error}). Restore a backup."
         raise click.ClickException(printable(problem))
@@ -68,8 +68,8 @@ def init(directory: Path, system: str, host: str | None, port: int, listen: str 
     """Make a new server in DIR, a new or empty folder."""
     folder = ServerFolder.create(directory, system, host=host, port=port, listen=listen)
     settings = folder.settings
-    with changing(folder) as connection:
-        audit(connection, "create server", settings.system)
+    with changing(folder) as database:
+        audit(database, "create server", settings.system)
     say(f"Made {settings.system} at {settings.host}, port {port}, listening on {settings.listen}.")
     say(f"Its settings are in {directory / SETTINGS}. Next, add users with `mcserver users add`.")
 
@@ -115,6 +115,6 @@ def run(directory: Path, trace: Path | None, verbose: bool, exit_with_stdin: boo
 
 main.add_command(users)
 main.add_command(partner)
-main.add_command(upkeep.show_audit)
-main.add_command(upkeep.backup)
-main.add_command(upkeep.restore)
+main.add_command(show_audit)
+main.add_command(backup)
+main.add_command(restore)

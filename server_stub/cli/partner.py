@@ -14,11 +14,11 @@ import msgspec
 from mcclient.protocol.rights import DENIABLE_TO_PARTNERS, Right
 from mcclient.runtime.terminal import printable
 from server_stub.admin.card_file import card_text, own_card, read_card
-from server_stub.cli.shared import audit, changing, check_named_users, folder_argument
+from server_stub.cli.changes import audit, changing, check_named_users, folder_argument
 from server_stub.cli.terminal import say, say_table
 from server_stub.config import names
-from server_stub.config.folder import ServerFolder, SetupError
 from server_stub.rules.partners.terms import Card, Partner, Terms
+from server_stub.store.folder import ServerFolder, SetupError
 from server_stub.store.partners import PartnerStore
 
 if TYPE_CHECKING:
@@ -104,15 +104,15 @@ def add(
     if changes.get("reach"):
         for warning in check_named_users(folder, changes["reach"], "--reach"):
             click.echo(f"Warning: {printable(warning)}", err=True)
-    with changing(folder) as connection:
-        store = PartnerStore(connection)
+    with changing(folder) as database:
+        store = PartnerStore(database)
         before = store.all().get(theirs.system)
         terms = before.terms if before else Terms()
         denied = tuple(Right(right) for right in sorted({*terms.deny, *deny} - set(allow)))
         terms = msgspec.structs.replace(terms, deny=denied, **changes)
         store.save(Partner(theirs, terms))
         detail = f"{_fingerprint(theirs)} {msgspec.json.encode(terms).decode()[:1000]}"
-        audit(connection, "change partner" if before else "add partner", theirs.system, detail)
+        audit(database, "change partner" if before else "add partner", theirs.system, detail)
     say(f"{theirs.system}, at {theirs.host}, port {theirs.port}, is a partner.")
     say(f"Its fingerprint is {_fingerprint(theirs)}. Check that with its administrator.")
     if not before:
@@ -124,8 +124,8 @@ def add(
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON array.")
 def list_partners(directory: Path, as_json: bool) -> None:
     """Show the partners and their terms."""
-    with contextlib.closing(ServerFolder(directory).connect()) as connection:
-        partners = PartnerStore(connection).all().values()
+    with contextlib.closing(ServerFolder(directory).connect()) as database:
+        partners = PartnerStore(database).all().values()
     entries = [
         {"system": each.system, "host": each.card.host, "port": each.card.port}
         | {"fingerprint": _fingerprint(each.card), **msgspec.to_builtins(each.terms)}
@@ -160,12 +160,12 @@ def list_partners(directory: Path, as_json: bool) -> None:
 def remove(directory: Path, system: str) -> None:
     """Stop trusting SYSTEM. Its users leave our groups, and ours leave its groups."""
     system = names.system_name(system)
-    with changing(ServerFolder(directory)) as connection:
-        store = PartnerStore(connection)
+    with changing(ServerFolder(directory)) as database:
+        store = PartnerStore(database)
         if system not in store.all():
             raise SetupError(f"{system} is not a partner. See `mcserver partner list`.")
         store.remove(system)
-        audit(connection, "remove partner", system)
+        audit(database, "remove partner", system)
     say(f"{system} is no longer a partner.")
 
 

@@ -10,9 +10,9 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from mcclient.protocol.profile import Profile, ProfileError, load_profile, save_profile
-from server_stub.config.folder import ServerFolder, SetupError
 from server_stub.config.names import profile_file_name
 from server_stub.store.accounts import new_token
+from server_stub.store.folder import ServerFolder, SetupError
 
 _MANY = 50
 

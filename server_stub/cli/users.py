@@ -24,13 +24,13 @@ from server_stub.admin.account_edit import (
     new_account,
     split_list,
 )
+from server_stub.cli.changes import audit, changing, folder_argument
 from server_stub.cli.profiles import issuing
-from server_stub.cli.shared import audit, changing, folder_argument
 from server_stub.cli.terminal import say, say_table
-from server_stub.config import names as identity
-from server_stub.config.folder import ServerFolder, SetupError
+from server_stub.config import names
 from server_stub.rules.directory.account import Account
 from server_stub.store.accounts import Accounts
+from server_stub.store.folder import ServerFolder, SetupError
 
 _RIGHT = click.Choice([right.value for right in Right], case_sensitive=False)
 _RIGHTS_HELP = "\b\nRights:\n" + textwrap.fill(
@@ -90,19 +90,19 @@ def _given(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _all(folder: ServerFolder) -> list[Account]:
-    with contextlib.closing(folder.connect()) as connection:
-        return Accounts(connection).all()
+    with contextlib.closing(folder.connect()) as database:
+        return Accounts(database).all()
 
 
 def _find(folder: ServerFolder, accounts: Accounts, name: str) -> Account:
-    user = identity.user_id(name, folder.settings.system)
+    user = names.user_id(name, folder.settings.system)
     if account := accounts.get(user):
         return account
     everyone = accounts.all()
-    names = {a.display_name.casefold(): a.id for a in everyone}
-    names |= {short_name(a.id): a.id for a in everyone}
-    near = difflib.get_close_matches(name.casefold(), names, n=1)
-    hint = f'. Did you mean "{short_name(names[near[0]])}"?' if near else ""
+    known = {a.display_name.casefold(): a.id for a in everyone}
+    known |= {short_name(a.id): a.id for a in everyone}
+    near = difflib.get_close_matches(name.casefold(), known, n=1)
+    hint = f'. Did you mean "{short_name(known[near[0]])}"?' if near else ""
     raise SetupError(f"There is no user {user}{hint}")
 
 
@@ -123,12 +123,12 @@ def add(directory: Path, name: str, out: Path, **options: Any) -> None:
     profile engine-4.mcprofile. Whoever has that file is that user.
     """
     folder = ServerFolder(directory)
-    user = identity.user_id(name, folder.settings.system)
+    user = names.user_id(name, folder.settings.system)
     account = edited(new_account(user, name), **_given(options))
-    with issuing(folder, [user], out) as tokens, changing(folder) as connection:
-        Accounts(connection).add(account, tokens[user])
-        audit(connection, "add user", user, describe(account))
-    say(f"Added {user}. Their profile is {out / identity.profile_file_name(user)}")
+    with issuing(folder, [user], out) as tokens, changing(folder) as database:
+        Accounts(database).add(account, tokens[user])
+        audit(database, "add user", user, describe(account))
+    say(f"Added {user}. Their profile is {out / names.profile_file_name(user)}")
 
 
 @users.command("import")
@@ -161,8 +161,8 @@ def import_(directory: Path, file: Path, out: Path, encoding: str | None, dry_ru
         say(f"Would be {counts}.")
         return
     new_users = [account.id for account in plan.added]
-    with issuing(folder, new_users, out) as tokens, changing(folder) as connection:
-        accounts = Accounts(connection)
+    with issuing(folder, new_users, out) as tokens, changing(folder) as database:
+        accounts = Accounts(database)
         for account in plan.added:
             accounts.add(account, tokens[account.id])
         for old, new in plan.changed:
@@ -170,7 +170,7 @@ def import_(directory: Path, file: Path, out: Path, encoding: str | None, dry_ru
                 raise SetupError(f"Someone changed {old.id} during the import. Run it again.")
             accounts.update(new)
         for action, account, detail in changes:
-            audit(connection, action, account.id, detail)
+            audit(database, action, account.id, detail)
     say(f"{counts}." + (f" The new profiles are in {out.absolute()}" if plan.added else ""))
 
 
@@ -219,8 +219,8 @@ def edit(directory: Path, name: str, usual_rights: bool, **options: Any) -> None
     if not changes and not usual_rights:
         raise click.UsageError("Say what to change.")
     folder = ServerFolder(directory)
-    with changing(folder) as connection:
-        accounts = Accounts(connection)
+    with changing(folder) as database:
+        accounts = Accounts(database)
         old = _find(folder, accounts, name)
         base = edited(old, allow=(), deny=(), max_priority=None) if usual_rights else old
         allow, deny = set(options["allow"]), set(options["deny"])
@@ -229,7 +229,7 @@ def edit(directory: Path, name: str, usual_rights: bool, **options: Any) -> None
         new = edited(base, **changes)
         if detail := describe_change(old, new):
             accounts.update(new)
-            audit(connection, "edit user", new.id, detail)
+            audit(database, "edit user", new.id, detail)
     say(f"Changed {new.id}: {detail}" if detail else f"{new.id} is already so.")
 
 
@@ -239,11 +239,11 @@ def edit(directory: Path, name: str, usual_rights: bool, **options: Any) -> None
 def remove(directory: Path, name: str) -> None:
     """Remove a user. Their profile and phones stop working at once."""
     folder = ServerFolder(directory)
-    with changing(folder) as connection:
-        accounts = Accounts(connection)
+    with changing(folder) as database:
+        accounts = Accounts(database)
         account = _find(folder, accounts, name)
         accounts.remove(account.id)
-        audit(connection, "remove user", account.id, describe(account))
+        audit(database, "remove user", account.id, describe(account))
     say(f"Removed {account.id}.")
 
 
@@ -257,12 +257,12 @@ def renew(directory: Path, name: str, out: Path) -> None:
     The user's old profile, phones and enrolment links stop working at once.
     """
     folder = ServerFolder(directory)
-    with contextlib.closing(folder.connect()) as connection:
-        user = _find(folder, Accounts(connection), name).id
-    with issuing(folder, [user], out) as tokens, changing(folder) as connection:
-        Accounts(connection).renew(user, tokens[user])
-        audit(connection, "renew profile", user)
-    say(f"Renewed {user}. Their new profile is {out / identity.profile_file_name(user)}")
+    with contextlib.closing(folder.connect()) as database:
+        user = _find(folder, Accounts(database), name).id
+    with issuing(folder, [user], out) as tokens, changing(folder) as database:
+        Accounts(database).renew(user, tokens[user])
+        audit(database, "renew profile", user)
+    say(f"Renewed {user}. Their new profile is {out / names.profile_file_name(user)}")
 
 
 @users.command()
@@ -277,16 +277,16 @@ def link(directory: Path, name: str) -> None:
     phone = folder.settings.phone
     if not phone.enabled:
         raise SetupError("The phone page is switched off: see [phone] in server.toml")
-    with changing(folder) as connection:
-        accounts = Accounts(connection)
+    with changing(folder) as database:
+        accounts = Accounts(database)
         user = _find(folder, accounts, name).id
         code = accounts.issue_enrolment(user, time.time() + phone.link_lifetime_s)
-        audit(connection, "issue phone link", user)
+        audit(database, "issue phone link", user)
     address = folder.enrolment_address(code)
     click.echo(address)
     click.echo(_qr_code(address))
     say(f"It signs one phone in as {user}, within {phone.link_lifetime_s / 60:g} minutes.")
-    if identity.is_loopback(folder.settings.host):
+    if names.is_loopback(folder.settings.host):
         say("Only this machine can open it: for phones, set host and listen in server.toml.")
 
 

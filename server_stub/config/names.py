@@ -1,17 +1,24 @@
-"""Names of systems, hosts and users, and the certificate that a server is known by."""
+"""Names of systems, hosts and users."""
 
-import datetime
 import ipaddress
 import re
+import unicodedata
 
 from mcclient.criteria.identifiers import short_name, user_part
 from server_stub.config.errors import SetupError
 
 MAX_USER_PART = 60
-CERTIFICATE_YEARS = 30
+MAX_TEXT = 120
+"""What a name may be in a message: clients would discard one that held a longer name."""
 
 _DOMAIN = re.compile(r"(?!-)[a-z0-9_-]{1,63}(?<!-)(\.(?!-)[a-z0-9_-]{1,63}(?<!-))*")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)")
+_INVISIBLE = str.maketrans(dict.fromkeys("\ufeff\u200b\u2060\xad"))
+
+
+def tidy(text: str) -> str:
+    """One spelling for text that looks the same: single spaces, and accents composed."""
+    return unicodedata.normalize("NFC", " ".join(text.translate(_INVISIBLE).split()))
 
 
 def system_name(text: str) -> str:
@@ -68,45 +75,3 @@ def user_id(name: str, system: str) -> str:
 def profile_file_name(user: str) -> str:
     part = short_name(user)
     return f"_{part}.mcprofile" if _WINDOWS_DEVICE.match(part) else f"{part}.mcprofile"
-
-
-def make_certificate(system: str, host: str) -> tuple[bytes, bytes]:
-    """A self-signed certificate and its key, in PEM.
-
-    Profiles and partners pin it, so replacing it would lock everyone out: hence its long life.
-    """
-    from cryptography import x509
-    from cryptography.hazmat.primitives import hashes, serialization
-    from cryptography.hazmat.primitives.asymmetric import ec
-    from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
-
-    key = ec.generate_private_key(ec.SECP256R1())
-    subject = x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, system[:64])])
-    names = [
-        x509.IPAddress(address) if (address := ip_address(name)) else x509.DNSName(name)
-        for name in dict.fromkeys([host, system, "localhost", "127.0.0.1", "::1"])
-    ]
-    # A server is also the TLS client of its partners.
-    uses = [ExtendedKeyUsageOID.SERVER_AUTH, ExtendedKeyUsageOID.CLIENT_AUTH]
-    now = datetime.datetime.now(datetime.UTC)
-    certificate = (
-        x509.CertificateBuilder()
-        .subject_name(subject)
-        .issuer_name(subject)
-        .public_key(key.public_key())
-        .serial_number(x509.random_serial_number())
-        .not_valid_before(now - datetime.timedelta(days=2))
-        .not_valid_after(now + datetime.timedelta(days=365 * CERTIFICATE_YEARS))
-        .add_extension(x509.SubjectAlternativeName(names), critical=False)
-        .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
-        .add_extension(x509.ExtendedKeyUsage(uses), critical=False)
-        .add_extension(x509.SubjectKeyIdentifier.from_public_key(key.public_key()), critical=False)
-        .add_extension(
-            x509.AuthorityKeyIdentifier.from_issuer_public_key(key.public_key()), critical=False
-        )
-        .sign(key, hashes.SHA256())
-    )
-    pem = serialization.Encoding.PEM
-    return certificate.public_bytes(pem), key.private_bytes(
-        pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-    )

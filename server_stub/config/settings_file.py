@@ -14,9 +14,9 @@ import msgspec
 from msgspec import inspect
 
 from mcclient.formats.text import OR_NAME_ENCODING, FileError, read_text
-from server_stub.admin.account_edit import MAX_TEXT, tidy
 from server_stub.config import names
 from server_stub.config.errors import SetupError
+from server_stub.config.names import MAX_TEXT, tidy
 from server_stub.config.settings import DEFAULT_GROUP, SETTINGS_FORMAT, PreconfiguredGroup, Settings
 
 _TYPE_WORDS = {

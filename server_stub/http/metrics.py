@@ -11,21 +11,36 @@ from mcclient.protocol.messages.services import Kind
 from mcclient.protocol.refusal import Refused
 from server_stub.media.interface import Counters
 from server_stub.network.auth import credentials_of
-from server_stub.rules.context import Context
+from server_stub.rules.directory.users import Directory
+from server_stub.rules.groups.registry import GroupRegistry
 from server_stub.signalling.connections import Connections
 from server_stub.signalling.runner import Runner
+from server_stub.signalling.storing import Storing
 
 if TYPE_CHECKING:
     from prometheus_client import Metric
 
-_LABELS = {"services": ["kind"], "participants": ["kind"], "partner_up": ["system"]}
+_LABELS = {
+    "services": ["kind"],
+    "participants": ["kind"],
+    "partner_up": ["system"],
+    "events_total": ["event"],
+}
 
 
 class Monitoring:
-    def __init__(self, token: str, context: Context, pump: Runner, users: Connections) -> None:
+    def __init__(
+        self,
+        token: str,
+        groups: GroupRegistry,
+        directory: Directory,
+        runner: Runner,
+        storing: Storing,
+        users: Connections,
+    ) -> None:
         self._token = token.encode()
-        self._context = context
-        self._pump = pump
+        self._groups, self._directory, self._storing = groups, directory, storing
+        self._runner = runner
         self._users = users
         self._started_s = time.time()
         self.media = Counters(0, 0, 0)
@@ -58,29 +73,37 @@ class Monitoring:
             yield family
 
     def _measures(self) -> list[tuple[str, str, dict[str, float]]]:
-        groups, pump, media = self._context.groups.values(), self._pump, self.media
+        groups, runner, media = self._groups, self._runner, self.media
         running = {
             kind.value: [g.services[kind] for g in groups if kind in g.services] for kind in Kind
         }
-        links = self._context.directory.partner_problems
+        links = self._directory.partner_problems
+        events: dict[str, float] = {
+            str(kind.__struct_config__.tag): count for kind, count in runner.event_counts.items()
+        }
         return [
             ("start_time_seconds", "When the server started.", {"": self._started_s}),
-            ("users", "Users signed in.", {"": len(self._users.links)}),
+            ("users", "Users signed in.", {"": len(self._users.signed_in)}),
             ("groups", "Running groups.", {"": len(groups)}),
             ("services", "Running services.", {k: len(each) for k, each in running.items()}),
             (
                 "participants",
                 "People in them.",
-                {k: sum(len(s.roster.members) for s in each) for k, each in running.items()},
+                {k: sum(len(s.participants.members) for s in each) for k, each in running.items()},
             ),
             (
                 "partner_up",
                 "1 while the link to a partner works.",
                 {name: int(not problem) for name, problem in links.items()},
             ),
-            ("storage_up", "1 while the database can be written.", {"": int(pump.can_store)}),
-            ("messages_received_total", "Signalling messages.", {"": pump.messages_received}),
-            ("messages_sent_total", "Signalling messages.", {"": pump.messages_sent}),
+            (
+                "storage_up",
+                "1 while the database can be written.",
+                {"": int(not self._storing.problem)},
+            ),
+            ("events_total", "What the rules have reported.", events),
+            ("messages_received_total", "Signalling messages.", {"": runner.messages_received}),
+            ("messages_sent_total", "Signalling messages.", {"": runner.messages_sent}),
             ("packets_received_total", "Media packets.", {"": media.packets_received}),
             ("packets_forwarded_total", "Voice packets delivered.", {"": media.packets_forwarded}),
             ("packets_dropped_total", "Media packets not accepted.", {"": media.packets_dropped}),

@@ -2,7 +2,6 @@
 
 import hmac
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import aiohttp
 from aiohttp import web
@@ -10,54 +9,54 @@ from aiohttp import web
 from mcclient.criteria.identifiers import system_of
 from mcclient.protocol import transport
 from mcclient.protocol.refusal import Refused
-from server_stub.http.files import read_chunk
 from server_stub.network.auth import credentials_of
 from server_stub.network.listener import Listener
-
-if TYPE_CHECKING:
-    from server_stub.partner.links import Partnership
+from server_stub.partner.links import Partnership
 
 _PASSED_HEADERS = ("Content-Type", "Content-Length", "Content-Range")
 
 
 class FileProxy:
-    def __init__(self, partnerships: Mapping[str, "Partnership"], door: Listener) -> None:
+    def __init__(self, partnerships: Mapping[str, Partnership], listener: Listener) -> None:
         self._partnerships = partnerships
-        self._door = door
+        self._listener = listener
 
-    def visitor(self, request: web.Request) -> str | None:
+    def remote_user(self, request: web.Request) -> str | None:
+        """The partner's user for whom their own server makes this request, if that is so."""
         system = request.headers.get("MC-System")
         if system is None:
             return None
         user, token = credentials_of(request)
         partnership = self._partnerships.get(system)
-        expected = partnership.answerer.token if partnership else None
+        expected = partnership.inbound.token if partnership else None
         if not expected or not hmac.compare_digest(
             token.encode(errors="replace"), expected.encode()
         ):
             raise Refused("partner_unreachable", "That token is not the one of a present link.")
         if system_of(user) != system:
             raise Refused("not_authorised", "A partner speaks only for its own users.")
-        self._door.admit(request)
+        self._listener.admit(request)
         return user
 
-    async def pass_on(self, request: web.Request, user: str) -> web.StreamResponse:
+    async def pass_on(
+        self, request: web.Request, user: str, body: bytes | None
+    ) -> web.StreamResponse:
+        """Have the system that runs the group answer."""
         system = system_of(request.query.get("group", ""))
         if system not in self._partnerships:
             raise Refused("no_such_file", "That group belongs to no system that this one knows.")
-        dialler = self._partnerships[system].dialler
-        body = await read_chunk(request) if request.method == "PUT" else None
+        outbound = self._partnerships[system].outbound
         down = Refused("partner_unreachable", f"The link to {system} is down.")
-        if dialler.token is None:
+        if outbound.token is None:
             raise down
-        headers = transport.credentials(user, dialler.token)
+        headers = transport.credentials(user, outbound.token)
         if "Range" in request.headers:
             headers["Range"] = request.headers["Range"]
         response = web.StreamResponse()
         try:
-            async with dialler.http.request(
+            async with outbound.http.request(
                 request.method,
-                dialler.origin + request.path_qs,
+                outbound.origin + request.path_qs,
                 server_hostname=transport.PINNED_NAME,
                 allow_redirects=False,
                 auto_decompress=False,

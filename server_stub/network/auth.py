@@ -11,7 +11,7 @@ from mcclient.protocol.refusal import Refused
 from mcclient.protocol.transport import read_credentials
 from server_stub.network.listener import Listener
 from server_stub.rules.directory.account import Account
-from server_stub.store.accounts import Accounts
+from server_stub.store.store import Store
 
 _STATUS = {
     "not_authenticated": 401,
@@ -32,15 +32,20 @@ def credentials_of(request: web.Request) -> tuple[str, str]:
 
 
 class Authenticator:
-    def __init__(self, accounts: Accounts, door: Listener) -> None:
-        self._accounts = accounts
-        self._door = door
+    def __init__(self, store: Store, listener: Listener) -> None:
+        self._store = store
+        self._listener = listener
 
-    def authenticate(self, request: web.Request) -> Account:
-        account = self._accounts.authenticate(*credentials_of(request))
+    async def authenticate(self, request: web.Request) -> Account:
+        await self._store.refresh()
+        return self.confirm(request)
+
+    def confirm(self, request: web.Request) -> Account:
+        """The same after a wait, by what the server knows without asking the database."""
+        account = self._store.registrations.authenticate(*credentials_of(request))
         if account is None:
             raise Refused("not_authenticated", "The server does not accept this profile.")
-        self._door.admit(request, account.id)
+        self._listener.admit(request, account.id)
         return account
 
 

@@ -41,7 +41,7 @@ class Listener:
     def __init__(self, address: str, port: int, tls: ssl.SSLContext, limit: int) -> None:
         self._tls = tls
         self._limit = limit
-        self._strangers: dict[web.RequestHandler, _Unauthenticated] = {}
+        self._unauthenticated: dict[web.RequestHandler, _Unauthenticated] = {}
         self._admitted: dict[str, list[web.RequestHandler]] = {}
         family = socket.AF_INET6 if ":" in address else socket.AF_INET
         try:
@@ -57,7 +57,7 @@ class Listener:
 
     def admit(self, request: web.BaseRequest, user: str | None = None) -> None:
         """This connection has shown who it is."""
-        if self._strangers.pop(request.protocol, None) and user:
+        if self._unauthenticated.pop(request.protocol, None) and user:
             handlers = [each for each in self._admitted.get(user, ()) if each.transport]
             if len(handlers) >= MAX_CONNECTIONS_PER_USER and (oldest := handlers.pop(0).transport):
                 oldest.abort()
@@ -72,11 +72,11 @@ class Listener:
                 log.warning("A connection could not be accepted: %s", error.strerror)
                 await asyncio.sleep(0.2)
                 continue
-            while len(self._strangers) >= self._limit and not self._make_room():
+            while len(self._unauthenticated) >= self._limit and not self._make_room():
                 await asyncio.sleep(0.05)
             handler = make_handler()
             handshake = asyncio.create_task(self._shake_hands(connection, handler))
-            self._strangers[handler] = _Unauthenticated(time.monotonic(), handshake)
+            self._unauthenticated[handler] = _Unauthenticated(time.monotonic(), handshake)
             await asyncio.sleep(0)  # Those already in come before a flood of newcomers.
 
     def forget_closed(self) -> None:
@@ -89,15 +89,15 @@ class Listener:
 
     def sweep(self) -> None:
         now_s = time.monotonic()
-        for handler, stranger in tuple(self._strangers.items()):
-            has_gone = stranger.handshake.done() and handler.transport is None
-            if has_gone or now_s - stranger.arrived_s > SIGN_IN_LIMIT_S:
-                self._expel(handler)
+        for handler, newcomer in tuple(self._unauthenticated.items()):
+            has_gone = newcomer.handshake.done() and handler.transport is None
+            if has_gone or now_s - newcomer.arrived_s > SIGN_IN_LIMIT_S:
+                self._drop(handler)
 
     def close(self) -> None:
         self._socket.close()
-        for handler in tuple(self._strangers):
-            self._expel(handler)
+        for handler in tuple(self._unauthenticated):
+            self._drop(handler)
 
     async def _shake_hands(self, connection: socket.socket, handler: web.RequestHandler) -> None:
         try:
@@ -106,20 +106,20 @@ class Listener:
                 lambda: handler, connection, ssl=self._tls, ssl_shutdown_timeout=1.0
             )
         except OSError:
-            self._strangers.pop(handler, None)
+            self._unauthenticated.pop(handler, None)
             with contextlib.suppress(OSError):
                 connection.close()
 
     def _make_room(self) -> bool:
         self.sweep()
-        if len(self._strangers) >= self._limit:
-            handler, oldest = next(iter(self._strangers.items()))
+        if len(self._unauthenticated) >= self._limit:
+            handler, oldest = next(iter(self._unauthenticated.items()))
             if time.monotonic() - oldest.arrived_s < _FAIR_CHANCE_S:
                 return False
-            self._expel(handler)
+            self._drop(handler)
         return True
 
-    def _expel(self, handler: web.RequestHandler) -> None:
-        self._strangers.pop(handler).handshake.cancel()
+    def _drop(self, handler: web.RequestHandler) -> None:
+        self._unauthenticated.pop(handler).handshake.cancel()
         if handler.transport:
             handler.transport.abort()

@@ -4,7 +4,7 @@ import ssl
 
 from mcclient.protocol.transport import PINNED_NAME
 from server_stub.config.errors import SetupError
-from server_stub.config.folder import ServerFolder
+from server_stub.store.folder import ServerFolder
 
 
 def own_context(folder: ServerFolder, *, server_side: bool) -> ssl.SSLContext:

@@ -16,9 +16,8 @@ from mcclient.protocol.refusal import Refused
 from server_stub.media.interface import OpenPath
 from server_stub.network.listener import Listener
 from server_stub.partner.link import HEARTBEAT_S, MAX_MESSAGE_BYTES, Link
-from server_stub.rules.partners.primary_role import PrimaryRole
+from server_stub.rules.partners.roles import PartnerRoles
 from server_stub.rules.partners.terms import Partner
-from server_stub.rules.router import Router
 from server_stub.signalling.handshake import answer_path, require_version
 from server_stub.signalling.runner import Runner
 
@@ -30,14 +29,15 @@ UNTRUSTED = "not_authorised", "This server has not added that system's card."
 class InboundLink:
     def __init__(
         self,
-        controller: Router,
+        roles: PartnerRoles,
+        port: int,
         partner: Partner,
-        pump: Runner,
-        door: Listener,
+        runner: Runner,
+        listener: Listener,
         on_change: Callable[[], None],
     ) -> None:
-        self._controller, self._partner, self._pump = controller, partner, pump
-        self._door, self._on_change = door, on_change
+        self._roles, self._port, self._partner, self._runner = roles, port, partner, runner
+        self._listener, self._on_change = listener, on_change
         self._link: Link | None = None
         self._is_closed = False
         self.token: str | None = None
@@ -52,10 +52,10 @@ class InboundLink:
             timeout=1.0, heartbeat=HEARTBEAT_S, compress=False, max_msg_size=MAX_MESSAGE_BYTES
         )
         await socket.prepare(request)
-        link = Link(socket, flows.FROM_PARTNER, self._pump)
+        link = Link(socket, flows.FROM_PARTNER, self._runner)
         try:
             with contextlib.suppress(OSError):
-                await self._converse(request, link)
+                await self._run_link(request, link)
         except Refused as refused:
             log.warning("Refused a link from %s: %s", self._partner.system, refused.text)
             link.send(Goodbye(refused.refusal))
@@ -72,7 +72,7 @@ class InboundLink:
             self._link.close()
         self._link = self.token = None
 
-    async def _converse(self, request: web.Request, link: Link) -> None:
+    async def _run_link(self, request: web.Request, link: Link) -> None:
         tls = request.get_extra_info("ssl_object")
         if tls is None:
             return
@@ -81,18 +81,18 @@ class InboundLink:
         frame = await link.greeting()
         if self._is_closed or tls.getpeercert(True) != self._partner.card.certificate_der:
             raise Refused(*UNTRUSTED)
-        self._door.admit(request)
+        self._listener.admit(request)
         require_version(codec.version_of(frame))
         hello = link.decode(frame)
         if not isinstance(hello, flows.PartnerHello):
             raise Refused("bad_request", "The first message must be a hello.")
-        keys, sdp_answer = answer_path(hello.sdp_offer, self._controller.context.settings.port)
+        keys, sdp_answer = answer_path(hello.sdp_offer, self._port)
         if self._link:
             self._link.close()
         self._link, self.token = link, secrets.token_urlsafe(32)
         link.queue.features = shared_features(hello.features)
         link.send(flows.PartnerWelcome(sdp_answer, self.token, OWN_FEATURES))
-        side = PrimaryRole(self._controller, self._partner)
-        link.open(OpenPath(side.link, keys), side.open, side.close)
+        role = self._roles.new_primary_role(self._partner)
+        link.open(OpenPath(role.link, keys), role.open, role.close)
         self._on_change()
-        await link.carry(side.link, side.receive)
+        await link.carry(role.link, role.receive)

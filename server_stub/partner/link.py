@@ -27,14 +27,14 @@ class Link:
         self,
         socket: web.WebSocketResponse | ClientWebSocketResponse,
         decoder: Decoder,
-        pump: Runner,
+        runner: Runner,
     ) -> None:
         self._socket = socket
         self._decoder = decoder
-        self._pump = pump
+        self._runner = runner
         self._closing: asyncio.Future[bool] | None = None
         self._on_close: Callable[[], object] | None = None
-        # Not at once, since the queue cuts off in the middle of the pump's deliveries.
+        # Not at once, since the queue cuts off in the middle of the runner's deliveries.
         self.queue = FrameQueue(socket, lambda: asyncio.get_running_loop().call_soon(self.close))
 
     def send(self, message: Message) -> None:
@@ -61,21 +61,21 @@ class Link:
         return message
 
     def open(self, path: OpenPath, opened: Callable[[], None], closed: Callable[[], None]) -> None:
-        pump, name = self._pump, path.peer
+        runner, name = self._runner, path.peer
 
         def on_close() -> None:
-            pump.flush()
-            del pump.outlets[name]
-            pump.send_media([ClosePath(name)])
-            pump.run(closed)
-            pump.flush()
+            runner.flush()
+            del runner.send_queues[name]
+            runner.send_media([ClosePath(name)])
+            runner.run(closed)
+            runner.flush()
 
-        pump.flush()
-        pump.outlets[name], self._on_close = self.queue, on_close
-        pump.send_media([path])
+        runner.flush()
+        runner.send_queues[name], self._on_close = self.queue, on_close
+        runner.send_media([path])
         with self.queue.initial_sync():
-            pump.run(opened)
-            pump.flush()
+            runner.run(opened)
+            runner.flush()
 
     async def carry(self, name: str, receive: Callable[[Message], None]) -> None:
         """Until the link ends. Raises `Refused` when either end finds the other out of order."""
@@ -93,14 +93,16 @@ class Link:
             if self._on_close is None:
                 return
             if frame.type is WSMsgType.BINARY:
-                self._pump.send_media([Tunnelled(name, bytes(frame.data))])
+                self._runner.send_media([Tunnelled(name, bytes(frame.data))])
             elif frame.type is WSMsgType.TEXT:
                 if (message := self.decode(frame.data)) is None:
                     continue
-                self._pump.note_received(name, message)
-                self._pump.run(apply, message)
+                self._runner.note_received(name, message)
+                self._runner.run(apply, message)
                 if offences:
                     raise offences[0]
+                if self._runner.needs_store:
+                    await self._runner.wait_for_store()
 
     def close(self) -> None:
         """The rules hear of it at once, however long the socket takes."""

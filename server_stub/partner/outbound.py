@@ -16,13 +16,13 @@ from mcclient.protocol.media import SRTP_KEY_BYTES, PathKeys
 from mcclient.protocol.messages import partner as flows
 from mcclient.protocol.messages.base import PROTOCOL_VERSION
 from mcclient.protocol.refusal import Refused
-from server_stub.config.folder import ServerFolder
 from server_stub.media.interface import OpenPath
 from server_stub.network.tls import own_context
 from server_stub.partner.link import GREETING_S, HEARTBEAT_S, MAX_MESSAGE_BYTES, Link
 from server_stub.rules.partners.partner_role import PartnerRole
 from server_stub.rules.partners.terms import Card
 from server_stub.signalling.runner import Runner
+from server_stub.store.folder import ServerFolder
 
 _RETRY_S = 2.0
 
@@ -32,11 +32,11 @@ class OutboundLink:
         self,
         folder: ServerFolder,
         card: Card,
-        side: PartnerRole,
-        pump: Runner,
+        role: PartnerRole,
+        runner: Runner,
         on_change: Callable[[], None],
     ) -> None:
-        self._card, self._side, self._pump, self._on_change = card, side, pump, on_change
+        self._card, self._role, self._runner, self._on_change = card, role, runner, on_change
         tls = own_context(folder, server_side=False)
         tls.check_hostname = False  # The card's certificate is the only one trusted.
         tls.load_verify_locations(cadata=card.certificate)
@@ -75,7 +75,7 @@ class OutboundLink:
         while True:
             self._wake.clear()
             try:
-                await self._converse()
+                await self._run_link()
                 problem = "The link was lost."
             except Refused as refused:
                 problem = refused.text[:500]
@@ -86,7 +86,7 @@ class OutboundLink:
                 async with asyncio.timeout(random.uniform(0.5, 1) * _RETRY_S):
                     await self._wake.wait()
 
-    async def _converse(self) -> None:
+    async def _run_link(self) -> None:
         async with asyncio.timeout(GREETING_S):
             socket = await self.http.ws_connect(
                 self.origin + flows.PARTNER_PATH,
@@ -95,7 +95,7 @@ class OutboundLink:
                 max_msg_size=MAX_MESSAGE_BYTES,
                 timeout=aiohttp.ClientWSTimeout(ws_close=1.0),
             )
-        link = self._link = Link(socket, flows.FROM_PRIMARY, self._pump)
+        link = self._link = Link(socket, flows.FROM_PRIMARY, self._runner)
         try:
             host = (socket.get_extra_info("peername") or (self._card.host,))[0]
             link.decode(await link.greeting())
@@ -106,12 +106,12 @@ class OutboundLink:
             if not isinstance(welcome, flows.PartnerWelcome):
                 raise Refused("bad_request", "Its greeting made no sense.")
             link.queue.features = shared_features(welcome.features)
-            answer, side = sdp.read(welcome.sdp_answer), self._side
+            answer, role = sdp.read(welcome.sdp_answer), self._role
             keys = PathKeys(answer.ssrc or 0, key, answer.path_key())
-            path = OpenPath(side.link, keys, (host, self._card.port))
-            link.open(path, side.link_opened, side.link_closed)
+            path = OpenPath(role.link, keys, (host, self._card.port))
+            link.open(path, role.link_opened, role.link_closed)
             self._set(welcome.token, None)
-            await link.carry(side.link, side.receive)
+            await link.carry(role.link, role.receive)
         finally:
             await link.wait_closed()
 

@@ -1,38 +1,41 @@
 """The way into the rules: each request goes to its handler, and each refusal back."""
 
-from collections.abc import Iterable
-
-from mcclient.criteria.identifiers import system_of
 from mcclient.protocol.messages import services, session
 from mcclient.protocol.messages.alerts import AlertAcknowledgeRequest, AlertModifyRequest
-from mcclient.protocol.messages.base import CriteriaJson, Request, Response, Result
+from mcclient.protocol.messages.base import Request, Response, Result
 from mcclient.protocol.messages.codec import FLOWS, type_name
 from mcclient.protocol.messages.data import DispositionReport, MessageRequest
 from mcclient.protocol.refusal import Refusal, Refused
 from mcclient.protocol.rights import Right
-from server_stub.rules.base.records import GroupRecord
-from server_stub.rules.context import CallEvent, Context
-from server_stub.rules.directory.labels import parse_criteria
+from server_stub.rules.base.outbox import Outbox
+from server_stub.rules.directory.unit_feed import UnitFeed
 from server_stub.rules.directory.users import Person
-from server_stub.rules.groups.group import Group
+from server_stub.rules.groups.registry import GroupRegistry
 from server_stub.rules.procedures import authorisation as check
-from server_stub.rules.procedures import modification, participation, setup
+from server_stub.rules.procedures.label_editing import LabelEditing
+from server_stub.rules.procedures.modification import Modification
+from server_stub.rules.procedures.participation import Participation
 from server_stub.rules.procedures.presence import Presence
-
-_SWEEP_S = 2.0
+from server_stub.rules.procedures.primaries import Primaries
+from server_stub.rules.procedures.setup import Setup
 
 
 class Router:
-    def __init__(self, context: Context) -> None:
-        self.context = context
-        self.presence = Presence(context)
-        self._sweep()
-
-    def restore(self, saved: Iterable[tuple[GroupRecord, CriteriaJson | None]]) -> None:
-        for record, criteria in saved:
-            Group(self.context, record).restore(parse_criteria(criteria) if criteria else None)
-            for user in record.matched:
-                self.presence.forget_later(user)
+    def __init__(
+        self,
+        outbox: Outbox,
+        feed: UnitFeed,
+        groups: GroupRegistry,
+        primaries: Primaries,
+        presence: Presence,
+        setup: Setup,
+        modification: Modification,
+        participation: Participation,
+        label_editing: LabelEditing,
+    ) -> None:
+        self._outbox, self._feed, self._groups, self._primaries = outbox, feed, groups, primaries
+        self._presence, self._setup, self._modification = presence, setup, modification
+        self._participation, self._label_editing = participation, label_editing
 
     def handle(self, person: Person, request: Request) -> None:
         try:
@@ -41,86 +44,71 @@ class Router:
             else:
                 self._handle_own_request(person, request)
         except Refused as refused:
-            self.context.out.send(person.id, refusal_of(person.id, request, refused.refusal))
-
-    def media_event(self, event: CallEvent) -> None:
-        if call := self.context.calls.get(event.call_no):
-            call.media_event(event)
+            self._outbox.send(person.id, refusal_of(person.id, request, refused.refusal))
 
     def _handle_own_request(self, person: Person, request: Request) -> None:
-        context = self.context
         match request:
             case session.LocationReport():
-                self.presence.move(person, request.fix)
+                self._presence.move(person, request.fix)
                 if request.request:
-                    context.out.send(person.id, Result(request=request.request))
+                    self._outbox.send(person.id, Result(request=request.request))
             case session.StatusRequest():
-                self.presence.set_status(person, request)
+                self._presence.set_status(person, request)
             case session.AliasRequest():
-                self.presence.set_alias(person, request)
+                self._presence.set_alias(person, request)
             case session.LabelRequest():
-                modification.change_label(context, person, request)
+                self._label_editing.change(person, request)
             case session.WatchUnitsRequest():
                 check.require(person, Right.LOCATE, "see positions")
-                self.presence.feed.watch(person.id)
-                context.out.send(person.id, Result(request=request.request))
+                self._feed.watch(person.id)
+                self._outbox.send(person.id, Result(request=request.request))
             case _:
                 raise Refused("bad_request", f"A {type_name(request)} is out of place here.")
 
     def _handle_group_request(self, person: Person, request: services.GroupRequest) -> None:
-        context = self.context
         check.require_identity(person, request)
         if not isinstance(request, services.Answer | services.LeaveResponse | DispositionReport):
             check.require_alias(person, request.alias)
-        primary = context.primaries.get(system_of(request.group_id))
+        primary = self._primaries.of_group(request.group_id)
         is_new = isinstance(request, services.StartRequest) and not request.existing
         if primary and not is_new and not person.link:
             primary.handle(person, request)
             return
         match request:
             case services.Answer():
-                participation.answer(context, person, request)
+                self._participation.answer(person, request)
             case services.LeaveResponse():
-                participation.confirm_dismissal(context, person, request)
+                self._participation.confirm_leaving(person, request)
             case DispositionReport():
-                participation.report_disposition(context, person, request)
+                self._participation.report_disposition(person, request)
             case services.StartRequest():
                 if request.location and not person.link:
-                    self.presence.move(person, request.location)
-                setup.start(context, person, request)
+                    self._presence.move(person, request.location)
+                self._setup.start(person, request)
             case services.CriteriaRequest():
                 self._follow_originator(person, request)
-                modification.modify_criteria(context, person, request)
+                self._modification.modify_criteria(person, request)
             case services.ParticipantsRequest():
-                modification.modify_participants(context, person, request)
+                self._modification.modify_participants(person, request)
             case services.RenameRequest():
-                modification.rename(context, person, request)
+                self._modification.rename(person, request)
             case services.JoinRequest():
-                participation.join(context, person, request)
+                self._participation.join(person, request)
             case services.HangUpRequest():
-                participation.hang_up(context, person, request)
+                self._participation.hang_up(person, request)
             case services.EndRequest():
-                participation.end(context, person, request)
+                self._participation.end(person, request)
             case AlertAcknowledgeRequest():
-                participation.acknowledge(context, person, request)
+                self._participation.acknowledge(person, request)
             case MessageRequest():
-                participation.post(context, person, request)
+                self._participation.post(person, request)
 
     def _follow_originator(self, person: Person, request: services.CriteriaRequest) -> None:
         """A dispatcher who corrects an alert's place has not moved there."""
-        group = self.context.groups.get(request.group_id)
+        group = self._groups.get(request.group_id)
         is_own = group and group.alert and group.alert.record.initiator == person.id
         if is_own and isinstance(request, AlertModifyRequest) and request.location:
-            self.presence.move(person, request.location)
-
-    def _sweep(self) -> None:
-        period_s = min(_SWEEP_S, self.context.settings.membership.stale_after_s / 4)
-        self.context.timers.start(self, period_s, self._sweep)
-        for tracker in tuple(self.context.trackers.values()):
-            tracker.refresh()
-        stale_users = self.context.directory.stale_users(self.context.now_s)
-        for group in self.context.groups.values():
-            group.flag_stale_members(stale_users)
+            self._presence.move(person, request.location)
 
 
 def refusal_of(user: str, request: Request, refusal: Refusal) -> Response:

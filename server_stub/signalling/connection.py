@@ -12,6 +12,7 @@ from mcclient.protocol.messages.session import Goodbye
 from mcclient.protocol.refusal import Refusal
 from server_stub.rules.base.token_bucket import TokenBucket
 from server_stub.rules.directory.account import Account
+from server_stub.rules.directory.users import Person
 from server_stub.signalling.send_queue import SendQueue
 
 PING_AFTER_S = 8.0
@@ -40,6 +41,8 @@ class Connection:
         self._transport = request.transport
         self._socket = socket
         self.account = account
+        self.person: Person | None = None
+        """Set by signing in."""
         self.token_hash = token_hash
         self.queue = SendQueue(socket, self._transport, self.abort)
         self.is_over = False
@@ -81,7 +84,7 @@ class Connection:
         if frame := encode_for(message, self.queue.features):
             self.queue.put(frame)
 
-    def check_pulse(self, now_s: float) -> None:
+    def check_alive(self, now_s: float) -> None:
         silent_s = now_s - self._heard_s
         if silent_s > DEAD_AFTER_S:
             self.abort()

@@ -14,17 +14,23 @@ from mcclient.protocol.messages import codec, services
 from mcclient.protocol.messages.alerts import AlertRequest
 from mcclient.protocol.messages.base import Message, Request, Result
 from mcclient.protocol.messages.data import DispositionReport
-from mcclient.protocol.messages.session import Goodbye, Hello, SignInComplete
+from mcclient.protocol.messages.session import Goodbye, Hello
 from mcclient.protocol.refusal import Refusal, Refused
 from mcclient.protocol.rights import Right
+from server_stub.config.settings import Settings
 from server_stub.media.interface import ClosePath, OpenPath, Tunnelled
 from server_stub.network.auth import Authenticator, credentials_of
+from server_stub.rules.base.outbox import Outbox
+from server_stub.rules.directory.users import Person
+from server_stub.rules.procedures.presence import Presence
 from server_stub.rules.router import Router, refusal_of
 from server_stub.signalling.connection import Connection
 from server_stub.signalling.handshake import answer_path, require_version, welcome
 from server_stub.signalling.queries import Queries, Query
-from server_stub.signalling.runner import Runner
-from server_stub.store.accounts import Accounts, token_hash
+from server_stub.signalling.runner import FAULT, Runner
+from server_stub.signalling.storing import Storing
+from server_stub.store.accounts import token_hash
+from server_stub.store.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -36,168 +42,197 @@ _NEVER_REFUSED = (
 """Past the rate limit these are only slowed down: replies, cries for help, and leaving."""
 _REPLACED = Refusal("replaced", "This user has signed in on another device.")
 _REVOKED = Refusal("not_authenticated", "This profile has been revoked. Ask for a new one.")
-_FAULT = Refusal("server_error", "The server failed on that request. Its log has the details.")
 
 
 class Connections:
     def __init__(
-        self, controller: Router, pump: Runner, gate: Authenticator, enquiries: Queries
+        self,
+        settings: Settings,
+        outbox: Outbox,
+        presence: Presence,
+        router: Router,
+        runner: Runner,
+        store: Store,
+        storing: Storing,
+        authenticator: Authenticator,
+        queries: Queries,
     ) -> None:
-        self._controller = controller
-        self._context = controller.context
-        self._pump = pump
-        self._gate = gate
-        self._enquiries = enquiries
-        self.links: dict[str, Connection] = {}
+        self._settings, self._outbox, self._presence, self._router = (
+            settings,
+            outbox,
+            presence,
+            router,
+        )
+        self._runner, self._store, self._storing = runner, store, storing
+        self._authenticator, self._queries = authenticator, queries
+        self.signed_in: dict[str, Connection] = {}
         self._arriving: dict[str, Connection] = {}
-        """Links whose hello is awaited."""
+        """Connections whose hello is awaited."""
         self.closed = 0
         """How many connections have ended."""
 
     async def serve(self, request: web.Request) -> web.WebSocketResponse:
-        self._gate.authenticate(request)
-        limits = self._context.settings.limits
+        await self._authenticator.authenticate(request)
+        limits = self._settings.limits
         too_large = round(limits.message_mb * 1e6) + 1
         socket = web.WebSocketResponse(
             timeout=1.0, autoping=False, compress=False, max_msg_size=too_large
         )
         await socket.prepare(request)
         digest = token_hash(credentials_of(request)[1])
-        account = self._gate.authenticate(request)
-        link = Connection(request, socket, account, digest, limits.requests_per_s)
+        account = self._authenticator.confirm(request)
+        connection = Connection(request, socket, account, digest, limits.requests_per_s)
         try:
-            await self._converse(request, link)
+            await self._serve_requests(request, connection)
         except Refused as refused:
-            link.dismiss(refused.refusal)
+            connection.dismiss(refused.refusal)
         except TimeoutError:
-            link.abort()
+            connection.abort()
         finally:
-            self._sign_out(link, "lost the connection")
-            await link.queue.drain(1.0)
-            link.queue.close()
+            self._sign_out(connection, "lost the connection")
+            await connection.queue.drain(1.0)
+            connection.queue.close()
             self.closed += 1
         return socket
 
-    def check_pulses(self) -> None:
+    def check_alive(self) -> None:
         now_s = time.monotonic()
-        for link in tuple(self.links.values()):
-            link.check_pulse(now_s)
+        for connection in tuple(self.signed_in.values()):
+            connection.check_alive(now_s)
 
-    def review_accounts(self, accounts: Accounts) -> None:
+    def review_accounts(self) -> None:
         """An administrator's command has changed the database."""
-        self._enquiries.accounts_changed()
-        valid, current = accounts.token_hashes(), {each.id: each for each in accounts.all()}
-        for user, link in tuple(self.links.items()):
-            if link.token_hash not in valid:
-                self._sign_out(link, "their profile was revoked", for_good=True)
-                link.dismiss(_REVOKED)
-            elif current.get(user) != link.account:
+        self._queries.accounts_changed()
+        current, valid, _ = self._store.registrations
+        for user, connection in tuple(self.signed_in.items()):
+            if connection.token_hash not in valid:
+                self._sign_out(connection, "their profile was revoked", for_good=True)
+                connection.dismiss(_REVOKED)
+            elif current.get(user) != connection.account:
                 # The client comes straight back, and signing in applies the new rights.
-                self._sign_out(link, "their account was changed")
-                link.abort()
+                self._sign_out(connection, "their account was changed")
+                connection.abort()
 
     def close(self) -> None:
-        for link in (*self.links.values(), *self._arriving.values()):
-            link.abort()
+        self._queries.close()
+        for connection in (*self.signed_in.values(), *self._arriving.values()):
+            connection.abort()
 
-    async def _converse(self, request: web.Request, link: Connection) -> None:
-        frames = link.frames()
-        first = await self._await_hello(link, frames)
+    async def _serve_requests(self, request: web.Request, connection: Connection) -> None:
+        frames = connection.frames()
+        first = await self._await_hello(connection, frames)
         if first is None:
             return
         hello = _read_hello(first)
-        link.account = self._gate.authenticate(request)  # It may have changed while we waited.
-        self._sign_in(link, hello)
-        user = link.account.id
+        connection.account = self._authenticator.confirm(
+            request
+        )  # It may have changed while we waited.
+        person = await self._sign_in(connection, hello)
+        user = person.id
         async for frame in frames:
             if isinstance(frame, bytes):
-                self._pump.send_media([Tunnelled(user, frame)])
+                self._runner.send_media([Tunnelled(user, frame)])
                 continue
-            is_allowed = await link.pace(frame)
-            if link.is_over:
+            is_allowed = await connection.pace(frame)
+            if connection.is_over:
                 return
             try:
                 message = codec.FROM_CLIENT.decode(frame)
             except codec.MalformedMessage as error:
-                self._pump.send(user, Result(request=error.request, refusal=error.refusal))
+                self._runner.send(user, Result(request=error.request, refusal=error.refusal))
             else:
-                self._pump.note_received(user, message)
+                self._runner.note_received(user, message)
                 if isinstance(message, Goodbye):
-                    self._sign_out(link, "signed out", for_good=True)
+                    self._sign_out(connection, "signed out", for_good=True)
                     return
-                self._handle(link, message, is_allowed)
+                await self._handle(connection, person, message, is_allowed)
                 del message  # It may be large, and the next may be long in coming.
+                if self._runner.needs_store:
+                    await self._runner.wait_for_store()
 
     async def _await_hello(
-        self, link: Connection, frames: AsyncIterator[str | bytes]
+        self, connection: Connection, frames: AsyncIterator[str | bytes]
     ) -> str | bytes | None:
         """A hello held up on a link that its client has abandoned must not oust the next link."""
-        user = link.account.id
+        user = connection.account.id
         if abandoned := self._arriving.get(user):
             abandoned.abort()
-        self._arriving[user] = link
+        self._arriving[user] = connection
         try:
             async with asyncio.timeout(_HELLO_TIMEOUT_S):
                 return await anext(frames, None)
         finally:
-            if self._arriving.get(user) is link:
+            if self._arriving.get(user) is connection:
                 del self._arriving[user]
 
-    def _handle(self, link: Connection, message: Message, is_allowed: bool) -> None:
+    async def _handle(
+        self, connection: Connection, person: Person, message: Message, is_allowed: bool
+    ) -> None:
         if not isinstance(message, Request):
             return
-        user, pump = link.account.id, self._pump
-        person = self._context.directory.people[user]
+        user, runner = connection.account.id, self._runner
         try:
             if not is_allowed and not isinstance(message, _NEVER_REFUSED):
-                limit = self._context.settings.limits.requests_per_s
+                limit = self._settings.limits.requests_per_s
                 raise Refused("too_many_requests", f"The limit is {limit:g} requests a second.")
             if isinstance(message, Query):
-                self._enquiries.answer(person, message, link.send)
-            elif not pump.run(self._controller.handle, person, message):
-                pump.send(user, refusal_of(user, message, _FAULT))
+                await self._queries.answer(person, message, connection.send)
+                return
+            if _names_users(message):
+                await self._store.refresh()  # A script may have added them just now.
+            if not connection.is_over and not runner.run(self._router.handle, person, message):
+                runner.send(user, refusal_of(user, message, FAULT))
         except Refused as refused:
-            pump.send(user, refusal_of(user, message, refused.refusal))
+            if not connection.is_over:
+                runner.send(user, refusal_of(user, message, refused.refusal))
 
-    def _sign_in(self, link: Connection, hello: Hello) -> None:
-        user, pump = link.account.id, self._pump
-        keys, sdp_answer = answer_path(hello.sdp_offer, self._context.settings.port)
-        if earlier := self.links.get(user):
+    async def _sign_in(self, connection: Connection, hello: Hello) -> Person:
+        user, runner = connection.account.id, self._runner
+        keys, sdp_answer = answer_path(hello.sdp_offer, self._settings.port)
+        if earlier := self.signed_in.get(user):
             self._sign_out(earlier, "signed in again")
             earlier.dismiss(_REPLACED)
-        pump.flush()
-        self.links[user], pump.outlets[user] = link, link.queue
-        link.queue.features = shared_features(hello.features)
-        pump.note_received(user, hello)
-        with link.queue.initial_sync():
-            if not pump.run(self._greet, link, hello, keys, sdp_answer):
-                raise Refused(_FAULT.reason, _FAULT.text)
-            pump.flush()
+        runner.flush()
+        self.signed_in[user], runner.send_queues[user] = connection, connection.queue
+        connection.queue.features = shared_features(hello.features)
+        runner.note_received(user, hello)
+        with connection.queue.initial_sync():
+            if not runner.run(self._greet, connection, hello, keys, sdp_answer):
+                raise Refused(FAULT.reason, FAULT.text)
+            if runner.needs_store:
+                await runner.wait_for_store()
+            runner.flush()
         log.debug("%s signed in", user)
+        assert connection.person
+        return connection.person
 
-    def _greet(self, link: Connection, hello: Hello, keys: PathKeys, sdp_answer: str) -> None:
-        context, account = self._context, link.account
-        context.out.media.append(OpenPath(account.id, keys))
-        context.out.send(account.id, welcome(context.settings, account, sdp_answer, context.now_s))
-        self._controller.presence.sign_in(account, hello)
-        context.out.send(account.id, SignInComplete())
-        if Right.MONITOR in account.rights and not self._pump.can_store:
-            context.out.send(account.id, self._pump.storage())
+    def _greet(self, connection: Connection, hello: Hello, keys: PathKeys, sdp_answer: str) -> None:
+        outbox, account = self._outbox, connection.account
+        outbox.command_media(OpenPath(account.id, keys))
+        outbox.send(account.id, welcome(self._settings, account, sdp_answer, time.time()))
+        connection.person = self._presence.sign_in(account, hello)
+        if Right.MONITOR in account.rights and self._storing.problem:
+            outbox.send(account.id, self._storing.notice())
 
-    def _sign_out(self, link: Connection, reason: str, *, for_good: bool = False) -> None:
-        user = link.account.id
-        if self.links.get(user) is link:
-            self._pump.flush()
-            del self.links[user], self._pump.outlets[user]
-            self._pump.run(self._part, user, reason, for_good)
+    def _sign_out(self, connection: Connection, reason: str, *, for_good: bool = False) -> None:
+        user = connection.account.id
+        if self.signed_in.get(user) is connection:
+            self._runner.flush()
+            del self.signed_in[user], self._runner.send_queues[user]
+            self._runner.run(self._disconnect, user, reason, for_good)
             log.debug("%s is gone: %s", user, reason)
 
-    def _part(self, user: str, reason: str, for_good: bool) -> None:
-        context, presence = self._context, self._controller.presence
-        context.out.media.append(ClosePath(user))
-        presence.disconnect(context.directory.people[user], reason)
+    def _disconnect(self, user: str, reason: str, for_good: bool) -> None:
+        self._outbox.command_media(ClosePath(user))
+        self._presence.disconnect(user, reason)
         if for_good:
-            presence.forget(user)
+            self._presence.forget(user)
+
+
+def _names_users(message: Message) -> bool:
+    if isinstance(message, services.StartRequest):
+        return bool(message.participants)
+    return isinstance(message, services.ParticipantsRequest)
 
 
 def _read_hello(frame: str | bytes) -> Hello:

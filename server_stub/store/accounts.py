@@ -2,14 +2,14 @@
 
 import hashlib
 import secrets
-import sqlite3
+from collections.abc import Callable
 
 import msgspec
 
 from server_stub.config.errors import SetupError
 from server_stub.rules.directory.account import Account
 from server_stub.store.audit import Audit
-from server_stub.store.database import transaction
+from server_stub.store.database import Database
 
 _decode = msgspec.json.Decoder(Account).decode
 
@@ -25,12 +25,12 @@ def token_hash(token: str) -> bytes:
 class Accounts:
     """Changing a user who does not exist, or adding one who does, raises `SetupError`."""
 
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._db = connection
+    def __init__(self, database: Database) -> None:
+        self._db = database
 
     def get(self, id: str) -> Account | None:
-        row = self._db.execute("SELECT body FROM accounts WHERE id = ?", (id,)).fetchone()
-        return _decode(row[0]) if row else None
+        body = self._db.value("SELECT body FROM accounts WHERE id = ?", id)
+        return _decode(body) if body else None
 
     def require(self, id: str) -> Account:
         account = self.get(id)
@@ -38,14 +38,21 @@ class Accounts:
             raise SetupError(f"There is no user {id}")
         return account
 
-    def all(self) -> list[Account]:
-        return [
-            _decode(body) for (body,) in self._db.execute("SELECT body FROM accounts ORDER BY id")
-        ]
+    def all(self, on_damaged: Callable[[str], object] | None = None) -> list[Account]:
+        """With `on_damaged`, an account that cannot be read is named to it and left out."""
+        accounts = []
+        for user, body in self._db.rows("SELECT id, body FROM accounts ORDER BY id"):
+            try:
+                accounts.append(_decode(body))
+            except msgspec.DecodeError:
+                if on_damaged is None:
+                    raise
+                on_damaged(user)
+        return accounts
 
     def add(self, account: Account, token: str | None = None) -> str:
         """Returns the token for the user's profile, a new one unless given. It is not kept."""
-        with transaction(self._db):
+        with self._db.transaction():
             if other := self.get(account.id):
                 raise SetupError(f"There is already a user {other.id} ({other.display_name})")
             self._db.execute("INSERT INTO accounts VALUES (?, ?)", (account.id, _encode(account)))
@@ -63,23 +70,14 @@ class Accounts:
 
     def renew(self, id: str, token: str | None = None) -> str:
         """Revokes the user's profile, phones and enrolment codes; returns a new profile token."""
-        with transaction(self._db):
+        with self._db.transaction():
             self.require(id)
             self._db.execute("DELETE FROM tokens WHERE user = ?", (id,))
             return self._issue(token or new_token(), id, "profile")
 
-    def authenticate(self, user_id: str, token: str) -> Account | None:
-        row = self._db.execute(
-            "SELECT user, body FROM tokens JOIN accounts ON id = user"
-            " WHERE hash = ? AND kind != 'enrolment'",
-            (token_hash(token),),
-        ).fetchone()
-        return _decode(row[1]) if row and row[0] == user_id else None
-
-    def token_hashes(self) -> set[bytes]:
-        """Of every token that can sign in."""
-        rows = self._db.execute("SELECT hash FROM tokens WHERE kind != 'enrolment'")
-        return {digest for (digest,) in rows}
+    def token_users(self) -> dict[bytes, str]:
+        """Whose each token is that can sign in, by its hash."""
+        return dict(self._db.rows("SELECT hash, user FROM tokens WHERE kind != 'enrolment'"))
 
     def issue_enrolment(self, id: str, expires_s: float) -> str:
         """A code that one phone can swap for a token until the Unix time `expires_s`."""
@@ -93,14 +91,15 @@ class Accounts:
         """The user's ID and a new phone token; None if the code is unknown, used or too old."""
         digest = token_hash(code)
         # Strangers can send codes, so a wrong one must not take the write lock.
-        row = self._db.execute(
+        row = self._db.row(
             "SELECT user FROM tokens WHERE hash = ? AND kind = 'enrolment' AND expires_s > ?",
-            (digest, now_s),
-        ).fetchone()
+            digest,
+            now_s,
+        )
         if row is None:
             return None
-        with transaction(self._db):
-            if not self._db.execute("DELETE FROM tokens WHERE hash = ?", (digest,)).rowcount:
+        with self._db.transaction():
+            if not self._db.execute("DELETE FROM tokens WHERE hash = ?", (digest,)):
                 return None
             self._db.execute("DELETE FROM tokens WHERE expires_s <= ?", (now_s,))
             # Within the transaction: if this fails, the code must still be good for another try.

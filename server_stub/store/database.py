@@ -1,141 +1,90 @@
-"""Opening server.sqlite, and transactions on it."""
+"""The one interface through which everything stored is read and written."""
 
+import abc
 import contextlib
-import sqlite3
-from collections.abc import Iterator
-from importlib import resources
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-from mcclient.formats.secret_file import write_secret
 from mcclient.protocol.refusal import Refused
-from server_stub.config.errors import SetupError
 
-DATABASE_FORMAT = 1
-BUSY_TIMEOUT_S = 10.0
-BRIEF_WAIT_MS = 100
-"""The running server's wait: an import can hold the database for seconds."""
-_CHECKPOINT_PAGES = 1000
+Values = Sequence[object] | Mapping[str, object]
 
 
-def create_database(path: Path) -> None:
-    # SQLite gives its journal files the mode of the database.
-    write_secret(path, b"")
-    schema = resources.files("server_stub.store").joinpath("schema.sql").read_text("utf-8")
-    with contextlib.closing(sqlite3.connect(path, isolation_level=None)) as connection:
-        connection.executescript(
-            f"BEGIN; {schema}; PRAGMA user_version = {DATABASE_FORMAT}; COMMIT;"
-        )
+class StoreError(Exception):
+    """The database failed. The message says why, in an administrator's terms."""
+
+    def __init__(self, text: str, *, is_locked: bool = False) -> None:
+        super().__init__(text)
+        self.is_locked = is_locked
+        """Another program has the database, so trying again may work."""
+
+    def refused(self, what: str) -> Refused:
+        reason = "busy" if self.is_locked else "storage"
+        return Refused(reason, f"{what} {self}")
 
 
-def open_database(path: Path) -> sqlite3.Connection:
-    """A connection on which each statement commits by itself, except inside `transaction`."""
-    with contextlib.ExitStack() as on_failure:
-        try:
-            connection = sqlite3.connect(
-                f"{path.absolute().as_uri()}?mode=rw",
-                uri=True,
-                timeout=BUSY_TIMEOUT_S,
-                isolation_level=None,
-            )
-            on_failure.callback(connection.close)
-            _check_format(path, connection.execute("PRAGMA user_version").fetchone()[0])
-            connection.execute("PRAGMA journal_mode = WAL")
-            connection.execute("PRAGMA synchronous = NORMAL")
-            connection.execute("PRAGMA wal_autocheckpoint = 0")  # See `take_charge`.
-            connection.execute("PRAGMA foreign_keys = ON")
-            # Or, on some builds of SQLite, expired text stays in free pages and goes into backups.
-            connection.execute("PRAGMA secure_delete = ON")
-        except sqlite3.Error as error:
-            raise SetupError(f"{path}: {explain(error)}") from error
-        on_failure.pop_all()
-    return connection
+class Database(abc.ABC):
+    """One connection, for one thread at a time. Every method blocks, and may raise `StoreError`.
 
-
-def take_charge(connection: sqlite3.Connection) -> None:
-    """Make this the running server's connection, the only one that checkpoints.
-
-    Before SQLite 3.51.3, checkpoints from two connections can race a write and lose it (the
-    "WAL-reset bug"). With no server running, the last connection to close makes one.
+    Each statement commits by itself, except inside `transaction`.
     """
-    connection.execute(f"PRAGMA busy_timeout = {BRIEF_WAIT_MS}")
-    connection.execute(f"PRAGMA wal_autocheckpoint = {_CHECKPOINT_PAGES}")
 
+    @abc.abstractmethod
+    def execute(self, statement: str, values: Values = ()) -> int:
+        """Returns how many rows it changed."""
 
-def _check_format(path: Path, version: int) -> None:
-    if version > DATABASE_FORMAT:
-        raise SetupError(
-            f"{path} was written by a newer version (format {version}; this one reads "
-            f"{DATABASE_FORMAT}). Upgrade to use it."
-        )
-    if version < 1:
-        raise SetupError(f"{path} is empty or not a server's database. Restore a backup.")
+    @abc.abstractmethod
+    def insert_many(self, statement: str, rows: Iterable[Sequence[object]]) -> None:
+        """`statement` has `VALUES {}`, which stands for the rows."""
 
+    @abc.abstractmethod
+    def rows(self, query: str, values: Values = ()) -> Generator[Any, None, None]:
+        """`casefold(text)` is among the query's functions."""
 
-def explain(error: sqlite3.Error) -> str:
-    """What went wrong with the database, in an administrator's terms."""
-    match getattr(error, "sqlite_errorcode", 0) & 0xFF:
-        case sqlite3.SQLITE_CORRUPT | sqlite3.SQLITE_NOTADB:
-            return "The database is damaged. Restore a backup with `mcserver restore`."
-        case sqlite3.SQLITE_FULL:
-            return "The disk is full."
-        case sqlite3.SQLITE_IOERR:
-            return "The database cannot be read or written: the disk is full or failing."
-        case sqlite3.SQLITE_BUSY | sqlite3.SQLITE_LOCKED:
-            return "Another program keeps the database locked. Try again."
-        case sqlite3.SQLITE_READONLY | sqlite3.SQLITE_CANTOPEN:
-            return "The database cannot be opened for writing. Run this as the folder's owner."
-    return f"The database failed: {error}"
+    @abc.abstractmethod
+    def transaction(self, *, durable: bool = False) -> contextlib.AbstractContextManager[None]:
+        """All or nothing. One opened inside another is simply part of the outer.
 
+        A durable one outlasts a power cut. Others outlast only the death of the process.
+        """
 
-@contextlib.contextmanager
-def transaction(connection: sqlite3.Connection) -> Iterator[None]:
-    """All or nothing. One opened inside another is simply part of the outer."""
-    if connection.in_transaction:
-        yield
-        return
-    _begin(connection)
-    try:
-        yield
-        connection.commit()
-    except BaseException:
-        connection.rollback()
-        raise
+    @abc.abstractmethod
+    def take_charge(self) -> None:
+        """Make this the running server's connection, and bring the tables up to date."""
 
+    @abc.abstractmethod
+    def outside_changes(self) -> int:
+        """A number that changes whenever another connection has written."""
 
-def _begin(connection: sqlite3.Connection) -> None:
-    """Brief waits add up, so after one in vain there is none until the lock has been had again."""
-    (wait_ms,) = connection.execute("PRAGMA busy_timeout").fetchone()
-    try:
-        connection.execute("BEGIN IMMEDIATE")
-    except sqlite3.Error as error:
-        if is_locked(error) and wait_ms == BRIEF_WAIT_MS:
-            connection.execute("PRAGMA busy_timeout = 0")
-        raise
-    if wait_ms == 0:
-        connection.execute(f"PRAGMA busy_timeout = {BRIEF_WAIT_MS}")
+    @abc.abstractmethod
+    def erase_deleted(self, copies_before_s: float) -> None:
+        """Leave no trace of deleted rows, nor copies from before migrations older than this."""
 
+    @abc.abstractmethod
+    def is_sound(self) -> bool: ...
 
-@contextlib.contextmanager
-def durably(connection: sqlite3.Connection) -> Iterator[None]:
-    """A transaction that outlasts a power cut. Others outlast only the death of the process."""
-    connection.execute("PRAGMA synchronous = FULL")
-    try:
-        with transaction(connection):
-            yield
-    finally:
-        connection.execute("PRAGMA synchronous = NORMAL")
+    @abc.abstractmethod
+    def copy_to(self, path: Path) -> bool:
+        """A snapshot as a SQLite file. Returns whether it is sound."""
 
+    @abc.abstractmethod
+    def close(self) -> None: ...
 
-@contextlib.contextmanager
-def or_refusal(connection: sqlite3.Connection, subject: str) -> Iterator[None]:
-    """A durable transaction whose failure is told to the user who asked for it."""
-    try:
-        with durably(connection):
-            yield
-    except sqlite3.Error as error:
-        reason = "busy" if is_locked(error) else "storage"
-        raise Refused(reason, f"{subject} was not stored on the server. {explain(error)}") from None
+    def row(self, query: str, *values: object) -> Any:
+        """The first, or None."""
+        with contextlib.closing(self.rows(query, values)) as rows:
+            return next(rows, None)
 
+    def value(self, query: str, *values: object) -> Any:
+        row = self.row(query, *values)
+        return row[0] if row else None
 
-def is_locked(error: sqlite3.Error) -> bool:
-    return getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
+    @contextlib.contextmanager
+    def or_refusal(self, subject: str) -> Iterator[None]:
+        """A durable transaction whose failure is told to the user who asked for it."""
+        try:
+            with self.transaction(durable=True):
+                yield
+        except StoreError as error:
+            raise error.refused(f"{subject} was not stored on the server.") from None

@@ -2,12 +2,11 @@
 
 import hashlib
 import os
-import sqlite3
 from pathlib import Path
 from typing import NamedTuple
 
 from mcclient.protocol.refusal import Refused
-from server_stub.store.database import or_refusal
+from server_stub.store.database import Database
 
 MAX_UNSENT_FILES = 20
 """For each user: uploads that no message has announced yet. Past it the oldest is dropped."""
@@ -25,59 +24,55 @@ class SharedFile(NamedTuple):
 
 
 class FileStore:
-    def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
-        self._db = connection
+    def __init__(self, database: Database, folder: Path) -> None:
+        self._db = database
         self._folder = folder
 
-    def path(self, file_id: str) -> Path:
-        return self._folder / file_id
-
     def get(self, file_id: str) -> SharedFile | None:
-        row = self._db.execute("SELECT * FROM files WHERE id = ?", (file_id,)).fetchone()
+        row = self._db.row("SELECT * FROM files WHERE id = ?", file_id)
         return SharedFile(*row) if row else None
 
-    def begin(self, file: SharedFile) -> None:
-        with or_refusal(self._db, "The file"):
-            abandoned = self._db.execute(
+    def begin(self, file: SharedFile) -> SharedFile:
+        with self._db.or_refusal("The file"):
+            abandoned = self._db.rows(
                 "SELECT id FROM files WHERE owner = ? AND message_number IS NULL"
                 " ORDER BY created_s DESC LIMIT -1 OFFSET ?",
                 (file.owner, MAX_UNSENT_FILES - 1),
             )
-            for (file_id,) in abandoned.fetchall():
+            for (file_id,) in list(abandoned):
                 self.delete(file_id)
             self._db.execute("INSERT INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?)", file)
+        return file
 
     def finish(self, file_id: str) -> None:
-        with or_refusal(self._db, "The file"):
+        with self._db.or_refusal("The file"):
             self._db.execute("UPDATE files SET complete = 1 WHERE id = ?", (file_id,))
 
     def delete(self, file_id: str) -> None:
-        self.path(file_id).unlink(missing_ok=True)
+        (self._folder / file_id).unlink(missing_ok=True)
         self._db.execute("DELETE FROM files WHERE id = ?", (file_id,))
 
-    def received_bytes(self, file_id: str) -> int:
-        path = self.path(file_id)
-        return path.stat().st_size if path.exists() else 0
 
-    def write(self, file: SharedFile, chunk: bytes) -> bool:
-        """Whether the file is now whole. It blocks, and leaves the database alone: use a thread."""
-        path = self.path(file.id)
-        try:
-            path.touch(0o600)
-            with path.open("a+b") as target:
-                target.write(chunk)
-                if target.tell() < file.size:
-                    return False
-                target.flush()
-                os.fsync(target.fileno())
-                target.seek(0)
-                digest = hashlib.file_digest(target, "sha256").hexdigest()
-        except OSError as error:
-            path.unlink(missing_ok=True)  # On a full disk, half a file only takes others' room.
-            raise Refused(
-                "storage", f"The server cannot store the file: {error.strerror}."
-            ) from None
-        if digest != file.sha256:
-            path.unlink()
-            raise Refused("checksum", "The file arrived damaged, or changed on the way. Try again.")
-        return True
+def received_bytes(path: Path) -> int:
+    return path.stat().st_size if path.exists() else 0
+
+
+def append_chunk(path: Path, file: SharedFile, chunk: bytes) -> bool:
+    """Whether the file is now whole. It blocks: use a thread."""
+    try:
+        path.touch(0o600)
+        with path.open("a+b") as target:
+            target.write(chunk)
+            if target.tell() < file.size:
+                return False
+            target.flush()
+            os.fsync(target.fileno())
+            target.seek(0)
+            digest = hashlib.file_digest(target, "sha256").hexdigest()
+    except OSError as error:
+        path.unlink(missing_ok=True)  # On a full disk, half a file only takes others' room.
+        raise Refused("storage", f"The server cannot store the file: {error.strerror}.") from None
+    if digest != file.sha256:
+        path.unlink()
+        raise Refused("checksum", "The file arrived damaged, or changed on the way. Try again.")
+    return True

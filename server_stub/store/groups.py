@@ -1,15 +1,16 @@
 """Groups, running or ended, and their messages."""
 
-import sqlite3
-from typing import Any
+import contextlib
+from collections.abc import Iterable
 
 import msgspec
 
+from mcclient.protocol.messages.base import CriteriaJson
 from mcclient.protocol.messages.codec import encode
 from mcclient.protocol.messages.data import StoredMessage
 from mcclient.protocol.refusal import Refused
-from server_stub.rules.base.records import GroupRecord
-from server_stub.store.database import or_refusal
+from server_stub.rules.base.records import GroupRecord, GroupSnapshot, SavedGroup
+from server_stub.store.database import Database
 
 MAX_PAGE_BYTES = 8_000_000
 """A page of messages travels in one frame, which a client must be able to take."""
@@ -19,73 +20,76 @@ _decode_message = msgspec.json.Decoder(StoredMessage).decode
 
 
 class GroupStore:
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._db = connection
+    def __init__(self, database: Database) -> None:
+        self._db = database
 
-    def running(self) -> list[tuple[GroupRecord, dict[str, Any] | None]]:
-        rows = self._db.execute("SELECT body, criteria FROM groups WHERE ended_s IS NULL")
+    def running(self) -> list[SavedGroup]:
+        rows = self._db.rows("SELECT id, body, criteria FROM groups WHERE ended_s IS NULL")
         return [
-            (_decode_group(body), msgspec.json.decode(criteria) if criteria else None)
-            for body, criteria in rows
+            SavedGroup(
+                _decode_group(body),
+                msgspec.json.decode(criteria) if criteria else None,
+                self._last_number(group_id),
+            )
+            for group_id, body, criteria in rows
         ]
 
-    def save(self, record: GroupRecord, ended_s: float | None) -> None:
-        self._db.execute(
-            "INSERT INTO groups (id, body, ended_s) VALUES (?1, ?2, ?3)"
-            " ON CONFLICT (id) DO UPDATE SET body = ?2, ended_s = ?3",
-            (record.id, encode(record).decode(), ended_s),
+    def ids(self) -> list[str]:
+        return [group_id for (group_id,) in self._db.rows("SELECT id FROM groups")]
+
+    def save(self, snapshots: Iterable[GroupSnapshot]) -> None:
+        self._db.insert_many(
+            "INSERT INTO groups (id, body, ended_s) VALUES {}"
+            " ON CONFLICT (id) DO UPDATE SET body = excluded.body, ended_s = excluded.ended_s",
+            ((each.id, each.body.decode(), each.ended_s) for each in snapshots),
         )
 
-    def save_criteria(self, group_id: str, criteria: dict[str, Any]) -> None:
+    def save_criteria(self, group_id: str, criteria: CriteriaJson) -> None:
         """Apart from the rest, since a county's boundary is large and rarely changes."""
         self._db.execute(
             "UPDATE groups SET criteria = ? WHERE id = ?", (encode(criteria).decode(), group_id)
         )
 
-    def has_group(self, group_id: str) -> bool:
-        return self._one("SELECT 1 FROM groups WHERE id = ?", group_id) is not None
-
     def entitled_since(self, group_id: str, user: str) -> int | None:
-        body = self._one("SELECT body FROM groups WHERE id = ?", group_id)
+        """For a group that has ended: the user could read the messages numbered above this."""
+        body = self._db.value("SELECT body FROM groups WHERE id = ?", group_id)
         return _decode_group(body).conversation.since.get(user) if body else None
 
-    def append(self, group_id: str, message: StoredMessage) -> None:
-        payload = message.payload
-        with or_refusal(self._db, "The message"):
-            if payload.file_id:
-                claimed = self._db.execute(
-                    "UPDATE files SET message_number = ? WHERE id = ? AND group_id = ?"
-                    " AND owner = ? AND complete AND message_number IS NULL",
-                    (message.number, payload.file_id, group_id, message.sender),
-                )
-                if not claimed.rowcount:
-                    raise Refused("no_such_file", "The message's file has not been uploaded.")
+    def append(self, group_id: str, draft: StoredMessage) -> StoredMessage | None:
+        """Gives it the next number. None if it was stored before."""
+        payload = draft.payload
+        if self.has_message(group_id, payload.message_id):
+            return None
+        with self._db.or_refusal("The message"):
+            message = msgspec.structs.replace(draft, number=self._last_number(group_id) + 1)
+            if payload.file_id and not self._db.execute(
+                "UPDATE files SET message_number = ? WHERE id = ? AND group_id = ?"
+                " AND owner = ? AND complete AND message_number IS NULL",
+                (message.number, payload.file_id, group_id, message.sender),
+            ):
+                raise Refused("no_such_file", "The message's file has not been uploaded.")
             self._db.execute(
                 "INSERT INTO messages VALUES (?, ?, ?, ?)",
                 (group_id, message.number, payload.message_id, encode(message).decode()),
             )
+        return message
 
     def has_message(self, group_id: str, message_id: str) -> bool:
         query = "SELECT 1 FROM messages WHERE group_id = ? AND message_id = ?"
-        return self._one(query, group_id, message_id) is not None
+        return self._db.row(query, group_id, message_id) is not None
 
     def messages_after(self, group_id: str, number: int, limit: int) -> list[StoredMessage]:
-        rows = self._db.execute(
+        rows = self._db.rows(
             "SELECT body FROM messages WHERE group_id = ? AND number > ? ORDER BY number LIMIT ?",
             (group_id, number, limit),
         )
         page, size = [], 0
-        for (body,) in rows:
-            if (size := size + len(body.encode())) > MAX_PAGE_BYTES:
-                break
-            page.append(_decode_message(body))
-        rows.close()
+        with contextlib.closing(rows):
+            for (body,) in rows:
+                if (size := size + len(body.encode())) > MAX_PAGE_BYTES:
+                    break
+                page.append(_decode_message(body))
         return page
-
-    def last_number(self, group_id: str) -> int:
-        stored = self._one("SELECT max(number) FROM messages WHERE group_id = ?", group_id)
-        skip_to = self._one("SELECT skip_to FROM groups WHERE id = ?", group_id)
-        return int(max(stored or 0, skip_to or 0))
 
     def skip_lost_numbers(self, now_s: float) -> None:
         """Clients may hold messages newer than a backup, and would ignore their numbers' reuse.
@@ -96,6 +100,7 @@ class GroupStore:
             "UPDATE groups SET skip_to = ? WHERE ended_s IS NULL", (round(now_s * 1000),)
         )
 
-    def _one(self, query: str, *values: object) -> Any:
-        row = self._db.execute(query, values).fetchone()
-        return row[0] if row else None
+    def _last_number(self, group_id: str) -> int:
+        stored = self._db.value("SELECT max(number) FROM messages WHERE group_id = ?", group_id)
+        skip_to = self._db.value("SELECT skip_to FROM groups WHERE id = ?", group_id)
+        return int(max(stored or 0, skip_to or 0))

@@ -1,49 +1,56 @@
 """Deleting what is older than the administrator wants kept."""
 
-import sqlite3
+from collections.abc import Iterator
 from pathlib import Path
 
 from mcclient.protocol.messages.session import EntryKind
 from server_stub.config.settings import Retention
-from server_stub.store.database import transaction
+from server_stub.store.database import Database
 from server_stub.store.files import FileStore
 
 _DAY_S = 86_400
 _EXPIRED = "sent a message, now expired"
+_EXPIRED_DETAILS = '{"event":"message-sent","expired":true}'
+_GROUPS_PER_STEP = 20
+_ENTRIES_PER_STEP = 2000
 
 
 def expire_records(
-    connection: sqlite3.Connection, files: FileStore, retention: Retention, now_s: float
-) -> None:
-    times = {
-        "ended": now_s - retention.messages_days * _DAY_S,
-        "logged": now_s - retention.timeline_days * _DAY_S,
-        "abandoned": now_s - _DAY_S,
-    }
-    over = "SELECT id FROM groups WHERE ended_s < :ended"
-    with transaction(connection):
-        old_files = connection.execute(
-            f"SELECT id FROM files WHERE group_id IN ({over})"
-            " OR message_number IS NULL AND created_s < :abandoned",
-            times,
-        )
-        for (file_id,) in old_files.fetchall():
+    database: Database, files: FileStore, retention: Retention, now_s: float
+) -> Iterator[list[str]]:
+    """Each step is one short transaction, and gives the IDs of the groups that it deleted."""
+    ended_s = now_s - retention.messages_days * _DAY_S
+    query = f"SELECT id FROM groups WHERE ended_s < ? LIMIT {_GROUPS_PER_STEP}"
+    while group_ids := [group_id for (group_id,) in database.rows(query, (ended_s,))]:
+        _delete_groups(database, files, group_ids)
+        yield group_ids
+    query = "SELECT id FROM files WHERE message_number IS NULL AND created_s < ?"
+    for (file_id,) in list(database.rows(query, (now_s - _DAY_S,))):
+        if (file := files.get(file_id)) and file.message_number is None:
             files.delete(file_id)
-        connection.execute(f"DELETE FROM messages WHERE group_id IN ({over})", times)
+        yield []
+    # Entries are in order of time, so this need not read those that stay.
+    oldest = f"SELECT id, time_s FROM timeline ORDER BY id LIMIT {_ENTRIES_PER_STEP}"
+    statement = f"DELETE FROM timeline WHERE id IN (SELECT id FROM ({oldest}) WHERE time_s < ?)"
+    while database.execute(statement, (now_s - retention.timeline_days * _DAY_S,)):
+        yield []
+    database.erase_deleted(ended_s)
+
+
+def _delete_groups(database: Database, files: FileStore, group_ids: list[str]) -> None:
+    among = f"IN ({','.join('?' * len(group_ids))})"
+    with database.transaction():
+        for (file_id,) in list(
+            database.rows(f"SELECT id FROM files WHERE group_id {among}", group_ids)
+        ):
+            files.delete(file_id)
+        database.execute(f"DELETE FROM messages WHERE group_id {among}", group_ids)
         # The timeline quotes messages, and may be kept for longer than they are.
-        connection.execute(
-            f"UPDATE timeline SET text = :text WHERE kind = :kind AND group_id IN ({over})",
-            {**times, "text": _EXPIRED, "kind": EntryKind.MESSAGE},
+        database.execute(
+            f"UPDATE timeline SET text = ?, details = ? WHERE kind = ? AND group_id {among}",
+            (_EXPIRED, _EXPIRED_DETAILS, EntryKind.MESSAGE, *group_ids),
         )
-        connection.execute("DELETE FROM groups WHERE ended_s < :ended", times)
-        # Entries are in order of time, so this need not read those that stay.
-        connection.execute(
-            "DELETE FROM timeline WHERE id < coalesce("
-            "(SELECT id FROM timeline WHERE time_s >= :logged ORDER BY id LIMIT 1), 1e18)",
-            times,
-        )
-    # The write-ahead log still has the old pages. If a reader holds it, the next round empties it.
-    connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        database.execute(f"DELETE FROM groups WHERE id {among}", group_ids)
 
 
 def expire_recordings(folder: Path, retention: Retention, now_s: float) -> None:

@@ -1,27 +1,23 @@
 """What happened in each group."""
 
-import sqlite3
 from collections.abc import Iterable
+from typing import Any
+
+import msgspec
 
 from mcclient.protocol.messages.session import EntryKind, TimelineEntry, TimelineRequest
+from server_stub.store.database import Database
 
 _COLUMNS = "time_s, group_id, group_name, kind, user, name, text, recording"
 
 
 class Timeline:
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._db = connection
-        # SQLite's own case folding knows only ASCII.
-        connection.create_function("casefold", 1, str.casefold, deterministic=True)
+    def __init__(self, database: Database) -> None:
+        self._db = database
 
     def append(self, entries: Iterable[TimelineEntry]) -> None:
-        self._db.executemany(
-            f"INSERT INTO timeline ({_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-            (
-                (e.time_s, e.group_id, e.group_name, e.kind, e.user, e.name, e.text, e.recording)
-                for e in entries
-            ),
-        )
+        statement = f"INSERT INTO timeline ({_COLUMNS}, details) VALUES {{}}"
+        self._db.insert_many(statement, map(_to_row, entries))
 
     def search(self, request: TimelineRequest) -> tuple[TimelineEntry, ...]:
         """Oldest first."""
@@ -33,12 +29,25 @@ class Timeline:
             ),
         }
         given = {clause: value for clause, value in conditions.items() if value is not None}
-        rows = self._db.execute(
-            f"SELECT {_COLUMNS}, id FROM timeline WHERE {' AND '.join(given) or 1}"
+        rows = self._db.rows(
+            f"SELECT {_COLUMNS}, id, details FROM timeline WHERE {' AND '.join(given) or 1}"
             " ORDER BY id DESC LIMIT ?",
             (*given.values(), request.limit),
-        ).fetchall()
-        return tuple(
-            TimelineEntry(row[0], row[1], row[2], EntryKind(row[3]), *row[4:])
-            for row in reversed(rows)
         )
+        return tuple(map(_from_row, reversed(list(rows))))
+
+
+def _from_row(row: Any) -> TimelineEntry:
+    fields: list[Any] = [
+        *row[:3],
+        EntryKind(row[3]),
+        *row[4:9],
+        msgspec.json.decode(row[9] or "{}"),
+    ]
+    return TimelineEntry(*fields)
+
+
+def _to_row(entry: TimelineEntry) -> tuple[object, ...]:
+    where = entry.time_s, entry.group_id, entry.group_name
+    details = msgspec.json.encode(entry.details).decode()
+    return *where, entry.kind, entry.user, entry.name, entry.text, entry.recording, details

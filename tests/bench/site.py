@@ -15,7 +15,6 @@ import psutil
 from mcclient.internal import sound_of
 from server_stub.rules.directory.account import Account
 from server_stub.store.accounts import Accounts
-from server_stub.store.database import transaction
 from tests.bench.child import child
 from tests.bench.crowd import REPORT_S
 from tests.bench.lean import Plan
@@ -75,7 +74,7 @@ class Site:
     def enrol(self, prefix, count, *, listens=False, **fields):
         """Plans for so many new users."""
         ids = [self.system.id(f"{prefix}{number}") for number in range(count)]
-        with contextlib.closing(self.system.folder.connect()) as db, transaction(db):
+        with contextlib.closing(self.system.folder.connect()) as db, db.transaction():
             tokens = [Accounts(db).add(Account(id, id[4:].split("@")[0], **fields)) for id in ids]
         return [Plan(id, token, listens=listens) for id, token in zip(ids, tokens, strict=True)]
 

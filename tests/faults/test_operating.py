@@ -13,8 +13,8 @@ import psutil
 from aiohttp import web
 
 from mcclient.protocol.messages.base import PROTOCOL_VERSION
-from server_stub.config import names as identity
-from server_stub.config.folder import ServerFolder
+from server_stub.config.certificate import make_certificate
+from server_stub.store.folder import ServerFolder
 from tests.rig.admin import mcserver
 from tests.rig.faults import are_back, is_heard, refused, texts
 from tests.rig.system import LOOP, System, circle, eventually, free_port
@@ -129,7 +129,7 @@ async def test_browsers_get_the_operators_certificate_and_profiles_still_work(tm
     settings = 'emergency_label = "Help"\n[tls]\ncertificate = "chain.pem"\nkey = "own.pem"'
     system = System(tmp_path, settings=settings, afresh=True)
     assert "does not exist" in await complaint_of_a_server_on(system.folder.path)
-    certificate, key = identity.make_certificate("authority.example", "radio.city.example")
+    certificate, key = make_certificate("authority.example", "radio.city.example")
     (system.folder.path / "chain.pem").write_bytes(certificate)
     (system.folder.path / "own.pem").write_bytes(key)
     system.start()

@@ -90,6 +90,27 @@ async def test_a_locked_database_delays_messages_and_nothing_else(system):
     await eventually(lambda: notices[-1].reason == "storage_restored")
 
 
+async def test_a_stalled_database_holds_up_no_alert_and_no_call(system):
+    boss, ann = await system.connect("boss", dispatcher=True), await system.connect("ann", at=LOOP)
+    bob = await system.connect("bob", at=LOOP)
+    data = await bob.start_data_session(participants=[ann.id])
+    with contextlib.closing(system.folder.connect()) as db:
+        db.execute("CREATE TABLE counted (n)")
+        db.execute(
+            "CREATE TRIGGER stall BEFORE INSERT ON messages BEGIN INSERT INTO counted"
+            " SELECT count(*) FROM (WITH RECURSIVE c(n) AS (SELECT 1 UNION ALL SELECT n FROM c)"
+            " SELECT n FROM c); END"
+        )
+    writing = asyncio.create_task(data.send_text("never stored"))
+    await bob.set_status("waiting")
+    alert = await ann.raise_alert(info="Mayday")
+    await eventually(lambda: alert.group_id in boss.alerts)
+    await is_heard(await boss.start_call(criteria=circle(500)), ann, bob)
+    assert not (writing.done() or ann.data_sessions[data.group_id].messages)
+    writing.cancel()
+    system.kill()
+
+
 async def test_what_is_past_its_retention_is_deleted_and_the_rest_stays(make_system, tmp_path):
     system = make_system(RECORDING + "[retention]\nrecordings_mb = 1")
     boss, ann = await system.connect("boss", dispatcher=True), await system.connect("ann")

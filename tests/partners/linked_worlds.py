@@ -4,8 +4,6 @@ from msgspec import Raw
 
 from mcclient.protocol.messages import partner as flows
 from mcclient.protocol.messages.codec import encode
-from server_stub.rules.partners.partner_role import PartnerRole
-from server_stub.rules.partners.primary_role import PrimaryRole
 from server_stub.rules.partners.terms import Card, Partner, Terms
 from tests.server_stub.rules.world import World
 
@@ -21,9 +19,8 @@ class LinkedWorlds:
 
     def __init__(self, **city_settings):
         self.city, self.county = World(**city_settings), World(system=COUNTY)
-        self.city.context.directory.partner_problems[COUNTY] = None
-        self._secondary = PartnerRole(self.county.controller, _partner(CITY))
-        self.county.context.primaries[CITY] = self._secondary
+        self.city.rules.directory.set_partner_problems({COUNTY: None})
+        self._partner_role = self.county.rules.partners.set_partner(_partner(CITY))
         self._city_terms = {}
         self._primary = None
         self.restore_link()
@@ -32,19 +29,21 @@ class LinkedWorlds:
         """What each lets the other do."""
         self.break_link()
         self._city_terms = city or {}
-        self._secondary.set_partner(_partner(CITY, **county or {}))
+        self._partner_role.set_partner(_partner(CITY, **county or {}))
         self.restore_link()
 
     def break_link(self):
         self._primary.close()
-        self._secondary.link_closed()
+        self._partner_role.link_closed()
         self._primary = None
         self.carry()
 
     def restore_link(self):
         self.carry()
-        self._primary = PrimaryRole(self.city.controller, _partner(COUNTY, **self._city_terms))
-        self._secondary.link_opened()
+        self._primary = self.city.rules.partners.new_primary_role(
+            _partner(COUNTY, **self._city_terms)
+        )
+        self._partner_role.link_opened()
         self._primary.open()
         self.carry()
 
@@ -56,7 +55,7 @@ class LinkedWorlds:
             for recipients, message in down:
                 if recipients != (self._primary.link,):
                     message = flows.Relay(recipients, Raw(encode(message)))
-                self._secondary.receive(flows.FROM_PRIMARY.decode(encode(message)))
+                self._partner_role.receive(flows.FROM_PRIMARY.decode(encode(message)))
             for _, message in up:
                 self._primary.receive(flows.FROM_PARTNER.decode(encode(message)))
 

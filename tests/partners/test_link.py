@@ -17,29 +17,31 @@ from tests.server_stub.rules.world import World
 
 async def test_a_new_link_takes_every_offer_however_large(monkeypatch):
     monkeypatch.setattr(transport, "MAX_BACKLOG_BYTES", 1000)
-    context, socket, closed = World().context, AsyncMock(), Mock()
-    pump = Runner(context, Mock(), Mock(), None)
-    link = Link(socket, flows.FROM_PARTNER, pump)
+    world, socket, closed = World(), AsyncMock(), Mock()
+    runner = Runner(
+        world.clock, world.rules.outbox, Mock(), Mock(**{"take.return_value": None}), None
+    )
+    link = Link(socket, flows.FROM_PARTNER, runner)
 
     def offer():
         for _ in range(50):
-            context.out.send("link", flows.PartnerGroupsComplete())
+            world.rules.outbox.send("link", flows.PartnerGroupsComplete())
 
     link.open(OpenPath("link", PathKeys(1, b"", b"")), offer, closed)
     await asyncio.sleep(0)
     await link.queue.drain(5)
     assert (socket.send_frame.await_count, closed.called) == (50, False)
-    pump.close()
+    runner.close()
 
 
 async def test_a_dialler_that_is_woken_and_closed_at_once_dials_no_more(tmp_path):
     """Both ends changing their terms does this. A dialler left over would block the shutdown."""
     city, county = System(tmp_path / "city"), System(tmp_path / "county", "county.example")
     failed = Mock()
-    dialler = OutboundLink(city.folder, own_card(county.folder), Mock(), Mock(), failed)
+    outbound = OutboundLink(city.folder, own_card(county.folder), Mock(), Mock(), failed)
     await eventually(lambda: failed.called)
-    assert "cannot be reached" in dialler.problem
+    assert "cannot be reached" in outbound.problem
     failed.reset_mock()
-    dialler.try_now()
-    done, _ = await asyncio.wait([dialler.close()], timeout=PATIENCE_S)
+    outbound.try_now()
+    done, _ = await asyncio.wait([outbound.close()], timeout=PATIENCE_S)
     assert done and not failed.called

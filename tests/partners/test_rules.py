@@ -29,7 +29,7 @@ def start(both, criteria=None, **elements):
 
 def is_in(both, group, kind=Kind.CALL):
     """The primary and the county's unit must agree."""
-    counted = both.city.context.groups[group].services[kind].is_in(UNIT)
+    counted = both.city.rules.groups.get(group).services[kind].is_in(UNIT)
     assert counted == both.county.holds("unit", group, kind)
     return counted
 
@@ -70,7 +70,7 @@ def test_a_hang_up_that_crosses_the_invitation_leaves_no_key_behind(both):
     both.county.sign_in("unit")
     both.county.hang_up("unit", group)
     both.wait(1)
-    assert not (is_in(both, group) or both.county.context.calls)
+    assert not (is_in(both, group) or both.county.rules.calls)
 
 
 def test_a_hang_up_without_a_link_does_not_decline_the_next_call(both):
@@ -102,7 +102,7 @@ def test_an_answer_that_the_primary_rejects_gets_no_voice(both):
     group = start(both, circle(500))
     both.county.ask("unit", calls.CallAnswer, group, sdp_answer="v=0")
     both.carry()
-    assert not both.city.context.groups[group].call.is_in(UNIT)
+    assert not both.city.rules.groups.get(group).call.is_in(UNIT)
     assert not any(isinstance(command, AddParticipant) for command in both.county.media)
 
 
@@ -114,7 +114,7 @@ def test_a_circle_around_a_visitor_keeps_its_members_when_the_link_fails(both):
     both.city.sign_in("late", at=100)
     assert both.city.members(group) == {"ann"}
     both.restore_link()
-    assert both.city.context.groups[group].call.is_in("sip:late@city.example")
+    assert both.city.rules.groups.get(group).call.is_in("sip:late@city.example")
     assert is_in(both, group)
     assert not both.county.got("unit", services.LeaveRequest)
 

@@ -122,7 +122,11 @@ async def test_messages_recordings_and_timelines_are_each_kept_for_their_time(to
         await dispatch.timeline()
         then_s = time.time() + days * DAY_S
         with contextlib.closing(folder.connect()) as database:
-            expire_records(database, FileStore(database, folder.files_path), Retention(), then_s)
+            list(
+                expire_records(
+                    database, FileStore(database, folder.files_path), Retention(), then_s
+                )
+            )
         expire_recordings(folder.recordings_path, Retention(), then_s)
         return (
             await is_there(old.download(tmp_path)),
@@ -154,7 +158,7 @@ async def test_no_trace_of_a_message_outlasts_its_retention(system, tmp_path):
         await dispatch.timeline()
         with contextlib.closing(folder.connect()) as database:
             files = FileStore(database, folder.files_path)
-            expire_records(database, files, Retention(), time.time() + days * DAY_S)
+            list(expire_records(database, files, Retention(), time.time() + days * DAY_S))
         stored = b"".join(path.read_bytes() for path in folder.path.rglob("*") if path.is_file())
         entries = [e for e in await dispatch.timeline() if e.kind == "message"]
         assert {entry.user for entry in entries} == {dispatch.id}

@@ -6,8 +6,8 @@ from click.testing import CliRunner
 
 from mcclient.protocol.profile import load_profile
 from server_stub.cli.main import main
-from server_stub.config.folder import ServerFolder
-from server_stub.store.accounts import Accounts
+from server_stub.store.folder import ServerFolder
+from server_stub.store.registrations import read_registrations
 
 
 def _invoke(arguments):
@@ -33,4 +33,4 @@ def signs_in(directory, profile_path):
     """The account that a profile signs in to, or None."""
     profile = load_profile(profile_path)
     with contextlib.closing(ServerFolder(directory).connect()) as connection:
-        return Accounts(connection).authenticate(profile.user, profile.token)
+        return read_registrations(connection).authenticate(profile.user, profile.token)

@@ -20,10 +20,10 @@ import mcclient
 from mcclient.protocol.profile import save_profile
 from server_stub.admin.card_file import own_card
 from server_stub.config import names
-from server_stub.config.folder import ServerFolder
 from server_stub.rules.directory.account import Account
 from server_stub.rules.partners.terms import Partner, Terms
 from server_stub.store.accounts import Accounts
+from server_stub.store.folder import ServerFolder
 from server_stub.store.partners import PartnerStore
 from tests.rig.forked_server import ForkedServer
 

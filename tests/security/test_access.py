@@ -21,7 +21,7 @@ from mcclient.protocol.media import PathKeys
 from mcclient.protocol.messages.data import Content, MessageRequest, Payload
 from mcclient.protocol.packets.rtcp import Ping
 from mcclient.protocol.packets.srtp import PathCipher
-from server_stub.config.folder import ServerFolder
+from server_stub.store.folder import ServerFolder
 from tests.rig.admin import mcserver, refusal
 from tests.rig.faults import ear, events_of, is_heard, refused, speech
 from tests.rig.system import LOOP, circle, eventually

@@ -94,7 +94,7 @@ async def test_neither_of_two_partnered_servers_can_read_what_crosses_them(
     for secret in (*sealed, *heard, KEY, KEY.hex().encode(), base64.b64encode(KEY)):
         assert secret not in primary and secret not in partner
     with contextlib.closing(system.folder.connect()) as db:
-        rows = db.execute("SELECT body FROM messages WHERE group_id = ?", (call.group_id,))
+        rows = db.rows("SELECT body FROM messages WHERE group_id = ?", (call.group_id,))
         stored = [base64.b64decode(json.loads(body)["payload"]["sealed"]) for (body,) in rows]
     assert len(stored) == 4 and not any(each in b"".join(stored) for each in sealed)
 

@@ -15,8 +15,8 @@ from mcclient.formats.opus_packet import RATE, has_redundancy, packet_samples
 from mcclient.formats.text import FileError
 from server_stub.admin.card_file import card_text, own_card, read_card
 from server_stub.config.errors import SetupError
-from server_stub.config.folder import ServerFolder
 from server_stub.gateways.phone.ice_servers import read_ice_servers
+from server_stub.store.folder import ServerFolder
 from tests.security.test_parsers import ODD_VALUES, damaged, seeded
 from ui.console.model.chips import suggest
 

@@ -18,9 +18,9 @@ from mcclient.criteria import parse
 from mcclient.criteria.files import read_criteria
 from mcclient.formats.ogg import read_ogg
 from mcclient.protocol.profile import save_profile
-from server_stub.config.folder import ServerFolder
-from server_stub.store.accounts import Accounts
+from server_stub.store.folder import ServerFolder
 from server_stub.store.groups import GroupStore
+from server_stub.store.registrations import read_registrations
 from tests.rig.admin import mcserver
 from tests.rig.system import LOOP, System, eventually
 from tests.stored.version_1 import (
@@ -119,7 +119,7 @@ def check_what_the_administrator_sees(path):
     audit = mcserver("audit", path, "--json").splitlines()
     assert_holds([json.loads(line) for line in audit], CONTENTS["audit"])
     with contextlib.closing(folder.connect()) as database:
-        assert Accounts(database).authenticate(ENGINE, "test-phone-token")
+        assert read_registrations(database).authenticate(ENGINE, "test-phone-token")
         ended = CONTENTS["timeline"][0]["group_id"]
         (message,) = GroupStore(database).messages_after(ended, 0, 9)
         assert message.payload.content.text == "Stand down"

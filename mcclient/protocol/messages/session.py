@@ -1,9 +1,9 @@
 """Signing in, and what a user says about themselves and asks about others."""
 
 import enum
-from typing import Annotated
+from typing import Annotated, Any
 
-from msgspec import Meta
+from msgspec import Meta, field
 
 from mcclient.criteria.unit import Fix, Unit
 from mcclient.protocol.messages.base import (
@@ -177,6 +177,11 @@ class TimelineEntry(Element, frozen=True):
     text: str
     recording: str | None = None
     number: int = 0
+    details: dict[str, Any] = field(default_factory=dict)
+    """The event behind the text. Empty where a server of the first release made the entry."""
+
+    def __hash__(self) -> int:
+        return hash((self.number, self.time_s, self.group_id))  # The details have none.
 
 
 class TimelineRequest(Request, frozen=True, tag="timeline-request"):

@@ -10,8 +10,8 @@ from typing import Protocol
 
 from mcclient.protocol.refusal import Refused
 from mcclient.runtime.child_process import ChildProcess
-from server_stub.config.folder import ServerFolder
 from server_stub.gateways.phone.interface import Close, Event, GatewaySettings, Open, Speech, Text
+from server_stub.store.folder import ServerFolder
 
 log = logging.getLogger(__name__)
 

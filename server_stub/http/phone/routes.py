@@ -2,8 +2,6 @@
 
 import asyncio
 import functools
-import sqlite3
-import time
 from importlib import resources
 from pathlib import PurePath
 from typing import Annotated, TypeVar
@@ -13,7 +11,6 @@ from aiohttp import web
 from msgspec import Meta, Struct
 
 from mcclient.protocol.refusal import Refused
-from server_stub.config.folder import ServerFolder
 from server_stub.gateways.phone.ice_servers import read_ice_servers
 from server_stub.http.phone.host import GatewayHost
 from server_stub.http.phone.transports import (
@@ -23,8 +20,8 @@ from server_stub.http.phone.transports import (
     Transport,
 )
 from server_stub.network.listener import Listener
-from server_stub.store.accounts import Accounts
-from server_stub.store.database import explain
+from server_stub.store.folder import ServerFolder
+from server_stub.store.store import Store
 
 PAGE_VERSION = 1
 """Of the messages between the page and the gateway. A page that is out of date reloads."""
@@ -64,12 +61,10 @@ class _Hello(Struct):
 
 
 class PhoneRoutes:
-    def __init__(
-        self, folder: ServerFolder, connection: sqlite3.Connection, door: Listener
-    ) -> None:
+    def __init__(self, folder: ServerFolder, store: Store, listener: Listener) -> None:
         self._is_enabled = folder.settings.phone.enabled
         read_ice_servers(folder.settings.phone.ice_servers)
-        self._db, self._accounts, self._door = connection, Accounts(connection), door
+        self._store, self._listener = store, listener
         self._gateway = GatewayHost(folder)
         self._streams: dict[str, StreamTransport] = {}
 
@@ -90,15 +85,12 @@ class PhoneRoutes:
 
     async def _enrol(self, request: web.Request) -> web.Response:
         code = _read(await _body(request), _Enrolment).code.strip()
-        try:
-            redeemed = self._accounts.redeem_enrolment(code, time.time(), request.remote or "")
-        except sqlite3.Error as error:
-            raise Refused("busy", f"The phone was not added. {explain(error)}") from None
+        redeemed = await self._store.redeem_enrolment(code, request.remote or "")
         if redeemed is None:
             raise Refused("not_authenticated", "This link has been used, or it has expired.")
-        user, token = redeemed
-        self._door.admit(request)
-        identity = {"user": user, "token": token, "name": self._accounts.require(user).display_name}
+        account, token = redeemed
+        self._listener.admit(request)
+        identity = {"user": account.id, "token": token, "name": account.display_name}
         return web.json_response(identity, headers={"Cache-Control": "no-store"})
 
     async def _serve_socket(self, request: web.Request) -> web.StreamResponse:
@@ -128,7 +120,7 @@ class PhoneRoutes:
         channel = self._streams.get(request.headers.get("MC-Stream", ""))
         if channel is None:
             raise Refused("not_authenticated", "That connection has ended.")
-        self._door.admit(request)
+        self._listener.admit(request)
         channel.post(_read(await _body(request), list[str]))
         return web.Response(status=204)
 
@@ -137,9 +129,10 @@ class PhoneRoutes:
             hello = _read(greeting, _Hello)
             if hello.version != PAGE_VERSION:
                 raise Refused("page_version", "The server has been upgraded. Reload this page.")
-            if self._accounts.authenticate(hello.user, hello.token) is None:
+            await self._store.refresh()
+            if self._store.registrations.authenticate(hello.user, hello.token) is None:
                 raise Refused("not_authenticated", "This phone's access has been withdrawn.")
-            self._door.admit(request)
+            self._listener.admit(request)
             attached = self._gateway.attach(channel, hello.user, hello.token, channel.address)
             async with attached as pass_on:
                 async for frame in channel.frames():

@@ -3,10 +3,13 @@
 Field names are the stored JSON's keys. To rename a field, give it `field(name=...)`.
 """
 
+from typing import NamedTuple
+
 from msgspec import Struct
 
 from mcclient.criteria import Fix
 from mcclient.protocol.media import CallType
+from mcclient.protocol.messages.base import CriteriaJson
 from mcclient.protocol.messages.data import Receipt
 from mcclient.protocol.messages.services import AlertDetails, Kind
 
@@ -52,3 +55,22 @@ class GroupRecord(Struct, omit_defaults=True):
     reported: dict[str, str] = {}
     removed: set[str] = set()
     last_seen: dict[str, Fix] = {}
+
+
+class GroupSnapshot(NamedTuple):
+    """A group at one moment, which the store can write while the group moves on."""
+
+    id: str
+    body: bytes
+    """Its `GroupRecord`, as JSON."""
+    criteria: CriteriaJson | None
+    ended_s: float | None
+    has_alert: bool
+
+
+class SavedGroup(NamedTuple):
+    """A group that was running when the server stopped."""
+
+    record: GroupRecord
+    criteria: CriteriaJson | None
+    last_message: int

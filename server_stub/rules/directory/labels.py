@@ -1,6 +1,6 @@
 """Criteria saved under a name."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from mcclient.criteria import Criteria, CriteriaError, expand, labels_used, parse, to_json
 from mcclient.criteria.parsing import UnknownNodeError
@@ -22,7 +22,7 @@ def parse_criteria(criteria: CriteriaJson) -> Criteria:
         raise bad_criteria(error) from None
 
 
-def expand_criteria(criteria: Criteria, labels: dict[str, Criteria]) -> Criteria:
+def _expand(criteria: Criteria, labels: dict[str, Criteria]) -> Criteria:
     try:
         return expand(criteria, labels)
     except CriteriaError as error:
@@ -31,17 +31,25 @@ def expand_criteria(criteria: Criteria, labels: dict[str, Criteria]) -> Criteria
 
 class Labels:
     def __init__(
-        self,
-        saved: Iterable[tuple[str, CriteriaJson]],
-        store: Callable[[str, CriteriaJson | None], None],
+        self, saved: Iterable[tuple[str, CriteriaJson]], policy: CriteriaJson | None
     ) -> None:
-        """`store` keeps a change, or raises `Refused`."""
-        self._store = store
+        self.policy = parse_criteria(policy) if policy else None
+        """What server.toml requires of everyone in a group. It may use labels."""
         self._names: dict[str, str] = {}
         self.criteria: dict[str, Criteria] = {}
         for name, criteria in saved:
             self._names[name.casefold()] = name
             self.criteria[name.casefold()] = parse(criteria)
+
+    def expand(self, criteria: Criteria) -> Criteria:
+        """Raises `Refused` for a label that is missing."""
+        return _expand(criteria, self.criteria)
+
+    def saved_form(self, name: str) -> tuple[str, CriteriaJson | None]:
+        key = name.casefold()
+        return (
+            (self._names[key], to_json(self.criteria[key])) if key in self._names else (name, None)
+        )
 
     def notify(self, with_criteria: bool) -> LabelsNotify:
         return LabelsNotify(
@@ -51,24 +59,38 @@ class Labels:
             }
         )
 
-    def save(self, name: str, criteria: Criteria, in_use: Iterable[Criteria]) -> None:
-        if not name:
-            raise Refused("bad_label", "A label needs a name.")
-        after = self.criteria | {name.casefold(): criteria}
-        for user in (*after.values(), *in_use):
-            expand_criteria(user, after)
-        self._store(name, to_json(criteria))
-        self.criteria = after
-        self._names[name.casefold()] = name
+    def check(
+        self, name: str, criteria: Criteria | None, in_use: Iterable[tuple[str, Criteria]]
+    ) -> None:
+        """Raises `Refused` unless the label can be set or, without criteria, deleted.
 
-    def delete(self, name: str, in_use: Iterable[tuple[str, Criteria]]) -> None:
-        """`in_use` holds other criteria that must go on working, each with what to call it."""
+        `in_use` holds other criteria that must go on working, each with what to call it.
+        """
         key = name.casefold()
+        if self.policy:
+            in_use = (*in_use, ("the server's policy", self.policy))
+        if criteria is not None:
+            if not name:
+                raise Refused("bad_label", "A label needs a name.")
+            after = self.criteria | {key: criteria}
+            for each in (*after.values(), *(used for _, used in in_use)):
+                _expand(each, after)
+            return
         if key not in self.criteria:
             raise Refused("bad_label", f"There is no label “{name}”.")
         others = [(f"the label “{self._names[k]}”", c) for k, c in self.criteria.items()]
-        for user, criteria in (*others, *in_use):
-            if key in labels_used(criteria, self.criteria):
+        for user, used in (*others, *in_use):
+            if key in labels_used(used, self.criteria):
                 raise Refused("label_in_use", f"The label “{name}” is used by {user}.")
-        self._store(name, None)
-        del self.criteria[key], self._names[key]
+
+    def set(self, name: str, criteria: Criteria | None) -> None:
+        key = name.casefold()
+        if criteria is None:
+            del self.criteria[key], self._names[key]
+        else:
+            self.criteria[key], self._names[key] = criteria, name
+
+    def affects(self, name: str, criteria: Criteria | None) -> bool:
+        """Whether a change to this label changes whom a group with these criteria holds."""
+        used = (labels_used(each, self.criteria) for each in (self.policy, criteria) if each)
+        return any(name.casefold() in names for names in used)

@@ -4,31 +4,33 @@ from collections.abc import Callable, Iterable
 
 from mcclient.criteria import Unit
 from mcclient.protocol.messages.session import UnitsNotify
-from server_stub.rules.context import Context
+from server_stub.rules.base.outbox import Outbox
+from server_stub.rules.base.timers import Timers
+from server_stub.rules.directory.users import Directory
 
 _BATCH_S = 0.2
 
 
 class UnitFeed:
-    def __init__(self, context: Context) -> None:
-        self._context = context
+    def __init__(self, timers: Timers, outbox: Outbox, directory: Directory) -> None:
+        self._timers, self._outbox, self._directory = timers, outbox, directory
         self._consoles: set[str] = set()
         self._links: dict[str, Callable[[Unit], bool]] = {}
         self._known: dict[str, set[str]] = {}
         self._changed: set[str] = set()
 
     def watch(self, user: str) -> None:
-        directory = self._context.directory
+        directory = self._directory
         self._consoles.add(user)
         everyone = (*directory.population, *directory.shared_units.values())
-        self._context.out.send(user, self._notify(everyone, complete=True))
+        self._outbox.send(user, self._notify(everyone, complete=True))
 
     def share(self, link: str, is_shared: Callable[[Unit], bool]) -> None:
         """Only our own users: what one partner tells us never goes to another."""
         self._links[link] = is_shared
-        own = list(filter(is_shared, self._context.directory.population))
+        own = list(filter(is_shared, self._directory.population))
         self._known[link] = {unit.id for unit in own}
-        self._context.out.send(link, self._notify(own, complete=True))
+        self._outbox.send(link, self._notify(own, complete=True))
 
     def unwatch(self, watcher: str) -> None:
         self._consoles.discard(watcher)
@@ -38,10 +40,10 @@ class UnitFeed:
     def touch(self, user: str) -> None:
         if self._consoles or self._links:
             self._changed.add(user)
-            self._context.timers.ensure(self, _BATCH_S, self._send)
+            self._timers.ensure(self, _BATCH_S, self._send)
 
     def _send(self) -> None:
-        directory, out = self._context.directory, self._context.out
+        directory, out = self._directory, self._outbox
         changed, self._changed = self._changed, set()
         own = {user: unit for user in changed if (unit := directory.population.get(user))}
         shared = {user: unit for user in changed if (unit := directory.shared_units.get(user))}
@@ -59,7 +61,7 @@ class UnitFeed:
     def _notify(
         self, units: Iterable[Unit], gone: tuple[str, ...] = (), complete: bool = False
     ) -> UnitsNotify:
-        directory, changed = self._context.directory, tuple(units)
+        directory, changed = self._directory, tuple(units)
         offline = tuple(
             unit.id
             for unit in changed

@@ -1,7 +1,8 @@
 """Who is signed in, where they are, and which functional aliases they hold."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Set as AbstractSet
 from dataclasses import dataclass
 
 from msgspec.structs import replace
@@ -45,14 +46,17 @@ class Directory:
     def __init__(self, settings: Settings, find_account: Callable[[str], Account | None]) -> None:
         self._settings = settings
         self._find_account = find_account
-        self.people: dict[str, Person] = {}
+        self._people: dict[str, Person] = {}
+        self.people: Mapping[str, Person] = self._people
         """Those signed in, those whose connection broke a moment ago, and partners' users."""
         self.population = Population()
         """Our own users among them."""
-        self.monitors: set[str] = set()
-        self.partner_problems: dict[str, str | None] = {}
+        self._monitors: set[str] = set()
+        self.monitors: AbstractSet[str] = self._monitors
+        self.partner_problems: Mapping[str, str | None] = {}
         """For each partner system, None while its link works, or else what is wrong."""
-        self.shared_units: dict[str, Unit] = {}
+        self._shared_units: dict[str, Unit] = {}
+        self.shared_units: Mapping[str, Unit] = self._shared_units
         """Partners' users whose positions their system shares with ours."""
         self._holders: dict[str, set[str]] = {}
 
@@ -111,20 +115,36 @@ class Directory:
         if before:
             person.newest_fix_s = before.newest_fix_s
         if Right.MONITOR in person.rights:
-            self.monitors.add(person.id)
-        self.people[person.id] = person
+            self._monitors.add(person.id)
+        self._people[person.id] = person
         return person
+
+    def add_remote(self, person: Person) -> None:
+        self._people[person.id] = person
+
+    def share_units(self, changed: Mapping[str, Unit], gone: Iterable[str]) -> None:
+        for user in gone:
+            del self._shared_units[user]
+        self._shared_units.update(changed)
+
+    def set_partner_problems(self, problems: Mapping[str, str | None]) -> None:
+        self.partner_problems = problems
+
+    def is_connected(self, person: Person) -> bool:
+        """Whether this very sign-in lasts. A later one must not get its responses."""
+        return person.online and self._people.get(person.id) is person
 
     def disconnect(self, person: Person, now_s: float) -> None:
         person.online = False
-        self.monitors.discard(person.id)
+        self._monitors.discard(person.id)
         if person.unit.fix and person.unit.fix.fixed:
             person.unit.fix = replace(person.unit.fix, fixed=False, time_s=now_s)
             self.population.update(person.unit)
 
     def remove(self, person: Person) -> None:
-        self.drop_aliases(person)
-        del self.people[person.id]
+        if not person.link:
+            self.drop_aliases(person)
+        del self._people[person.id]
         if person.id in self.population:
             self.population.remove(person.id)
 

@@ -1,65 +1,72 @@
 """An ad hoc group: one membership, and the services that share it."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
-from mcclient.criteria import Criteria, Label, Matcher, Unit, describe, to_json
-from mcclient.protocol.messages.base import CriteriaJson
-from mcclient.protocol.messages.services import Cause, Kind
-from mcclient.protocol.messages.session import EntryKind, TimelineEntry
-from mcclient.protocol.rights import Right
-from server_stub.config.settings import DEFAULT_GROUP, PreconfiguredGroup
-from server_stub.rules.base.records import GroupRecord, ServiceRecord
-from server_stub.rules.context import Context
-from server_stub.rules.directory.labels import expand_criteria
-from server_stub.rules.directory.users import Person
-from server_stub.rules.groups.messaging import Messaging
-from server_stub.rules.groups.notifier import GroupNotifier
-from server_stub.rules.membership.criteria_rewrite import (
+from msgspec.structs import replace
+
+from mcclient.criteria import Criteria, Fix, Label, Matcher, Unit, to_json
+from mcclient.membership.criteria_rewrite import (
     anchors,
     has_location,
-    with_fixed_anchor,
-    with_foreign_anchors,
+    lost_originator,
+    with_fixed_anchors,
 )
-from server_stub.rules.membership.membership import Changes, LeaveReason
-from server_stub.rules.membership.updater import MembershipUpdater
+from mcclient.membership.membership import Changes, LeaveReason, Snapshot
+from mcclient.protocol.messages.codec import encode
+from mcclient.protocol.messages.services import Cause, Kind
+from server_stub.config.settings import MembershipSettings, PreconfiguredGroup
+from server_stub.rules.base import events
+from server_stub.rules.base.clock import Clock
+from server_stub.rules.base.outbox import Outbox
+from server_stub.rules.base.records import GroupRecord, GroupSnapshot, ServiceRecord
+from server_stub.rules.directory.labels import Labels
+from server_stub.rules.directory.users import Directory
+from server_stub.rules.groups.messaging import Messaging
+from server_stub.rules.groups.notifier import GroupNotifier
+from server_stub.rules.membership.updater import MembershipUpdater, UpdaterIndex
 from server_stub.rules.services.alert import Alert
 from server_stub.rules.services.call import Call
+from server_stub.rules.services.factory import ServiceFactory
+from server_stub.rules.services.group_state import GroupState
 from server_stub.rules.services.service import Service
 
-_SERVICES: dict[Kind, type[Service]] = {Kind.CALL: Call, Kind.ALERT: Alert, Kind.DATA: Service}
 _SAVE_BATCH_S = 2.0
 NAME_CHARS = 120
 
 
 class Group(MembershipUpdater):
-    def __init__(self, context: Context, record: GroupRecord) -> None:
-        super().__init__(context, record.id, record.initiator)
+    def __init__(
+        self,
+        record: GroupRecord,
+        last_message: int,
+        preconfigured: PreconfiguredGroup,
+        settings: MembershipSettings,
+        clock: Clock,
+        outbox: Outbox,
+        directory: Directory,
+        labels: Labels,
+        index: UpdaterIndex,
+        factory: ServiceFactory,
+        on_change: Callable[["Group"], None],
+    ) -> None:
+        """`on_change` hears when its criteria, list or services change, and when it ends."""
+        super().__init__(record.id, record.initiator, settings, clock, directory, labels, index)
+        self._outbox, self._factory, self._on_change = outbox, factory, on_change
         self.record = record
-        configured = context.settings.groups
-        self.preconfigured = (
-            configured.get(record.preconfigured)
-            or configured.get(DEFAULT_GROUP)
-            or PreconfiguredGroup()
-        )
-        self.criteria_json: CriteriaJson | None = None
+        self.state = state = GroupState(record, preconfigured, self.members)
+        self.last_seen = record.last_seen
+        self.ended = False
         self.expanded: Criteria | None = None
+        """The criteria, with what their labels stand for."""
         self.foreign_anchors: frozenset[str] = frozenset()
         """Partners' users around whom the criteria draw a circle."""
+        self.lost_originator: dict[str, Fix] = {}
+        self._unreachable: dict[str, str] = {}
         self.services: dict[Kind, Service] = {}
-        self.awaited_partners: set[str] = set()
-        self.partner_refusals: dict[str, str] = {}
-        self.unreachable: dict[str, str] = {}
-        """Who on the list could not be invited, and why, until the caller has been told."""
-        self.lost_originator: Unit | None = None
-        """An alert's originator, at the alert's location, while they have no fresh position."""
-        self._has_location = False
-        self.listing = GroupNotifier(self)
-        self.conversation = Messaging(self)
-        # The record and the membership share these, so a saved record is always current.
-        membership = self.membership
-        membership.pinned, membership.added = record.pinned, record.added
-        membership.matched, membership.reported = record.matched, record.reported
-        membership.removed, self.last_seen = record.removed, record.last_seen
+        self.notifier = GroupNotifier(state, self.services, clock.timers, outbox, directory)
+        self.messaging = Messaging(
+            state, self.services.values(), last_message, self, clock, outbox, directory
+        )
 
     @property
     def call(self) -> Call | None:
@@ -71,135 +78,132 @@ class Group(MembershipUpdater):
         service = self.services.get(Kind.ALERT)
         return service if isinstance(service, Alert) else None
 
-    def is_initiator(self, user: str) -> bool:
-        return user == self.initiator or any(user == s.initiator for s in self.record.services)
+    def obstacle(self, user: str) -> str | None:
+        """Why this user cannot be listed by hand, if they cannot."""
+        directory = self._directory
+        if directory.is_own(user) and not self.members.policy_allows(user):
+            return directory.obstacle(user) or "barred by the server's policy"
+        return directory.obstacle(user)
 
-    def is_supervisor(self, person: Person) -> bool:
-        return Right.MONITOR in person.rights or self.is_initiator(person.id)
-
-    def may_modify(self, person: Person) -> bool:
-        # Not whoever starts a call on it: any recipient could then redirect someone's alert.
-        owns = person.id == self.initiator and Right.MODIFY_OWN in person.rights
-        return owns or Right.MODIFY_ANY in person.rights
-
-    def is_stale(self, user: str) -> bool:
-        return self._has_location and self.context.directory.is_stale(user, self.context.now_s)
-
-    def prepare(self, criteria: Criteria) -> Matcher:
-        expanded = expand_criteria(criteria, self.context.labels.criteria)
-        if self.lost_originator:
-            expanded = with_fixed_anchor(expanded, self.lost_originator, self.initiator)
-        return super().prepare(with_foreign_anchors(expanded, self.context.directory))
-
-    def adopt(self, criteria: Criteria) -> None:
-        directory = self.context.directory
-        self.criteria, self.criteria_json = criteria, to_json(criteria)
-        self.expanded = expand_criteria(criteria, self.context.labels.criteria)
-        self._has_location = has_location(self.expanded)
-        self.foreign_anchors = frozenset(
-            user for user in anchors(self.expanded) if not directory.is_own(user)
-        )
-
-    def describe_criteria(self) -> str:
-        return describe(self.criteria, self.context.directory.name_of) if self.criteria else ""
+    def rename(self, name: str) -> None:
+        """With an empty name, the server makes one."""
+        self.record.name, self.record.named = name[:NAME_CHARS], bool(name)
+        self.name_after_members()
 
     def name_after_members(self) -> None:
         """Members see the name, so it tells nothing of the criteria beyond a label's own name."""
         if self.record.named:
             return
+        by = self.record.initiator_name
         if isinstance(self.criteria, Label):
-            name = f"{self.record.initiator_name} to {self.criteria.name}"
+            name = f"{by} to {self.criteria.name}"
         elif self.criteria:
-            name = f"{self.record.initiator_name}'s {'area' if self._has_location else 'group'}"
+            name = f"{by}'s {'area' if self.state.has_location else 'group'}"
         else:
-            listed = self.membership.added
-            names = [self.context.directory.name_of(user) for user in list(listed)[:2]]
+            listed = self.members.added
+            names = [self._directory.name_of(user) for user in list(listed)[:2]]
             more = f" and {len(listed) - 2} more" if len(listed) > 2 else ""
-            name = f"{self.record.initiator_name} to {', '.join(names)}{more}"
+            name = f"{by} to {', '.join(names)}{more}"
         self.record.name = name[:NAME_CHARS]
 
-    def obstacle(self, user: str) -> str | None:
-        """Why this user cannot be listed by hand, if they cannot."""
-        directory = self.context.directory
-        if directory.is_own(user) and not self.membership.policy_allows(user):
-            return directory.obstacle(user) or "barred by the server's policy"
-        return directory.obstacle(user)
-
-    def open(self) -> None:
-        self.context.groups[self.id] = self
-        self.start_tracking()
+    # Starting and ending.
 
     def restore(self, criteria: Criteria | None) -> None:
         """Carry on after a restart. Everyone is invited again as they reconnect."""
-        membership = self.membership
+        record = self.record
         if criteria:
-            self.adopt(criteria)
-            membership.matcher = self.prepare(criteria)
-        for known in (membership.pinned, membership.added, membership.matched, membership.reported):
-            for user in known:
-                membership.settle(user, LeaveReason(Cause.OFFLINE, ""))
-        self.open()
-        for record in self.record.services:
-            self.services[record.kind] = _SERVICES[record.kind](self, record)
-        self.settle()
+            self._adopt(criteria)
+        saved = record.pinned, record.added, record.matched, record.reported, record.removed
+        with self.changing() as membership:
+            membership.restore(Snapshot(*saved), self._compile(criteria) if criteria else None)
+            self._index.add(self)
+            for each in record.services:
+                self.services[each.kind] = self._factory.make(each, self.state, self)
         self._look_for_originator()
         for service in self.services.values():
             service.on_started()
 
     def add_service(self, record: ServiceRecord) -> Service:
-        self.membership.pinned.setdefault(record.initiator, f"started the {record.kind.noun}")
-        self.membership.settle(record.initiator, LeaveReason(Cause.ENDED, ""))
-        self.settle()
-        self._update_participant(record.initiator)
+        if not self.is_open:
+            self._index.add(self)
+        with self.changing() as membership:
+            membership.pin(record.initiator, f"started the {record.kind.noun}")
+        self.update_participant(record.initiator)
         self.record.services.append(record)
-        service = self.services[record.kind] = _SERVICES[record.kind](self, record)
-        self.listing.announce()
-        self.listing.announce_criteria()
+        service = self.services[record.kind] = self._factory.make(record, self.state, self)
+        self.notifier.announce()
+        self.notifier.announce_criteria()
         self.publish()
         return service
 
-    def end_service(self, service: Service, by: str | None, reason: str) -> None:
-        self.log(EntryKind.END, by, f"The {service.kind.noun} ended: {reason}")
-        del self.services[service.kind]
+    def end_service(self, kind: Kind, by: str | None, cause: events.EndCause, reason: str) -> None:
+        self.report(events.ServiceEnded(kind, cause, reason), by)
+        service = self.services.pop(kind)
         self.record.services.remove(service.record)
         service.end(reason)
         if self.services:
-            self.listing.announce()
-            self.release_guest(service.record.initiator)
+            self.notifier.announce()
+            self.remove_monitor(service.record.initiator)
         else:
-            self.stop_tracking()
-            self.listing.close()
-            del self.context.groups[self.id]
+            self.ended = True
+            self._index.remove(self)
+            self.notifier.close()
         self.publish()
 
-    def release_guest(self, user: str) -> None:
+    # Members.
+
+    def remove_monitor(self, user: str) -> None:
         """Unpin someone who only listened in, or whose own service is over."""
-        if user in self.membership.pinned and not self.is_initiator(user):
-            del self.membership.pinned[user]
-            self.membership.settle(user, LeaveReason(Cause.ENDED, "what you joined for has ended"))
-            self.settle()
-            self._update_participant(user)
+        if user in self.members.pinned and not self.state.is_initiator(user):
+            with self.changing() as membership:
+                membership.unpin(user, LeaveReason(Cause.ENDED, "what you joined for has ended"))
+            self.update_participant(user)
 
-    def apply(self, changes: Changes) -> None:
-        self.conversation.admit(changes)
-        for service in tuple(self.services.values()):
-            service.reconcile(changes)
-        self.conversation.dismiss(changes)
-        for user, exit_ in changes.items():
-            if exit_:
-                self.listing.hide_from(user)
-        self.save_soon()
-
-    def alias_changed(self, user: str) -> None:
-        self._update_participant(user)
-
-    def _update_participant(self, user: str) -> None:
+    def update_participant(self, user: str) -> None:
         for service in self.services.values():
             service.update(user)
 
+    def flag_stale_members(self, stale_users: Collection[str]) -> None:
+        if self.criteria:
+            stale = stale_users if self.state.has_location else ()
+            for service in self.services.values():
+                members = service.participants.members.values()
+                for user in [each.id for each in members if each.stale != (each.id in stale)]:
+                    service.update(user)
+
+    def note_unreachable(self, user: str, why: str) -> None:
+        """For the caller's response."""
+        self._unreachable[user] = why
+
+    def partner_asked(self, system: str) -> None:
+        self.state.awaited_partners.add(system)
+
+    def partner_answered(self, system: str, problem: str | None) -> None:
+        refusals = self.state.partner_refusals
+        if refusals.get(system) != problem:
+            refusals.pop(system, None)
+            if problem:
+                refusals[system] = problem
+            self.notifier.touch()
+        self.state.awaited_partners.discard(system)
+        for service in tuple(self.services.values()):
+            service.check_waits()
+
+    def _apply(self, changes: Changes) -> None:
+        self.messaging.admit(changes)
+        for service in tuple(self.services.values()):
+            service.reconcile(changes)
+        self.messaging.dismiss(changes)
+        for user, why in changes.items():
+            if why:
+                self.notifier.hide_from(user)
+        self.save_soon()
+
+    # Criteria.
+
     def observe(self, unit: Unit) -> None:
         super().observe(unit)
-        if unit.id in self.record.pinned and unit.fix and (alert := self.alert):
+        if unit.id in self.members.pinned and unit.fix and (alert := self.alert):
             alert.follow(unit.id, unit.fix)
             self._look_for_originator()
 
@@ -211,77 +215,102 @@ class Group(MembershipUpdater):
         self._look_for_originator()
         super().refresh()
 
-    def _look_for_originator(self) -> None:
-        """A dead phone or a lost fix must not stop an alert reaching those who come near."""
-        lost, directory = None, self.context.directory
-        if (alert := self.alert) and alert.details.location:
-            user = alert.record.initiator
-            unit = directory.population.get(user)
-            if not (unit and unit.fix) or directory.is_stale(user, self.context.now_s):
-                lost = Unit(user, fix=alert.details.location)
-        if lost != self.lost_originator:
-            self.lost_originator = lost
-            self.anchor_moved()
-
-    def recompile(self) -> None:
+    def label_changed(self) -> None:
         if self.criteria:
-            self.adopt(self.criteria)
-            self.log(EntryKind.EDIT, None, "A label that the group depends on was changed")
-        super().recompile()
+            self.report(events.LabelApplied(), None)
+        super().label_changed()
         self.publish()
-
-    def area_moved(self) -> None:
-        super().area_moved()
-        self._note_anchors()
-        for observer in self.context.observers:
-            observer.group_changed(self)
 
     def anchor_moved(self) -> None:
         """There is a new position for one of `foreign_anchors`, or for `lost_originator`."""
         if self.criteria:
-            self.membership.matcher = self.prepare(self.criteria)
-            self.area_moved()
-            self.settle()
+            with self.changing() as membership:
+                membership.move_area(self._compile(self.criteria), self._clock.now_s)
+                self._note_anchors()
+                self._on_change(self)
+
+    def _compile(self, criteria: Criteria) -> Matcher:
+        """A circle around a partner's user moves only while their system shares their position."""
+        expanded, shared = self._labels.expand(criteria), self._directory.shared_units
+        places = {u: fix for u in anchors(expanded) if u in shared and (fix := shared[u].fix)}
+        places |= self.lost_originator
+        return super()._compile(with_fixed_anchors(expanded, places, self.initiator))
+
+    def _adopt(self, criteria: Criteria) -> None:
+        super()._adopt(criteria)
+        self.expanded = self._labels.expand(criteria)
+        self.state.criteria_json = to_json(criteria)
+        self.state.has_location = has_location(self.expanded)
+        self.foreign_anchors = frozenset(
+            user for user in anchors(self.expanded) if not self._directory.is_own(user)
+        )
+
+    def _area_moved(self) -> None:
+        super()._area_moved()
+        self._note_anchors()
+        self._on_change(self)
+
+    def _look_for_originator(self) -> None:
+        lost = {}
+        if alert := self.alert:
+            user = alert.record.initiator
+            unit = self._directory.population.get(user)
+            fresh_since_s = self._clock.now_s - self._stale_after_s
+            fix = unit.fix if unit else None
+            lost = lost_originator(user, fix, alert.details.location, fresh_since_s)
+        if lost != self.lost_originator:
+            self.lost_originator = lost
+            self.anchor_moved()
 
     def _note_anchors(self) -> None:
-        matcher, directory = self.membership.matcher, self.context.directory
+        matcher, directory = self.members.matcher, self._directory
         for user in self.foreign_anchors.union(matcher.follows if matcher else ()):
             unit = directory.population.get(user) or directory.shared_units.get(user)
             if unit and unit.fix:
                 self.last_seen[user] = unit.fix
                 self.save_soon()
 
-    def flag_stale_members(self, stale_users: Collection[str]) -> None:
-        if self.criteria:
-            stale = stale_users if self._has_location else ()
-            for service in self.services.values():
-                members = service.roster.members.values()
-                for user in [each.id for each in members if each.stale != (each.id in stale)]:
-                    service.update(user)
+    # Storing.
 
     def publish(self) -> None:
         """Store a change that someone asked for, and pass it to partners."""
         self._note_anchors()
         self.save()
-        for observer in self.context.observers:
-            observer.group_changed(self)
+        self._on_change(self)
 
     def save(self) -> None:
-        self.context.timers.cancel((self, "save"))
-        self.context.out.saves[self.id] = self
+        self._clock.timers.cancel((self, "save"))
+        self._outbox.save(self.id, self._snapshot)
 
     def save_soon(self) -> None:
         """For changes that nobody was promised, and that come in floods."""
-        if not self.ended:
-            self.context.timers.ensure((self, "save"), _SAVE_BATCH_S, self.save)
+        if self.is_open:
+            self._clock.timers.ensure((self, "save"), _SAVE_BATCH_S, self.save)
 
-    def log(
-        self, kind: EntryKind, user: str | None, text: str, recording: str | None = None
-    ) -> None:
-        context = self.context
-        name = context.directory.name_of(user) if user else ""
-        context.out.timeline.append(
-            TimelineEntry(
-                context.now_s, self.id, self.record.name, kind, user, name, text, recording
-            )
-        )
+    def _snapshot(self) -> GroupSnapshot:
+        body = encode(replace(self.record, **self.members.snapshot()._asdict()))
+        ended_s = self._clock.now_s if self.ended else None
+        return GroupSnapshot(self.id, body, self.state.criteria_json, ended_s, bool(self.alert))
+
+    # The rest of `ServiceOwner`.
+
+    def report(self, event: events.Event, user: str | None) -> None:
+        name = self._directory.name_of(user) if user else ""
+        self._outbox.report(event, user, name, (self.id, self.record.name))
+
+    def summary_changed(self) -> None:
+        self.notifier.touch()
+
+    def declined(self, user: str) -> None:
+        self.save_soon()
+        self.notifier.show_to(user)
+
+    def catch_up(self, user: str, last_message: int) -> None:
+        self.messaging.catch_up(user, last_message)
+
+    def talker_finished(self, user: str, why: LeaveReason) -> None:
+        self._apply({user: why})
+
+    def take_unreachable(self) -> dict[str, str]:
+        unreachable, self._unreachable = self._unreachable, {}
+        return unreachable

@@ -1,14 +1,13 @@
-"""Finds the few trackers that a change to one unit can matter to, so that the rest cost nothing."""
+"""Every membership that is kept up to date, and the few that a change to one unit can matter to."""
 
-from typing import TYPE_CHECKING, TypeAlias
+from collections.abc import Iterator
+from typing import Generic, Protocol, TypeVar
 
 from mcclient.criteria import Matcher, Unit
+from mcclient.membership.membership import Members
 
-if TYPE_CHECKING:
-    from server_stub.rules.membership.updater import MembershipUpdater
-
-_Area: TypeAlias = tuple[float, float, float, float, "MembershipUpdater"]
-"""South, west, north, east, and whose it is."""
+_Box = tuple[float, float, float, float]
+"""South, west, north and east."""
 
 _EVERYWHERE = (-90.0, -180.0, 90.0, 180.0)
 _CELL_DEG = 1 / 64
@@ -16,54 +15,82 @@ _CELL_DEG = 1 / 64
 _MOST_CELLS = 50_000
 
 
-class AreaIndex:
-    """Holds only what it can work out again, so it may forget anything."""
+class _HasMembers(Protocol):
+    @property
+    def members(self) -> Members: ...
 
-    def __init__(self, trackers: dict[str, "MembershipUpdater"]) -> None:
-        self._trackers = trackers
-        self._still: list[_Area] | None = None
-        self._cells: dict[tuple[float, float], list[_Area]] = {}
-        self._moving: list[tuple[Matcher, MembershipUpdater]] = []
-        self._knowing: dict[str, tuple[MembershipUpdater, ...]] = {}
+
+G = TypeVar("G", bound=_HasMembers)
+
+
+class AreaIndex(Generic[G]):
+    """Besides the groups, it holds only what it can work out again."""
+
+    def __init__(self) -> None:
+        self._groups: dict[G, None] = {}
+        self._still: list[tuple[_Box, G]] | None = None
+        self._cells: dict[tuple[float, float], list[tuple[_Box, G]]] = {}
+        self._moving: list[tuple[Matcher, G]] = []
+        self._knowing: dict[str, tuple[G, ...]] = {}
+
+    def __iter__(self) -> Iterator[G]:
+        return iter(tuple(self._groups))
+
+    def __contains__(self, group: G) -> bool:
+        return group in self._groups
+
+    def add(self, group: G) -> None:
+        self._groups[group] = None
+        self._reindex(group)
+
+    def remove(self, group: G) -> None:
+        del self._groups[group]
+        self._reindex(group)
 
     def areas_changed(self) -> None:
-        """A tracker has opened, closed or been given another matcher."""
+        """A group has been given another matcher."""
         self._still, self._moving = None, []
         self._cells.clear()
 
-    def standing_changed(self, tracker: "MembershipUpdater", user: str) -> None:
+    def member_changed(self, group: G, user: str) -> None:
         if (knowing := self._knowing.get(user)) is not None:
-            knows = self._trackers.get(tracker.id) is tracker and tracker.membership.knows(user)
-            if knows and tracker not in knowing:
-                self._knowing[user] = (*knowing, tracker)
-            elif not knows and tracker in knowing:
-                self._knowing[user] = tuple(t for t in knowing if t is not tracker)
+            knows = group in self._groups and group.members.knows(user)
+            if knows and group not in knowing:
+                self._knowing[user] = (*knowing, group)
+            elif not knows and group in knowing:
+                self._knowing[user] = tuple(each for each in knowing if each is not group)
 
     def forget(self, user: str) -> None:
         self._knowing.pop(user, None)
 
-    def concerned(self, unit: Unit) -> list["MembershipUpdater"]:
+    def concerned(self, unit: Unit) -> list[G]:
         """Those that know the user, follow them, or have an area that they may be in."""
         user, fix = unit.id, unit.fix
         if fix is None:
-            return list(self._trackers.values())
+            return list(self._groups)
         if (knowing := self._knowing.get(user)) is None:
-            knowing = tuple(t for t in self._trackers.values() if t.membership.knows(user))
+            knowing = tuple(each for each in self._groups if each.members.knows(user))
             self._knowing[user] = knowing
         lat, lon = fix.lat, fix.lon
         found = [
-            t
-            for south, west, north, east, t in self._areas_near(lat, lon)
+            group
+            for (south, west, north, east), group in self._areas_near(lat, lon)
             if south <= lat <= north and west <= lon <= east
         ]
-        for matcher, tracker in self._moving:
+        for matcher, group in self._moving:
             south, west, north, east = matcher.bounds or _EVERYWHERE
             is_within = south <= lat <= north and west <= lon <= east
             if is_within or matcher.ranks or user in matcher.follows:
-                found.append(tracker)
-        return [*knowing, *(t for t in found if t not in knowing)] if knowing else found
+                found.append(group)
+        return [*knowing, *(each for each in found if each not in knowing)] if knowing else found
 
-    def _areas_near(self, lat: float, lon: float) -> list[_Area]:
+    def _reindex(self, group: G) -> None:
+        members = group.members
+        self.areas_changed()
+        for user in (*members.matched, *members.added, *members.pinned):
+            self.member_changed(group, user)
+
+    def _areas_near(self, lat: float, lon: float) -> list[tuple[_Box, G]]:
         cell = lat // _CELL_DEG, lon // _CELL_DEG
         if (areas := self._cells.get(cell)) is None:
             if len(self._cells) >= _MOST_CELLS:
@@ -71,18 +98,18 @@ class AreaIndex:
             south, west = cell[0] * _CELL_DEG, cell[1] * _CELL_DEG
             north, east = south + _CELL_DEG, west + _CELL_DEG
             areas = self._cells[cell] = [
-                area
-                for area in (self._sort_areas() if self._still is None else self._still)
-                if area[0] <= north and area[1] <= east and area[2] >= south and area[3] >= west
+                (box, group)
+                for box, group in (self._sort_areas() if self._still is None else self._still)
+                if box[0] <= north and box[1] <= east and box[2] >= south and box[3] >= west
             ]
         return areas
 
-    def _sort_areas(self) -> list[_Area]:
+    def _sort_areas(self) -> list[tuple[_Box, G]]:
         self._still = []
-        for tracker in self._trackers.values():
-            matcher = tracker.membership.matcher
+        for group in self._groups:
+            matcher = group.members.matcher
             if matcher and (matcher.follows or matcher.ranks):
-                self._moving.append((matcher, tracker))
+                self._moving.append((matcher, group))
             elif matcher:
-                self._still.append((*(matcher.bounds or _EVERYWHERE), tracker))
+                self._still.append((matcher.bounds or _EVERYWHERE, group))
         return self._still

@@ -1,143 +1,172 @@
-"""Keeps a membership up to date as people move and time passes."""
+"""Keeps a membership up to date as people move and time passes, and acts on each change."""
 
 import abc
+import contextlib
 import functools
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from mcclient.criteria import Criteria, Fix, Matcher, Unit
-from server_stub.rules.context import Context
-from server_stub.rules.directory.labels import expand_criteria, parse_criteria
-from server_stub.rules.membership.criteria_rewrite import with_policy
-from server_stub.rules.membership.membership import BARRED, Changes, Membership
+from mcclient.membership.criteria_rewrite import with_policy
+from mcclient.membership.membership import Changes, Margins, Members, Membership
+from server_stub.config.settings import MembershipSettings
+from server_stub.rules.base.clock import Clock
+from server_stub.rules.directory.labels import Labels
+from server_stub.rules.directory.users import Directory
+from server_stub.rules.membership.area_index import AreaIndex
 
 _RANKING_INTERVAL_S = 0.2
 
 
+class CriteriaEdit(NamedTuple):
+    """Criteria that can be used, and who meets them now."""
+
+    criteria: Criteria
+    matcher: Matcher
+    matching: set[str]
+
+
 class MembershipUpdater(abc.ABC):
-    def __init__(self, context: Context, group_id: str, initiator: str) -> None:
-        self.context = context
+    """Anyone may read `members`. They change only within `changing`, or by the methods here."""
+
+    def __init__(
+        self,
+        group_id: str,
+        initiator: str,
+        settings: MembershipSettings,
+        clock: Clock,
+        directory: Directory,
+        labels: Labels,
+        index: AreaIndex["MembershipUpdater"],
+    ) -> None:
         self.id = group_id
         self.initiator = initiator
-        self.ended = False
         self.criteria: Criteria | None = None
         self.last_seen: dict[str, Fix] = {}
         """Where those whom a circle follows were, in case they are gone at an edit or restart."""
-        self.membership = Membership(
-            context.settings.membership,
-            context.directory.population,
-            context.directory.may_participate,
-            context.directory.is_own,
-            on_matcher=context.lookout.areas_changed,
-            on_standing=functools.partial(context.lookout.standing_changed, self),
+        self._stale_after_s = settings.stale_after_s
+        self._clock, self._directory, self._labels, self._index = clock, directory, labels, index
+        self._membership = Membership(
+            directory.population,
+            directory.may_participate,
+            directory.is_own,
+            Margins(settings.leave_margin_m, settings.leave_after_s, settings.leave_at_once_m),
+            on_matcher=index.areas_changed,
+            on_evaluated=functools.partial(index.member_changed, self),
         )
+        self.members: Members = self._membership
         self._compile_policy()
 
     @abc.abstractmethod
-    def apply(self, changes: Changes) -> None:
+    def _apply(self, changes: Changes) -> None:
         """Act on who has come and gone."""
 
-    def start_tracking(self) -> None:
-        self.context.trackers[self.id] = self
-        self._alert_lookout()
+    @property
+    def is_open(self) -> bool:
+        return self in self._index
 
-    def stop_tracking(self) -> None:
-        self.ended = True
-        del self.context.trackers[self.id]
-        self._alert_lookout()
+    @contextlib.contextmanager
+    def changing(
+        self, edit: CriteriaEdit | None = None, *, joiners_first: bool = False
+    ) -> Iterator[Membership]:
+        """Those who come and go are invited and removed at the end of the block."""
+        if edit:
+            self._adopt(edit.criteria)
+            self._membership.set_criteria(edit.matcher, edit.matching, self._clock.now_s)
+        yield self._membership
+        if joiners_first:
+            changes = self._membership.take_changes()
+            self._apply({user: None for user, why in changes.items() if why is None})
+            self._apply({user: why for user, why in changes.items() if why})
+        self._apply_changes()
 
-    def policy(self) -> Criteria | None:
-        """What this server requires of everyone whom it brings in."""
-        policy = self.context.settings.policy
-        if policy is None:
-            return None
-        return expand_criteria(parse_criteria(policy), self.context.labels.criteria)
-
-    def prepare(self, criteria: Criteria) -> Matcher:
+    def prepare(self, criteria: Criteria) -> CriteriaEdit:
         """Raises `Refused` for criteria that cannot be used, and changes nothing."""
-        policy = self.policy()
-        return self._matcher(with_policy(criteria, policy) if policy else criteria)
+        matcher = self._compile(criteria)
+        return CriteriaEdit(criteria, matcher, self.members.matching(matcher, self._clock.now_s))
 
-    def recompile(self) -> None:
-        """A label has changed, which applies at once and exactly like any other edit."""
-        membership, now_s = self.membership, self.context.now_s
-        self._compile_policy()
-        if self.criteria:
-            matcher = self.prepare(self.criteria)
-            membership.retarget(matcher, membership.matching(matcher, now_s), now_s)
-        for user in membership.added:
-            membership.settle(user, BARRED)
-        self.settle()
+    def label_changed(self) -> None:
+        """It applies at once, and exactly like any other edit."""
+        with self.changing(self.prepare(self.criteria) if self.criteria else None):
+            self._compile_policy()
 
     def forget(self, user: str) -> None:
-        self.membership.forget(user, "signed out")
-        matcher = self.membership.matcher
+        self._membership.forget(user, "signed out")
+        matcher = self.members.matcher
         if matcher and user in matcher.follows:
-            self._refresh()
+            self._follow_anchors()
         if matcher and matcher.ranks:
-            self.context.timers.ensure((self, "rank"), _RANKING_INTERVAL_S, self.refresh)
-        self.settle()
-
-    def area_moved(self) -> None:
-        self.membership.review(self.context.now_s)
+            self._rank_soon()
+        self._apply_changes()
 
     def observe(self, unit: Unit) -> None:
-        membership, matcher = self.membership, self.membership.matcher
-        if matcher is not None:
+        membership = self._membership
+        if (matcher := membership.matcher) is not None:
             if unit.id in matcher.follows:
-                self._refresh()
+                self._follow_anchors()
             elif matcher.ranks:
-                # Any move can change who is nearest, and ranking everyone is too dear for each.
-                self.context.timers.ensure((self, "rank"), _RANKING_INTERVAL_S, self.refresh)
+                self._rank_soon()
                 if unit.id not in membership.added:
                     return
-        was_member = unit.id in membership.matched
-        membership.observe(unit, self.context.now_s)
-        if was_member or membership.changes or (matcher and unit.id in matcher.follows):
-            self.settle()
+        membership.observe(unit, self._clock.now_s)
+        self._apply_changes()
 
     def refresh(self) -> None:
         """Catch up with what moves the area and sends no fix: a position going stale, say."""
-        if not self.ended:
-            self._refresh()
-            if self.membership.matcher and self.membership.matcher.ranks:
-                self.membership.review(self.context.now_s)
-            self.settle()
+        if self.is_open:
+            self._follow_anchors()
+            if self.members.matcher and self.members.matcher.ranks:
+                self._membership.review(self._clock.now_s)
+            self._apply_changes()
 
-    def settle(self) -> None:
-        if changes := self.membership.take_changes():
-            self.apply(changes)
-        if (deadline_s := self.membership.next_deadline_s()) is not None:
-            delay_s = max(0.001, deadline_s - self.context.now_s)
-            self.context.timers.ensure((self, "outside"), delay_s, self._expire)
+    def _policy(self) -> Criteria | None:
+        """What this server requires of everyone whom it brings in."""
+        return self._labels.expand(self._labels.policy) if self._labels.policy else None
 
-    def _alert_lookout(self) -> None:
-        membership, lookout = self.membership, self.context.lookout
-        lookout.areas_changed()
-        for user in (*membership.matched, *membership.added, *membership.pinned):
-            lookout.standing_changed(self, user)
+    def _adopt(self, criteria: Criteria) -> None:
+        self.criteria = criteria
+
+    def _compile(self, criteria: Criteria) -> Matcher:
+        policy = self._policy()
+        return self._matcher(with_policy(criteria, policy) if policy else criteria)
+
+    def _area_moved(self) -> None:
+        self._membership.review(self._clock.now_s)
+
+    def _apply_changes(self) -> None:
+        if changes := self._membership.take_changes():
+            self._apply(changes)
+        if (deadline_s := self._membership.next_deadline_s()) is not None:
+            delay_s = max(0.001, deadline_s - self._clock.now_s)
+            self._clock.timers.ensure((self, "outside"), delay_s, self._expire)
+
+    def _rank_soon(self) -> None:
+        """Any move can change who is nearest, and ranking everyone is too dear for each."""
+        self._clock.timers.ensure((self, "rank"), _RANKING_INTERVAL_S, self.refresh)
 
     def _expire(self) -> None:
-        if not self.ended:
-            self.membership.expire(self.context.now_s)
-            self.settle()
+        if self.is_open:
+            self._membership.expire(self._clock.now_s)
+            self._apply_changes()
 
-    def _refresh(self) -> None:
-        if self.membership.policy:
-            self.membership.policy.refresh(self.context.now_s)
-        matcher = self.membership.matcher
-        if matcher and matcher.refresh(self.context.now_s):
-            self.area_moved()
+    def _follow_anchors(self) -> None:
+        if self._membership.refresh(self._clock.now_s):
+            self._area_moved()
 
     def _compile_policy(self) -> None:
-        policy = self.policy()
-        self.membership.policy = self._matcher(policy) if policy else None
+        policy = self._policy()
+        self._membership.set_policy(self._matcher(policy) if policy else None)
 
     def _matcher(self, criteria: Criteria) -> Matcher:
         matcher = Matcher(
             criteria,
-            self.context.directory.population,
+            self._directory.population,
             initiator=self.initiator,
-            stale_after_s=self.context.settings.membership.stale_after_s,
+            stale_after_s=self._stale_after_s,
             last_seen=self.last_seen,
         )
-        matcher.refresh(self.context.now_s)
+        matcher.refresh(self._clock.now_s)
         return matcher
+
+
+UpdaterIndex = AreaIndex[MembershipUpdater]

@@ -3,11 +3,16 @@
 from collections.abc import Callable
 
 from mcclient.criteria import All, Criteria
+from mcclient.membership.membership import Changes, LeaveReason
 from mcclient.protocol.messages.partner import PartnerGroupRequest
 from mcclient.protocol.messages.services import Cause
-from server_stub.rules.context import Context
-from server_stub.rules.membership.membership import Changes, LeaveReason
-from server_stub.rules.membership.updater import MembershipUpdater
+from server_stub.config.settings import MembershipSettings
+from server_stub.rules.base.clock import Clock
+from server_stub.rules.directory.labels import Labels
+from server_stub.rules.directory.users import Directory
+from server_stub.rules.membership.updater import MembershipUpdater, UpdaterIndex
+
+_UNLISTED = LeaveReason(Cause.REMOVED, "taken off the list")
 
 
 class RemoteGroup(MembershipUpdater):
@@ -15,45 +20,45 @@ class RemoteGroup(MembershipUpdater):
 
     def __init__(
         self,
-        context: Context,
         request: PartnerGroupRequest,
         reach: Criteria | None,
         report: Callable[["RemoteGroup", Changes], None],
+        settings: MembershipSettings,
+        clock: Clock,
+        directory: Directory,
+        labels: Labels,
+        index: UpdaterIndex,
     ) -> None:
         self._reach = reach
         self._report = report
-        super().__init__(context, request.group_id, request.initiator)
-        self.start_tracking()
-
-    def policy(self) -> Criteria | None:
-        own = super().policy()
-        return All((own, self._reach)) if own and self._reach else own or self._reach
-
-    def apply(self, changes: Changes) -> None:
-        self._report(self, changes)
+        group_id, initiator = request.group_id, request.initiator
+        super().__init__(group_id, initiator, settings, clock, directory, labels, index)
+        index.add(self)
 
     def follow(self, criteria: Criteria | None, request: PartnerGroupRequest) -> None:
         """The caller sends the whole membership, so nothing is reported."""
-        membership, now_s = self.membership, self.context.now_s
-        if criteria != self.criteria:
-            matcher = self.prepare(criteria) if criteria else None
-            self.criteria = criteria
-            if matcher and request.moved:
-                membership.matcher = matcher
-                membership.review(now_s)
-            else:
-                inside = membership.matching(matcher, now_s) if matcher else set()
-                membership.retarget(matcher, inside, now_s)
-        directory, before = self.context.directory, membership.added
-        membership.added = {
-            user: "listed"
-            for user in request.participants
-            if directory.is_own(user) and (user in before or not directory.obstacle(user))
-        }
-        for user in before.keys() ^ membership.added.keys():
-            membership.settle(user, LeaveReason(Cause.REMOVED, "taken off the list"))
-        membership.take_changes()
-        self.settle()
+        directory, before, now_s = self._directory, self.members.added, self._clock.now_s
+        listed = dict.fromkeys(filter(directory.is_own, request.participants))
+        with self.changing() as membership:
+            if criteria != self.criteria:
+                matcher = self._compile(criteria) if criteria else None
+                self.criteria = criteria
+                if matcher and request.moved:
+                    membership.move_area(matcher, now_s)
+                else:
+                    matching = membership.matching(matcher, now_s) if matcher else set()
+                    membership.set_criteria(matcher, matching, now_s)
+            membership.clear(before.keys() - listed.keys(), _UNLISTED)
+            new = [user for user in listed if user not in before and not directory.obstacle(user)]
+            membership.add(new, "listed")
+            membership.take_changes()
 
     def close(self) -> None:
-        self.stop_tracking()
+        self._index.remove(self)
+
+    def _policy(self) -> Criteria | None:
+        own = super()._policy()
+        return All((own, self._reach)) if own and self._reach else own or self._reach
+
+    def _apply(self, changes: Changes) -> None:
+        self._report(self, changes)

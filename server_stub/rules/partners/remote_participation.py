@@ -15,19 +15,20 @@ from mcclient.protocol.messages.services import (
 )
 from mcclient.protocol.messages.session import ActiveService
 from mcclient.protocol.refusal import Refused
-from server_stub.rules.context import Context
+from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.partners.remote_call import RemoteCall
 from server_stub.rules.partners.terms import Terms
+from server_stub.rules.services.call_registry import CallRegistry
 
 ServiceId = tuple[str, Kind]
 """A group's ID, and one of its services."""
 
 
 class RemoteParticipation:
-    """Seats outlast the link, so that the primary can be asked which of them still stand."""
+    """It outlasts the link, so that the primary can be asked which services still stand."""
 
-    def __init__(self, context: Context, link: str) -> None:
-        self._context = context
+    def __init__(self, outbox: Outbox, registry: CallRegistry, link: str) -> None:
+        self._outbox, self._registry = outbox, registry
         self._link = link
         self._by_user: dict[str, set[ServiceId]] = {}
         self.calls: dict[str, RemoteCall] = {}
@@ -36,22 +37,22 @@ class RemoteParticipation:
     def users(self) -> tuple[str, ...]:
         return tuple(self._by_user)
 
-    def held(self, user: str) -> tuple[ActiveService, ...]:
+    def active(self, user: str) -> tuple[ActiveService, ...]:
         return tuple(
             ActiveService(kind, group_id) for group_id, kind in self._by_user.get(user, ())
         )
 
-    def holds(self, user: str, seat: ServiceId) -> bool:
-        return seat in self._by_user.get(user, ())
+    def has(self, user: str, service_id: ServiceId) -> bool:
+        return service_id in self._by_user.get(user, ())
 
-    def hold(self, user: str, seat: ServiceId) -> None:
-        self._by_user.setdefault(user, set()).add(seat)
+    def add(self, user: str, service_id: ServiceId) -> None:
+        self._by_user.setdefault(user, set()).add(service_id)
 
     def offer(
-        self, user: str, seat: ServiceId, service: ServiceDescription, terms: Terms
+        self, user: str, service_id: ServiceId, service: ServiceDescription, terms: Terms
     ) -> ServiceDescription:
         """Gives the description for our user. Raises `Refused` if the terms rule it out."""
-        group_id, kind = seat
+        group_id, kind = service_id
         details = None
         if kind is Kind.CALL:
             if service.call is None:
@@ -64,46 +65,50 @@ class RemoteParticipation:
             details = CallDetails(call.keys.sdp, service.call.call_type, priority)
         else:
             terms.require_service(kind)
-        self.hold(user, seat)
+        self.add(user, service_id)
         return replace(service, call=details, may_modify=False, criteria=None)
 
-    def vacate(self, user: str, seat: ServiceId) -> None:
-        seats = self._by_user.get(user, set())
-        seats.discard(seat)
-        if not seats:
+    def remove(self, user: str, service_id: ServiceId) -> None:
+        services = self._by_user.get(user, set())
+        services.discard(service_id)
+        if not services:
             self._by_user.pop(user, None)
-        group_id, kind = seat
+        group_id, kind = service_id
         if kind is Kind.CALL and (call := self.calls.get(group_id)):
             call.drop(user)
             if not call.holders:
                 self.calls.pop(group_id).close()
 
-    def vacate_all(self, user: str) -> None:
-        for seat in tuple(self._by_user.get(user, ())):
-            self.vacate(user, seat)
+    def remove_all(self, user: str) -> None:
+        for service_id in tuple(self._by_user.get(user, ())):
+            self.remove(user, service_id)
 
     def interrupt(self) -> None:
         while self.calls:
             self.calls.popitem()[1].close()
         for user, (group_id, kind) in self._everyone():
-            self._context.out.send(user, InterruptionNotify(kind, group_id))
+            self._outbox.send(user, InterruptionNotify(kind, group_id))
 
-    def dismiss(
+    def ask_all_to_leave(
         self, reason: str, group_id: str | None = None, kinds: Iterable[Kind] = Kind
     ) -> None:
         """On our own authority. The cause is not `ended`: an emergency may well go on."""
         kinds = set(kinds)
-        for user, seat in self._everyone():
-            if group_id in (None, seat[0]) and seat[1] in kinds:
-                self.unseat(user, seat, reason)
+        for user, service_id in self._everyone():
+            if group_id in (None, service_id[0]) and service_id[1] in kinds:
+                self.ask_to_leave(user, service_id, reason)
 
-    def unseat(self, user: str, seat: ServiceId, reason: str) -> None:
-        self.vacate(user, seat)
-        request = FLOWS[seat[1]].leave_request(user, seat[0], Cause.OFFLINE, reason)
-        self._context.out.send(user, request)
+    def ask_to_leave(self, user: str, service_id: ServiceId, reason: str) -> None:
+        self.remove(user, service_id)
+        request = FLOWS[service_id[1]].leave_request(user, service_id[0], Cause.OFFLINE, reason)
+        self._outbox.send(user, request)
 
     def _everyone(self) -> list[tuple[str, ServiceId]]:
-        return [(user, seat) for user, seats in self._by_user.items() for seat in seats]
+        return [
+            (user, service_id)
+            for user, services in self._by_user.items()
+            for service_id in services
+        ]
 
     def _call(self, group_id: str, details: CallDetails) -> RemoteCall:
         source = sdp.read(details.sdp).call_media()
@@ -111,7 +116,7 @@ class RemoteParticipation:
             self.calls.pop(group_id).close()
         if group_id not in self.calls:
             self.calls[group_id] = RemoteCall(
-                self._context, group_id, self._link, source, details.call_type
+                self._outbox, self._registry, group_id, self._link, source, details.call_type
             )
         for key in source.keys:
             self.calls[group_id].take_key(key)

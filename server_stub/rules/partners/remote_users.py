@@ -14,8 +14,12 @@ from mcclient.protocol.messages.services import Answer, GroupRequest
 from mcclient.protocol.messages.session import UnitsNotify
 from mcclient.protocol.refusal import Refused
 from mcclient.protocol.rights import USER_RIGHTS, Right
-from server_stub.rules.directory.users import Person
+from server_stub.rules.base.outbox import Outbox
+from server_stub.rules.directory.unit_feed import UnitFeed
+from server_stub.rules.directory.users import Directory, Person
+from server_stub.rules.groups.registry import GroupRegistry
 from server_stub.rules.partners.terms import Partner
+from server_stub.rules.procedures.presence import Presence
 from server_stub.rules.router import Router
 from server_stub.rules.services.service import Service
 
@@ -23,10 +27,19 @@ _MOST_RIGHTS = USER_RIGHTS - {Right.ALERT, Right.MODIFY_OWN}
 
 
 class RemoteUsers:
-    def __init__(self, controller: Router, partner: Partner, link: str) -> None:
-        self._controller = controller
-        self._context = controller.context
-        self._directory = controller.context.directory
+    def __init__(
+        self,
+        partner: Partner,
+        link: str,
+        outbox: Outbox,
+        directory: Directory,
+        feed: UnitFeed,
+        groups: GroupRegistry,
+        presence: Presence,
+        router: Router,
+    ) -> None:
+        self._directory, self._feed, self._groups = directory, feed, groups
+        self._outbox, self._presence, self._router = outbox, presence, router
         self._partner = partner
         self._link = link
         self._present: set[str] = set()
@@ -47,38 +60,37 @@ class RemoteUsers:
             unit = Unit(user.id, user.name, user.organisation, aliases=user.aliases)
             if user.id in self._present:
                 self._directory.people[user.id].unit = unit
-                for group in self._context.groups.values():
-                    group.alias_changed(user.id)
+                for group in self._groups:
+                    group.update_participant(user.id)
                 continue
             rights = frozenset(r for r in _MOST_RIGHTS if r in user.rights and r not in terms.deny)
             priority = min(user.priority_limit, terms.max_priority)
             person = Person(unit, rights, priority, online=True, link=self._link)
-            self._directory.people[user.id] = person
+            self._directory.add_remote(person)
             self._present.add(user.id)
-            self._controller.presence.resume(person, user.held)
+            self._presence.resume(person, user.held)
 
     def leave(self, users: Iterable[str], reason: str) -> None:
         people = [self._directory.people[user] for user in self._present.intersection(users)]
         for person in people:  # All at once, or a freed place would go to another who is gone.
             person.online = False
         for person in people:
-            self._controller.presence.disconnect(person, reason)
+            self._presence.disconnect(person.id, reason)
             self._present.remove(person.id)
-            del self._directory.people[person.id]
+            self._directory.remove(person)
 
     def lose_all(self, reason: str) -> None:
         self.leave(tuple(self._present), reason)
         self.locate(UnitsNotify(complete=True))
         for service, users in self._barred.items():
-            service.record.declined -= users
-            service.group.save_soon()
+            service.forget_declined(users)
 
     def act(self, relay: Relay) -> None:
         try:
             request = codec.FROM_CLIENT.decode(relay.message)
         except codec.UnsupportedMessage as error:
             refusal = Result(request=error.request, refusal=error.refusal)
-            self._context.out.broadcast(self._present.intersection(relay.users), refusal)
+            self._outbox.broadcast(self._present.intersection(relay.users), refusal)
             return
         if not isinstance(request, GroupRequest):
             raise Refused("bad_request", f"A {codec.type_name(request)} cannot be relayed.")
@@ -86,25 +98,23 @@ class RemoteUsers:
         if request.user in self._present:
             if isinstance(request, Answer):
                 self._note_bar(request)
-            self._controller.handle(self._directory.people[request.user], request)
+            self._router.handle(self._directory.people[request.user], request)
 
     def locate(self, notify: UnitsNotify) -> None:
         changed = {unit.id: replace(unit, dispatcher=False) for unit in notify.changed}
         self.require_theirs(changed)
         gone = self._located.intersection(self._located if notify.complete else notify.gone)
-        for user in gone:
-            del self._directory.shared_units[user]
-        self._directory.shared_units.update(changed)
+        self._directory.share_units(changed, gone)
         self._located = self._located.difference(gone).union(changed)
         touched = gone.union(changed)
         for user in touched:
-            self._controller.presence.feed.touch(user)
-        for group in self._context.groups.values():
+            self._feed.touch(user)
+        for group in self._groups:
             if not group.foreign_anchors.isdisjoint(touched):
                 group.anchor_moved()
 
     def _note_bar(self, answer: Answer) -> None:
-        group = self._context.groups.get(answer.group_id)
+        group = self._groups.get(answer.group_id)
         service = group.services.get(answer.kind) if group else None
         if service and answer.refusal and answer.refusal.reason == "not_authorised":
             self._barred.setdefault(service, set()).add(answer.user)

@@ -3,25 +3,25 @@
 from mcclient.criteria import Criteria, CriteriaError, Near, named_users, walk
 from mcclient.criteria.identifiers import system_of
 from mcclient.criteria.nodes import INITIATOR
+from mcclient.membership.criteria_rewrite import LOCATING, anchors
 from mcclient.protocol.media import CallType
 from mcclient.protocol.messages.base import CriteriaJson
 from mcclient.protocol.messages.services import GroupRequest, Kind
 from mcclient.protocol.refusal import Refused
 from mcclient.protocol.rights import Right, rights_to_start
-from server_stub.rules.context import Context
 from server_stub.rules.directory.labels import bad_criteria, parse_criteria
 from server_stub.rules.directory.users import Directory, Person
 from server_stub.rules.groups.group import Group
-from server_stub.rules.membership.criteria_rewrite import LOCATING, anchors
+from server_stub.rules.groups.registry import GroupRegistry
 from server_stub.rules.services.service import Service
 
 MAX_USER_NODES = 200
 """Thousands of nodes take the server a good part of a second, which not everyone may spend."""
 
 
-def require(person: Person, right: Right, deed: str) -> None:
+def require(person: Person, right: Right, action: str) -> None:
     if right not in person.rights:
-        raise Refused("not_authorised", f"You may not {deed}: that needs the right “{right}”.")
+        raise Refused("not_authorised", f"You may not {action}: that needs the right “{right}”.")
 
 
 def require_identity(person: Person, request: GroupRequest) -> None:
@@ -40,19 +40,19 @@ def require_start(person: Person, kind: Kind, call_type: CallType) -> None:
 
 
 def require_modify(person: Person, group: Group) -> None:
-    if not group.may_modify(person):
+    if not group.state.may_modify(person):
         raise Refused(
             "not_authorised",
             f"Only {group.record.initiator_name} or a dispatcher may change this group.",
         )
 
 
-def require_end(person: Person, service: Service) -> None:
+def require_end(person: Person, group: Group, service: Service) -> None:
     if person.id == service.record.initiator:
         return
     if service.kind is Kind.ALERT:
         require(person, Right.CANCEL_ANY_ALERT, "cancel someone else's alert")
-    elif not service.group.may_modify(person):
+    elif not group.state.may_modify(person):
         raise Refused(
             "not_authorised",
             f"Only {service.record.initiator_name} or a dispatcher may end this "
@@ -85,11 +85,11 @@ def require_anchors(directory: Directory, criteria: Criteria, before: Criteria |
             raise bad_criteria(f"near {user}: {problem}")
 
 
-def find_group(context: Context, person: Person, group_id: str) -> Group:
+def find_group(groups: GroupRegistry, person: Person, group_id: str) -> Group:
     """A stranger to a group gets the same answer as if it did not exist."""
-    group = context.groups.get(group_id)
+    group = groups.get(group_id)
     if group is None or not (
-        person.id in group.membership.wanted
+        person.id in group.members.wanted
         or not person.rights.isdisjoint((Right.MONITOR, Right.MODIFY_ANY, Right.CANCEL_ANY_ALERT))
         or any(service.is_in(person.id) for service in group.services.values())
     ):
@@ -97,8 +97,8 @@ def find_group(context: Context, person: Person, group_id: str) -> Group:
     return group
 
 
-def find_service(context: Context, person: Person, group_id: str, kind: Kind) -> Service:
-    service = find_group(context, person, group_id).services.get(kind)
+def find_service(group: Group, kind: Kind) -> Service:
+    service = group.services.get(kind)
     if service is None:
         raise Refused("no_such_group", f"That group has no {kind.noun} running.")
     return service

@@ -1,7 +1,8 @@
-"""Changing a running group: its criteria, its list, its name, and the labels under it."""
+"""Changing a running group: its criteria, its list and its name."""
 
-from mcclient.criteria import Criteria, describe, labels_used
+from mcclient.criteria import Criteria
 from mcclient.criteria.identifiers import qualify
+from mcclient.membership.membership import LeaveReason
 from mcclient.protocol.messages.alerts import AlertModifyRequest
 from mcclient.protocol.messages.base import Result
 from mcclient.protocol.messages.services import (
@@ -10,177 +11,126 @@ from mcclient.protocol.messages.services import (
     ParticipantsRequest,
     RenameRequest,
 )
-from mcclient.protocol.messages.session import EntryKind, LabelRequest
 from mcclient.protocol.refusal import Refused
-from mcclient.protocol.rights import Right
-from server_stub.rules.context import Context
-from server_stub.rules.directory.labels import parse_criteria
-from server_stub.rules.directory.users import Person
+from server_stub.rules.base import events
+from server_stub.rules.base.outbox import Outbox
+from server_stub.rules.directory.users import Directory, Person
 from server_stub.rules.groups.group import Group
-from server_stub.rules.membership.membership import LeaveReason
+from server_stub.rules.groups.registry import GroupRegistry
 from server_stub.rules.procedures import authorisation as check
 
 
-def modify_criteria(context: Context, person: Person, request: CriteriaRequest) -> None:
-    """TS 23.379 10.19.3.1.6, TS 23.280 10.10.3.3.5 and TS 23.282 7.17.3.1.6."""
-    service = check.find_service(context, person, request.group_id, request.kind)
-    group, membership = service.group, service.group.membership
-    check.require_modify(person, group)
-    criteria = _new_criteria(person, group, request)
-    check.require_anchors(context.directory, criteria, group.criteria)
-    matcher = group.prepare(criteria)
-    inside = membership.matching(matcher, context.now_s)
-    staying = inside.union(membership.added, membership.reported) - membership.removed
-    check.require_room(service.limit, len(staying.difference(membership.pinned)))
+class Modification:
+    def __init__(
+        self, system: str, outbox: Outbox, directory: Directory, groups: GroupRegistry
+    ) -> None:
+        self._system, self._outbox = system, outbox
+        self._directory, self._groups = directory, groups
 
-    if criteria != group.criteria:
-        group.record.revision += 1
-        group.record.editors[person.id] = group.record.revision
-        group.conversation.dismiss_absent()
-    group.adopt(criteria)
-    membership.retarget(matcher, inside, context.now_s)
-    group.name_after_members()
-    _record_edit(
-        group, person, "change criteria", f"set the criteria to: {group.describe_criteria()}"
-    )
-    response = service.flows.criteria_response(
-        request=request.request, user=person.id, alias=request.alias, group_id=group.id
-    )
-    if isinstance(request, AlertModifyRequest) and (alert := group.alert):
-        alert.revise(request.location, request.info)
-        group.publish()
-        group.refresh()
-        alert.respond_when_applied(lambda: context.out.send(person.id, response))
-    else:
-        context.out.send(person.id, response)
-        group.publish()
-        group.settle()
-
-
-def modify_participants(context: Context, person: Person, request: ParticipantsRequest) -> None:
-    """TS 23.379 10.19.3.1.4. What can be done is done, and the rest is reported."""
-    service = check.find_service(context, person, request.group_id, request.kind)
-    group, membership = service.group, service.group.membership
-    check.require_modify(person, group)
-    add, remove, clear = (
-        list(dict.fromkeys(qualify(user, context.settings.system) for user in users))
-        for users in (request.add, request.remove, request.clear)
-    )
-    if len({*add, *remove, *clear}) < len(add) + len(remove) + len(clear):
-        raise Refused("bad_request", "Someone is named for two different changes.")
-    failed = {user: obstacle for user in add if (obstacle := group.obstacle(user))}
-    for user in remove:
-        if group.is_initiator(user):
-            failed[user] = "the initiator stays"
-        elif user not in membership.wanted and (obstacle := context.directory.obstacle(user)):
-            failed[user] = obstacle
-    add, remove = ([user for user in users if user not in failed] for users in (add, remove))
-    if newcomers := set(add).difference(membership.wanted):
-        after = newcomers.union(membership.wanted).difference(remove, membership.pinned)
+    def modify_criteria(self, person: Person, request: CriteriaRequest) -> None:
+        """TS 23.379 10.19.3.1.6, TS 23.280 10.10.3.3.5 and TS 23.282 7.17.3.1.6."""
+        group = check.find_group(self._groups, person, request.group_id)
+        service, members = check.find_service(group, request.kind), group.members
+        check.require_modify(person, group)
+        criteria = self._new_criteria(person, group, request)
+        check.require_anchors(self._directory, criteria, group.criteria)
+        edit = group.prepare(criteria)
+        after = members.wanted_with(edit.matching).difference(members.pinned)
         check.require_room(service.limit, len(after))
 
-    by = person.unit.name
-    for user in add:
-        membership.removed.discard(user)
-        membership.added[user] = f"added by {by}"
-    for user in remove:
-        membership.removed.add(user)
-        membership.added.pop(user, None)
-        membership.pinned.pop(user, None)
-    for user in clear:
-        membership.removed.discard(user)
-        membership.added.pop(user, None)
-    names = context.directory.name_of
-    parts = (("added", add), ("removed", remove), ("left to the criteria", clear))
-    text = "; ".join(f"{verb} {', '.join(map(names, users))}" for verb, users in parts if users)
-    _record_edit(group, person, "change participants", text or "changed nobody")
-    response = service.flows.participants_response(
-        request=request.request,
-        user=person.id,
-        alias=request.alias,
-        group_id=group.id,
-        failed=failed or None,
-    )
-    context.out.send(person.id, response)
-    group.publish()
-    removal = LeaveReason(Cause.REMOVED, f"removed by {by}")
-    for users in (add, remove + clear):  # 10.19.3.2.6 invites first, and then removes.
-        for user in users:
-            membership.settle(user, removal)
-        group.settle()
-    # Also those who were no longer wanted anyway: a talker finishing, or someone signed out.
-    group.apply(dict.fromkeys(remove, removal))
-    for each in group.services.values():
-        each.readmit(add)
-        for user in (*add, *clear):
-            each.update(user)
+        if criteria != group.criteria:
+            group.record.revision += 1
+            group.record.editors[person.id] = group.record.revision
+            group.messaging.dismiss_absent()
+        response = service.flows.criteria_response(
+            request=request.request, user=person.id, alias=request.alias, group_id=group.id
+        )
+        alert = group.alert if isinstance(request, AlertModifyRequest) else None
+        with group.changing(edit):
+            group.name_after_members()
+            self._announce(group, events.CriteriaChanged(group.record.revision, criteria), person)
+            if alert and isinstance(request, AlertModifyRequest):
+                alert.revise(request.location, request.info)
+                group.publish()
+                group.refresh()
+            else:
+                self._outbox.send(person.id, response)
+                group.publish()
+        if alert:
+            alert.respond_when_applied(lambda: self._outbox.send(person.id, response))
 
+    def modify_participants(self, person: Person, request: ParticipantsRequest) -> None:
+        """TS 23.379 10.19.3.1.4. What can be done is done, and the rest is reported."""
+        group = check.find_group(self._groups, person, request.group_id)
+        service, members = check.find_service(group, request.kind), group.members
+        check.require_modify(person, group)
+        add, remove, clear = (
+            list(dict.fromkeys(qualify(user, self._system) for user in users))
+            for users in (request.add, request.remove, request.clear)
+        )
+        if len({*add, *remove, *clear}) < len(add) + len(remove) + len(clear):
+            raise Refused("bad_request", "Someone is named for two different changes.")
+        failed = {user: obstacle for user in add if (obstacle := group.obstacle(user))}
+        for user in remove:
+            if group.state.is_initiator(user):
+                failed[user] = "the initiator stays"
+            elif user not in members.wanted and (obstacle := self._directory.obstacle(user)):
+                failed[user] = obstacle
+        add, remove = ([user for user in users if user not in failed] for users in (add, remove))
+        if newcomers := set(add).difference(members.wanted):
+            after = newcomers.union(members.wanted).difference(remove, members.pinned)
+            check.require_room(service.limit, len(after))
 
-def rename(context: Context, person: Person, request: RenameRequest) -> None:
-    """An empty name lets the name follow the criteria again."""
-    group = check.find_group(context, person, request.group_id)
-    check.require_modify(person, group)
-    group.record.name, group.record.named = request.name.strip(), bool(request.name.strip())
-    group.name_after_members()
-    _record_edit(group, person, "rename group", f"named the group {group.record.name}")
-    group.listing.announce(to_members=True)
-    group.save()
-    context.out.send(person.id, Result(request=request.request))
+        response = service.flows.participants_response(
+            request=request.request,
+            user=person.id,
+            alias=request.alias,
+            group_id=group.id,
+            failed=failed or None,
+        )
+        removal = LeaveReason(Cause.REMOVED, f"removed by {person.unit.name}")
+        with group.changing(joiners_first=True) as membership:  # The order of 10.19.3.2.6.
+            membership.add(add, f"added by {person.unit.name}")
+            membership.remove(remove, removal)
+            membership.clear(clear, removal)
+            changed = events.ParticipantsChanged(tuple(add), tuple(remove), tuple(clear))
+            self._announce(group, changed, person)
+            self._outbox.send(person.id, response)
+            group.publish()
+        for each in group.services.values():
+            each.readmit(add)
+            for user in (*add, *clear):
+                each.update(user)
 
+    def rename(self, person: Person, request: RenameRequest) -> None:
+        """An empty name lets the name follow the criteria again."""
+        group = check.find_group(self._groups, person, request.group_id)
+        check.require_modify(person, group)
+        group.rename(request.name.strip())
+        self._announce(group, events.Renamed(group.record.name), person)
+        group.notifier.announce(to_members=True)
+        group.save()
+        self._outbox.send(person.id, Result(request=request.request))
 
-def change_label(context: Context, person: Person, request: LabelRequest) -> None:
-    check.require(person, Right.EDIT_LABELS, "edit labels")
-    labels, settings, name = context.labels, context.settings, request.name.strip()
-    in_use = [(f"“{g.record.name}”", g.criteria) for g in context.groups.values() if g.criteria]
-    policy = parse_criteria(settings.policy) if settings.policy else None
-    if policy:
-        in_use.append(("the server's policy", policy))
-    detail = "deleted"
-    if request.criteria is not None:
-        criteria = check.permitted_criteria(person, request.criteria, person.id)
-        check.require_anchors(context.directory, criteria, labels.criteria.get(name.casefold()))
-        labels.save(name, criteria, (user for _, user in in_use))
-        detail = describe(criteria, context.directory.name_of)
-    elif name.casefold() == settings.emergency_label.casefold():
-        raise Refused("label_in_use", f"The label “{name}” is used by the emergency button.")
-    else:
-        labels.delete(name, in_use)
-    context.out.audit.append((person.id, "edit label", name, detail))
-    for locates in (True, False):
-        people = context.directory.people
-        users = [
-            user
-            for user in context.directory.signed_in()
-            if (Right.LOCATE in people[user].rights) == locates
-        ]
-        context.out.broadcast(users, labels.notify(locates))
-    context.out.send(person.id, Result(request=request.request))
-    for tracker in tuple(context.trackers.values()):
-        used = (labels_used(each, labels.criteria) for each in (policy, tracker.criteria) if each)
-        if any(name.casefold() in names for names in used):
-            tracker.recompile()
+    def _new_criteria(self, person: Person, group: Group, request: CriteriaRequest) -> Criteria:
+        if group.criteria is None:
+            raise Refused("list_group", "This group is a list. Add or remove people instead.")
+        if request.criteria is None:
+            if isinstance(request, AlertModifyRequest):
+                raise Refused("bad_request", "Changing an alert needs criteria.")
+            return group.criteria
+        for editor, revision in group.record.editors.items():
+            if editor != person.id and request.revision is not None and revision > request.revision:
+                name = self._directory.name_of(editor)
+                raise Refused(
+                    "conflict",
+                    f"{name} has just changed the criteria. Look at them, then try again.",
+                )
+        if request.criteria == group.state.criteria_json:
+            return group.criteria
+        return check.permitted_criteria(person, request.criteria, group.initiator)
 
-
-def _new_criteria(person: Person, group: Group, request: CriteriaRequest) -> Criteria:
-    if group.criteria is None:
-        raise Refused("list_group", "This group is a list. Add or remove people instead.")
-    if request.criteria is None:
-        if isinstance(request, AlertModifyRequest):
-            raise Refused("bad_request", "Changing an alert needs criteria.")
-        return group.criteria
-    for editor, revision in group.record.editors.items():
-        if editor != person.id and request.revision is not None and revision > request.revision:
-            name = group.context.directory.name_of(editor)
-            raise Refused(
-                "conflict", f"{name} has just changed the criteria. Look at them, then try again."
-            )
-    if request.criteria == group.criteria_json:
-        return group.criteria
-    return check.permitted_criteria(person, request.criteria, group.initiator)
-
-
-def _record_edit(group: Group, person: Person, action: str, text: str) -> None:
-    group.log(EntryKind.EDIT, person.id, text)
-    group.context.out.audit.append((person.id, action, group.id, text))
-    group.listing.announce_criteria()
-    group.listing.touch()
+    def _announce(self, group: Group, event: events.Event, person: Person) -> None:
+        group.report(event, person.id)
+        group.notifier.announce_criteria()
+        group.notifier.touch()

@@ -1,12 +1,13 @@
 """Users coming, going and changing, and every group hearing of it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from mcclient.criteria import Fix
 from mcclient.criteria.identifiers import system_of
-from mcclient.protocol.messages.base import Request, Result
+from mcclient.membership.membership import LeaveReason
+from mcclient.protocol.messages.base import Message, Request, Result
 from mcclient.protocol.messages.codec import FLOWS
-from mcclient.protocol.messages.data import MessagesNotify
+from mcclient.protocol.messages.data import MessagesNotify, StoredMessage
 from mcclient.protocol.messages.services import Cause, Kind
 from mcclient.protocol.messages.session import (
     ActiveService,
@@ -15,27 +16,49 @@ from mcclient.protocol.messages.session import (
     Notice,
     PartnersNotify,
     PresenceNotify,
+    SignInComplete,
     StatusRequest,
 )
 from mcclient.protocol.refusal import Refused
 from mcclient.protocol.rights import Right
-from server_stub.rules.context import Context
+from server_stub.config.settings import MembershipSettings
+from server_stub.rules.base.clock import Clock
+from server_stub.rules.base.outbox import Outbox
+from server_stub.rules.base.store_requests import ReadMessages
 from server_stub.rules.directory.account import Account
+from server_stub.rules.directory.labels import Labels
 from server_stub.rules.directory.unit_feed import UnitFeed
-from server_stub.rules.directory.users import Person
-from server_stub.rules.membership.membership import LeaveReason
+from server_stub.rules.directory.users import Directory, Person
+from server_stub.rules.groups.registry import GroupRegistry
+from server_stub.rules.membership.updater import UpdaterIndex
+from server_stub.rules.procedures.primaries import Primaries
 
 _MAX_MISSED_MESSAGES = 1000
+_SWEEP_S = 2.0
 
 
 class Presence:
-    def __init__(self, context: Context) -> None:
-        self._context = context
-        self.feed = UnitFeed(context)
+    def __init__(
+        self,
+        settings: MembershipSettings,
+        clock: Clock,
+        outbox: Outbox,
+        directory: Directory,
+        labels: Labels,
+        feed: UnitFeed,
+        index: UpdaterIndex,
+        groups: GroupRegistry,
+        primaries: Primaries,
+    ) -> None:
+        self._settings, self._clock, self._outbox = settings, clock, outbox
+        self._directory, self._labels, self._feed = directory, labels, feed
+        self._index, self._groups, self._primaries = index, groups, primaries
+        self._sweep()
 
     def sign_in(self, account: Account, hello: Hello) -> Person:
-        context, directory = self._context, self._context.directory
-        context.timers.cancel((self, account.id))
+        """Sends the user's whole state, and then `SignInComplete`."""
+        directory = self._directory
+        self._clock.timers.cancel((self, account.id))
         person = directory.sign_in(account)
         person.is_signing_in = True
         person.unit.status = hello.status
@@ -43,66 +66,60 @@ class Presence:
             try:
                 directory.activate_alias(person, alias)
             except Refused as refused:
-                context.out.send(person.id, Notice(refused.reason, refused.text))
+                self._outbox.send(person.id, Notice(refused.reason, refused.text))
         if hello.fix:
-            directory.accept_fix(person, hello.fix, context.now_s)
-        context.out.send(person.id, PresenceNotify(person.unit))
-        context.out.send(person.id, context.labels.notify(Right.LOCATE in person.rights))
-        context.out.send(person.id, PartnersNotify(directory.partner_problems))
+            directory.accept_fix(person, hello.fix, self._clock.now_s)
+        self._outbox.send(person.id, PresenceNotify(person.unit))
+        self._outbox.send(person.id, self._labels.notify(Right.LOCATE in person.rights))
+        self._outbox.send(person.id, PartnersNotify(dict(directory.partner_problems)))
         if Right.MONITOR not in person.rights:  # The right to listen in may have been withdrawn.
-            for group in context.groups.values():
-                group.release_guest(person.id)
+            for group in self._groups:
+                group.remove_monitor(person.id)
         self._changed(person)
-        primaries = context.primaries
-        self.resume(person, [h for h in hello.held if system_of(h.group_id) not in primaries])
+        primaries = self._primaries
+        self._invite_back(person)
         person.is_signing_in = False
-        for system, primary in primaries.items():
-            primary.signed_in(person, [h for h in hello.held if system_of(h.group_id) == system])
+        for primary in primaries:
+            theirs = [each for each in hello.held if system_of(each.group_id) == primary.system]
+            primary.signed_in(person, theirs)
+        ours = [each for each in hello.held if not primaries.of_group(each.group_id)]
+        self._close_gone(person, ours, lambda: self._outbox.send(person.id, SignInComplete()))
         return person
 
-    def resume(self, person: Person, held: Iterable[ActiveService]) -> None:
+    def resume(self, person: Person, active: Iterable[ActiveService]) -> None:
         """Invite someone to all they belong in, and close what they wrongly think they are in."""
-        user = person.id
-        for group in self._context.groups.values():
-            if user in group.membership.wanted:
-                for service in group.services.values():
-                    service.reconcile({user: None})
-            else:
-                group.conversation.forget(user)
-            group.listing.greet(person)
-        for each in held:
-            self._close_if_gone(user, each)
+        self._invite_back(person)
+        self._close_gone(person, active, lambda: None)
 
-    def disconnect(self, person: Person, reason: str) -> None:
+    def disconnect(self, user: str, reason: str) -> None:
         """They keep their place, and whoever matched on an old fix stays a member."""
-        context = self._context
-        context.directory.disconnect(person, context.now_s)
-        self.feed.unwatch(person.id)
-        for group in tuple(context.groups.values()):
+        person = self._directory.people[user]
+        self._directory.disconnect(person, self._clock.now_s)
+        self._feed.unwatch(person.id)
+        for group in self._groups:
             for service in tuple(group.services.values()):
                 service.drop(person.id, LeaveReason(Cause.OFFLINE, reason))
         if person.link is None:
-            self.feed.touch(person.id)
+            self._feed.touch(person.id)
             self.forget_later(person.id)
-            for primary in context.primaries.values():
+            for primary in self._primaries:
                 primary.disconnected(person)
 
     def forget_later(self, user: str) -> None:
-        grace_s = self._context.settings.membership.reconnect_grace_s
-        self._context.timers.start((self, user), grace_s, lambda: self.forget(user))
+        grace_s = self._settings.reconnect_grace_s
+        self._clock.timers.start((self, user), grace_s, lambda: self.forget(user))
 
     def forget(self, user: str) -> None:
-        context = self._context
-        context.timers.cancel((self, user))
-        if person := context.directory.people.get(user):
-            context.directory.remove(person)
-        self.feed.touch(user)
-        context.lookout.forget(user)
-        for tracker in tuple(context.trackers.values()):
-            tracker.forget(user)
+        self._clock.timers.cancel((self, user))
+        if person := self._directory.people.get(user):
+            self._directory.remove(person)
+        self._feed.touch(user)
+        self._index.forget(user)
+        for updater in self._index:
+            updater.forget(user)
 
     def move(self, person: Person, fix: Fix) -> None:
-        if self._context.directory.accept_fix(person, fix, self._context.now_s):
+        if self._directory.accept_fix(person, fix, self._clock.now_s):
             self._changed(person)
 
     def set_status(self, person: Person, request: StatusRequest) -> None:
@@ -110,49 +127,96 @@ class Presence:
         self._confirm(person, request)
 
     def set_alias(self, person: Person, request: AliasRequest) -> None:
-        directory = self._context.directory
+        directory = self._directory
         change = directory.activate_alias if request.active else directory.deactivate_alias
         change(person, request.alias)
         self._confirm(person, request)
-        for group in self._context.groups.values():
-            group.alias_changed(person.id)
-        for primary in self._context.primaries.values():
+        for group in self._groups:
+            group.update_participant(person.id)
+        for primary in self._primaries:
             primary.alias_changed(person)
 
     def _confirm(self, person: Person, request: Request) -> None:
-        self._context.out.send(person.id, PresenceNotify(person.unit))
+        self._outbox.send(person.id, PresenceNotify(person.unit))
         self._changed(person)
-        self._context.out.send(person.id, Result(request=request.request))
+        self._outbox.send(person.id, Result(request=request.request))
 
     def _changed(self, person: Person) -> None:
         unit = person.unit
-        self._context.directory.population.update(unit)
-        self.feed.touch(unit.id)
-        for tracker in self._context.lookout.concerned(unit):
-            tracker.observe(unit)
+        self._directory.population.update(unit)
+        self._feed.touch(unit.id)
+        for updater in self._index.concerned(unit):
+            updater.observe(unit)
 
-    def _close_if_gone(self, user: str, held: ActiveService) -> None:
-        context, flows = self._context, FLOWS[held.service]
-        group = context.groups.get(held.group_id)
-        service = group.services.get(held.service) if group else None
+    def _sweep(self) -> None:
+        self._clock.timers.start(self, min(_SWEEP_S, self._settings.stale_after_s / 4), self._sweep)
+        for updater in self._index:
+            updater.refresh()
+        stale_users = self._directory.stale_users(self._clock.now_s)
+        for group in self._groups:
+            group.flag_stale_members(stale_users)
+
+    def _invite_back(self, person: Person) -> None:
+        user = person.id
+        for group in self._groups:
+            if user in group.members.wanted:
+                for service in group.services.values():
+                    service.reconcile({user: None})
+            else:
+                group.messaging.forget(user)
+            group.notifier.greet(person)
+
+    def _close_gone(
+        self, person: Person, active: Iterable[ActiveService], then: Callable[[], None]
+    ) -> None:
+        """What was written before an end is still owed to those who were members then."""
+        reading: set[ActiveService] = set()
+
+        def finish(service: ActiveService, message: Message | None) -> None:
+            reading.remove(service)
+            if self._directory.is_connected(person):
+                if message:
+                    self._outbox.send(person.id, message)
+                self._close_if_gone(person.id, service)
+                if not reading:
+                    then()
+
+        def read_missed(service: ActiveService, read: ReadMessages) -> None:
+            def send(page: list[StoredMessage]) -> None:
+                finish(service, MessagesNotify(service.group_id, tuple(page)) if page else None)
+
+            reading.add(service)
+            self._outbox.ask_store(
+                read, send, lambda no: finish(service, Notice(no.reason, no.text))
+            )
+
+        for each in dict.fromkeys(active):
+            if read := self._missed_messages(person.id, each):
+                read_missed(each, read)
+            else:
+                self._close_if_gone(person.id, each)
+        if not reading:
+            then()
+
+    def _missed_messages(self, user: str, active: ActiveService) -> ReadMessages | None:
+        group_id, group = active.group_id, self._groups.get(active.group_id)
+        if active.service is Kind.ALERT or not self._groups.is_taken(group_id):
+            return None
+        if group is None:
+            return ReadMessages(group_id, active.last_message, _MAX_MISSED_MESSAGES, user)
+        since = group.messaging.entitled_since(user)
+        if since is None or active.service in group.services:
+            return None
+        return ReadMessages(group_id, max(since, active.last_message), _MAX_MISSED_MESSAGES)
+
+    def _close_if_gone(self, user: str, active: ActiveService) -> None:
+        group_id, flows = active.group_id, FLOWS[active.service]
+        group = self._groups.get(group_id)
+        service = group.services.get(active.service) if group else None
         if service is None:
-            if held.service is not Kind.ALERT:
-                self._send_missed(user, held)
-            what = "the emergency is over" if held.service is Kind.ALERT else "it ended"
+            what = "the emergency is over" if active.service is Kind.ALERT else "it ended"
             reason = f"{what} (while you were away)"
-            context.out.send(user, flows.release_request(user, held.group_id, Cause.ENDED, reason))
+            self._outbox.send(user, flows.release_request(user, group_id, Cause.ENDED, reason))
         elif user not in service.invited and not service.is_in(user):
             reason = "you are no longer among its members"
-            context.out.send(user, flows.leave_request(user, held.group_id, Cause.MOVED, reason))
-
-    def _send_missed(self, user: str, held: ActiveService) -> None:
-        """What was written before the end is still owed to those who were members then."""
-        archive, group = self._context.archive, self._context.groups.get(held.group_id)
-        if group:
-            since = group.record.conversation.since.get(user)
-        else:
-            since = archive.entitled_since(held.group_id, user)
-        if since is not None:
-            after = max(since, held.last_message)
-            if missed := archive.messages_after(held.group_id, after, _MAX_MISSED_MESSAGES):
-                self._context.out.send(user, MessagesNotify(held.group_id, tuple(missed)))
+            self._outbox.send(user, flows.leave_request(user, group_id, Cause.MOVED, reason))

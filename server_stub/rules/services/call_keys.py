@@ -7,7 +7,9 @@ from mcclient.protocol import sdp
 from mcclient.protocol.media import SRTP_KEY_BYTES, CallKey, CallMedia
 from mcclient.protocol.messages.calls import CallKeyNotify
 from server_stub.media.interface import UseKey
-from server_stub.rules.context import Context
+from server_stub.rules.base.notify_limiter import NotifyLimiter
+from server_stub.rules.base.outbox import Outbox
+from server_stub.rules.base.timers import Timers
 
 _BATCH_S = 1.0
 _BATCH_PER_HOLDER_S = 0.005
@@ -17,13 +19,16 @@ _HAND_OUT_S = 0.5
 class CallKeys:
     def __init__(
         self,
-        context: Context,
+        timers: Timers,
+        outbox: Outbox,
+        limiter: NotifyLimiter,
+        port: int,
         group_id: str,
         call_no: int,
         queueing: bool,
         holders: Callable[[], Collection[str]],
     ) -> None:
-        self._context = context
+        self._timers, self._outbox, self._limiter, self._port = timers, outbox, limiter, port
         self._group_id = group_id
         self._call_no = call_no
         self._queueing = queueing
@@ -39,31 +44,30 @@ class CallKeys:
         if not self._is_changing:
             self._is_changing = True
             delay_s = _BATCH_S + _BATCH_PER_HOLDER_S * len(self._holders())
-            self._context.timers.start(self, delay_s, self._await_turn)
+            self._timers.start(self, delay_s, self._await_turn)
 
     def close(self) -> None:
-        self._context.timers.cancel(self)
+        self._timers.cancel(self)
 
     def _await_turn(self) -> None:
-        context = self._context
-        wait_s = context.key_pacer.wait_s(len(self._holders()), context.timers.now_s)
-        context.timers.start(self, wait_s, self._hand_out)
+        wait_s = self._limiter.wait_s(len(self._holders()), self._timers.now_s)
+        self._timers.start(self, wait_s, self._hand_out)
 
     def _hand_out(self) -> None:
         key = CallKey(self.current.number + 1, secrets.token_bytes(SRTP_KEY_BYTES))
         self._is_exposed = False
         self.sdp = self._describe(self.current, key)
-        self._context.out.broadcast(self._holders(), CallKeyNotify(self._group_id, key))
-        self._context.timers.start(self, _HAND_OUT_S, lambda: self._use(key))
+        self._outbox.broadcast(self._holders(), CallKeyNotify(self._group_id, key))
+        self._timers.start(self, _HAND_OUT_S, lambda: self._use(key))
 
     def _use(self, key: CallKey) -> None:
         self.current = key
         self.sdp = self._describe(key)
-        self._context.out.media.append(UseKey(self._call_no, key))
+        self._outbox.command_media(UseKey(self._call_no, key))
         self._is_changing = False
         if self._is_exposed:
             self.replace_soon()
 
     def _describe(self, *keys: CallKey) -> str:
         media = CallMedia(self._call_no, keys, self._queueing)
-        return sdp.write(sdp.describe_call(media), self._context.settings.port)
+        return sdp.write(sdp.describe_call(media), self._port)

@@ -10,7 +10,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from mcclient.protocol.messages.services import Departure, Kind, Participant, ParticipantsNotify
-from server_stub.rules.context import Context
+from server_stub.rules.base.notify_limiter import NotifyLimiter
+from server_stub.rules.base.outbox import Outbox
+from server_stub.rules.base.timers import Timers
 
 FULL_ROSTER_LIMIT = 250
 _PROMPT_S = 0.02
@@ -27,9 +29,15 @@ class _Audience:
 
 class Participants:
     def __init__(
-        self, context: Context, kind: Kind, group_id: str, is_held: Callable[[], bool]
+        self,
+        timers: Timers,
+        outbox: Outbox,
+        limiter: NotifyLimiter,
+        kind: Kind,
+        group_id: str,
+        is_held: Callable[[], bool],
     ) -> None:
-        self._context = context
+        self._timers, self._outbox, self._limiter = timers, outbox, limiter
         self._kind = kind
         self._group_id = group_id
         self._is_held = is_held
@@ -61,9 +69,9 @@ class Participants:
             audience.current.discard(user)
 
     def close(self) -> None:
-        self._context.timers.cancel(self._supervisors)
-        self._context.timers.cancel(self._others)
-        self._context.timers.cancel(self)
+        self._timers.cancel(self._supervisors)
+        self._timers.cancel(self._others)
+        self._timers.cancel(self)
 
     def _note(self, change: Participant | Departure) -> None:
         self._supervisors.pending[change.id] = self._others.pending[change.id] = change
@@ -74,7 +82,7 @@ class Participants:
         delay_s = _PROMPT_S
         if audience is self._others:
             delay_s += _PROMPT_S + _DELAY_PER_MEMBER_S * len(self.members)
-        self._context.timers.ensure(audience, delay_s, lambda: self._tell(audience))
+        self._timers.ensure(audience, delay_s, lambda: self._tell(audience))
 
     def _tell(self, audience: _Audience) -> None:
         if self._is_held():
@@ -85,14 +93,13 @@ class Participants:
             self._ask_for_turn()
 
     def _ask_for_turn(self) -> None:
-        context = self._context
         if not self._awaits_turn:
-            wait_s = context.roster_pacer.wait_s(len(self._others.users), context.timers.now_s)
+            wait_s = self._limiter.wait_s(len(self._others.users), self._timers.now_s)
             if not wait_s:
                 self._send(self._others)
                 return
             self._awaits_turn = True
-            context.timers.start(self, wait_s, self._take_turn)
+            self._timers.start(self, wait_s, self._take_turn)
         if len(self.members) <= FULL_ROSTER_LIMIT:
             self._greet(self._others, ())
 
@@ -101,12 +108,12 @@ class Participants:
         if self._is_held():
             self._schedule(self._others)
         else:
-            self._context.timers.cancel(self._others)
+            self._timers.cancel(self._others)
             self._send(self._others)
 
     def _send(self, audience: _Audience) -> None:
         changes, audience.pending = audience.pending.values(), {}
-        out, count = self._context.out, len(self.members)
+        out, count = self._outbox, len(self.members)
         if audience is self._others and count > FULL_ROSTER_LIMIT:
             audience.current.clear()
             notify = ParticipantsNotify(self._kind, self._group_id, count, complete=True)
@@ -123,5 +130,5 @@ class Participants:
         if newcomers := audience.users - audience.current:
             everyone, count = tuple(self.members.values()), len(self.members)
             notify = ParticipantsNotify(self._kind, self._group_id, count, everyone, left, True)
-            self._context.out.broadcast(newcomers, notify)
+            self._outbox.broadcast(newcomers, notify)
             audience.current |= newcomers

@@ -12,12 +12,14 @@ declined   no longer wanted, or rejoins                    out
 any        connection lost                                 out (declined stays declined)
 """
 
+import abc
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from msgspec.structs import replace
 
+from mcclient.membership.membership import Changes, LeaveReason
 from mcclient.protocol.messages.codec import FLOWS
 from mcclient.protocol.messages.services import (
     Answer,
@@ -28,16 +30,16 @@ from mcclient.protocol.messages.services import (
     ServiceDescription,
     StartRequest,
 )
-from mcclient.protocol.messages.session import EntryKind
 from mcclient.protocol.refusal import Refusal
 from mcclient.protocol.rights import Right
+from server_stub.rules.base import events
+from server_stub.rules.base.clock import Clock
+from server_stub.rules.base.notify_limiter import NotifyLimiter
+from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.base.records import ServiceRecord
-from server_stub.rules.directory.users import Person
-from server_stub.rules.membership.membership import Changes, LeaveReason
+from server_stub.rules.directory.users import Directory, Person
+from server_stub.rules.services.group_state import GroupState, ServiceOwner
 from server_stub.rules.services.participants import Participants
-
-if TYPE_CHECKING:
-    from server_stub.rules.groups.group import Group
 
 SET_UP_WAIT_S = 0.3
 """How long the caller's response waits for automatic answers, so that all hear the first word."""
@@ -49,17 +51,29 @@ class _Wait:
     then: Callable[[], object]
 
 
-class Service:
-    kind: ClassVar[Kind] = Kind.DATA
+class Service(abc.ABC):
     has_messages: ClassVar[bool] = True
     invites_first: ClassVar[bool] = False
 
-    def __init__(self, group: "Group", record: ServiceRecord) -> None:
-        self.group = group
-        self.context = group.context
+    def __init__(
+        self,
+        record: ServiceRecord,
+        group: GroupState,
+        owner: ServiceOwner,
+        clock: Clock,
+        outbox: Outbox,
+        directory: Directory,
+        limiter: NotifyLimiter,
+        leave_timeout_s: float,
+    ) -> None:
         self.record = record
+        self._group, self._owner = group, owner
+        self._clock, self._outbox, self._directory = clock, outbox, directory
+        self._leave_timeout_s = leave_timeout_s
         self.flows = FLOWS[self.kind]
-        self.roster = Participants(self.context, self.kind, group.id, self.holds_roster)
+        self.participants = Participants(
+            clock.timers, outbox, limiter, self.kind, group.id, self.holds_participants
+        )
         self.invited: set[str] = set()
         self.leaving: dict[str, LeaveReason] = {}
         self.waiting: dict[str, None] = {}
@@ -72,14 +86,18 @@ class Service:
     # What a kind of service can change.
 
     @property
-    def limit(self) -> int | None:
-        return self.group.preconfigured.participant_limit
+    @abc.abstractmethod
+    def kind(self) -> Kind: ...
 
-    def holds_roster(self) -> bool:
+    @property
+    def limit(self) -> int | None:
+        return self._group.preconfigured.participant_limit
+
+    def holds_participants(self) -> bool:
         return self._starting is not None
 
     def describe(self, person: Person) -> ServiceDescription:
-        group, may_modify = self.group, self.group.may_modify(person)
+        group, may_modify = self._group, self._group.may_modify(person)
         return ServiceDescription(
             name=group.record.name,
             initiator=self.record.initiator,
@@ -95,43 +113,43 @@ class Service:
 
     def asks_first(self) -> bool:
         """Whether people answer by hand."""
-        return self.group.preconfigured.answer == "manual"
+        return self._group.preconfigured.answer == "manual"
 
-    def may_stay_a_moment(self, user: str, exit_: LeaveReason) -> bool:
+    def may_stay_a_moment(self, user: str, why: LeaveReason) -> bool:
         return False
 
-    def on_started(self) -> None:
+    def on_started(self) -> None:  # noqa: B027
         """The initiator has been answered."""
 
-    def on_joined(self, person: Person, sdp: str | None) -> None:
+    def on_joined(self, person: Person, sdp: str | None) -> None:  # noqa: B027
         pass
 
-    def on_cut_off(self, user: str) -> None:
+    def on_cut_off(self, user: str) -> None:  # noqa: B027
         """From now on this user must get nothing more."""
 
-    def on_ended(self) -> None:
+    def on_ended(self) -> None:  # noqa: B027
         pass
 
     # What the group asks of it.
 
     def is_in(self, user: str) -> bool:
-        return user in self.roster.members and user not in self.leaving
+        return user in self.participants.members and user not in self.leaving
 
     def present(self) -> list[str]:
-        return [user for user in self.roster.members if user not in self.leaving]
+        return [user for user in self.participants.members if user not in self.leaving]
 
     def is_settled(self) -> bool:
-        return not (self.invited or self.leaving or self.group.awaited_partners)
+        return not (self.invited or self.leaving or self._group.awaited_partners)
 
     def start(self, request: StartRequest) -> None:
         self._starting = request
-        self.reconcile(dict.fromkeys(self.group.membership.wanted))
+        self.reconcile(dict.fromkeys(self._group.members.wanted))
         self.wait(self.is_settled, SET_UP_WAIT_S, self._respond)
 
     def wait(self, is_over: Callable[[], bool], limit_s: float, then: Callable[[], object]) -> None:
         wait = _Wait(is_over, then)
         self._waits.append(wait)
-        self.context.timers.start(wait, limit_s, lambda: self._finish(wait))
+        self._clock.timers.start(wait, limit_s, lambda: self._finish(wait))
         self.check_waits()
 
     def check_waits(self) -> None:
@@ -140,20 +158,20 @@ class Service:
                 self._finish(wait)
 
     def reconcile(self, changes: Changes) -> None:
-        wanted = self.group.membership.wanted
+        wanted = self._group.members.wanted
         leavers: dict[str, LeaveReason] = {}
-        for user, exit_ in changes.items():
-            if exit_ and user not in wanted:
+        for user, why in changes.items():
+            if why and user not in wanted:
                 self.record.declined.discard(user)
                 self._stop_waiting(user)
                 is_here = user in self.invited or self.is_in(user)
-                if is_here and not self.may_stay_a_moment(user, exit_):
-                    leavers[user] = exit_
+                if is_here and not self.may_stay_a_moment(user, why):
+                    leavers[user] = why
         joiners = [user for user in changes if user in wanted]
         if self.invites_first:
             self._invite(joiners)
-        for user, exit_ in leavers.items():
-            self._ask_to_leave(user, exit_)
+        for user, why in leavers.items():
+            self._ask_to_leave(user, why)
         self._invite([*self.waiting, *joiners] if leavers else joiners)
         self.check_waits()
 
@@ -163,6 +181,11 @@ class Service:
         self.record.declined.difference_update(changes)
         self.reconcile(changes)
 
+    def forget_declined(self, users: Iterable[str]) -> None:
+        """They are invited at the next chance."""
+        self.record.declined.difference_update(users)
+        self._owner.save_soon()
+
     def answered(self, person: Person, answer: Answer) -> None:
         if person.id not in self.invited:
             return
@@ -170,84 +193,83 @@ class Service:
             self.hang_up(person.id, LeaveReason(Cause.DECLINED, answer.refusal.text[:200]))
             return
         self.invited.remove(person.id)
-        self.context.timers.cancel((self, person.id))
+        self._clock.timers.cancel((self, person.id))
         self._join(person, answer.alias, answer.sdp_answer, answer.last_message)
         self.check_waits()
 
-    def hang_up(self, user: str, exit_: LeaveReason) -> None:
+    def hang_up(self, user: str, why: LeaveReason) -> None:
         if user in self.invited or self.is_in(user):
             self.record.declined.add(user)
-            self.group.save_soon()
-            self.group.listing.show_to(user)
-        self.drop(user, exit_)
+            self._owner.declined(user)
+        self.drop(user, why)
 
-    def drop(self, user: str, exit_: LeaveReason) -> None:
+    def drop(self, user: str, why: LeaveReason) -> None:
         """Take the user out without asking."""
         self._stop_waiting(user)
         if self._starting and user == self._starting.user:
             self._starting = None
         if user in self.invited or self.is_in(user):
-            self._cut_off(user, exit_)
+            self._cut_off(user, why)
         self.left(user)
 
     def left(self, user: str) -> None:
-        exit_ = self.leaving.pop(user, None)
-        if exit_ is None:
+        why = self.leaving.pop(user, None)
+        if why is None:
             return
-        self.context.timers.cancel((self, user))
-        if participant := self.roster.members.get(user):
-            self.roster.remove(Departure(user, participant.name, exit_.cause, exit_.reason))
-            self.group.log(EntryKind.LEAVE, user, f"left the {self.kind.noun}: {exit_.reason}")
-        elif exit_.cause in (Cause.DECLINED, Cause.NO_ANSWER):
-            name = self.context.directory.name_of(user)
-            self.roster.note_absent(Departure(user, name, exit_.cause, exit_.reason))
-            self.group.log(EntryKind.LEAVE, user, f"did not join: {exit_.reason}")
-        self.group.listing.touch()
+        self._clock.timers.cancel((self, user))
+        if participant := self.participants.members.get(user):
+            self.participants.remove(Departure(user, participant.name, why.cause, why.reason))
+            self._owner.report(events.Left(self.kind, *why), user)
+        elif why.cause in (Cause.DECLINED, Cause.NO_ANSWER):
+            name = self._directory.name_of(user)
+            self.participants.note_absent(Departure(user, name, why.cause, why.reason))
+            self._owner.report(events.NotJoined(self.kind, *why), user)
+        self._owner.summary_changed()
         self._invite([*self._next_waiting(), user])
         self.check_waits()
 
     def update(self, user: str) -> None:
         """Show a participant's present alias and standing."""
         if self.is_in(user):
-            person = self.context.directory.people[user]
-            before = self.roster.members[user]
+            person = self._directory.people[user]
+            before = self.participants.members[user]
             after = replace(self._participant(person, person.alias), reason=before.reason)
             if after != before:
-                self.roster.put(after)
+                self.participants.put(after)
 
     def end(self, reason: str) -> None:
         self.ended = True
         self.on_ended()
-        self.roster.close()
-        people = self.context.directory.people
+        self.participants.close()
+        people = self._directory.people
         for user in (*self.invited, *self.leaving):
-            self.context.timers.cancel((self, user))
+            self._clock.timers.cancel((self, user))
         for user in (*self.invited, *self.present()):
             request = self.flows.release_request(
-                user, self.group.id, Cause.ENDED, reason, people[user].alias
+                user, self._group.id, Cause.ENDED, reason, people[user].alias
             )
-            self.context.out.send(user, request)
+            self._outbox.send(user, request)
         self.check_waits()
 
     def _finish(self, wait: _Wait) -> None:
         self._waits.remove(wait)
-        self.context.timers.cancel(wait)
+        self._clock.timers.cancel(wait)
         wait.then()
 
     def _respond(self) -> None:
         """TS 23.379 10.19.2.5."""
         request, self._starting = self._starting, None
-        unreachable, self.group.unreachable = self.group.unreachable, {}
+        unreachable = self._owner.take_unreachable()
         if request:
             response = self.flows.response(
-                request=request.request, user=request.user, group_id=self.group.id
+                request=request.request, user=request.user, group_id=self._group.id
             )
             if self.ended:
                 refusal = Refusal("ended", f"The {self.kind.noun} was ended as it began.")
-                self.context.out.send(request.user, replace(response, refusal=refusal))
+                self._outbox.send(request.user, replace(response, refusal=refusal))
                 return
-            person = self.context.directory.people[request.user]
-            others = tuple(self.roster.members.values())
+            person = self._directory.people[request.user]
+            others = tuple(self.participants.members.values())
             may_see = Right.SEE_PARTICIPANTS in person.rights
             response = replace(
                 response,
@@ -257,7 +279,7 @@ class Service:
                 matched=self._size,
                 unreachable=unreachable or None,
             )
-            self.context.out.send(person.id, response)
+            self._outbox.send(person.id, response)
             self._join(person, request.alias, getattr(request, "sdp_offer", None), 0)
         if not self.ended:
             self.on_started()
@@ -265,41 +287,41 @@ class Service:
     def _stop_waiting(self, user: str) -> None:
         if user in self.waiting:
             del self.waiting[user]
-            self.group.listing.touch()
+            self._owner.summary_changed()
 
     def _next_waiting(self) -> list[str]:
         """A partner's users go offline together, before any of them is dropped."""
-        user = next(filter(self.context.directory.is_online, self.waiting), None)
+        user = next(filter(self._directory.is_online, self.waiting), None)
         return [user] if user else []
 
     def _invite(self, users: Iterable[str]) -> None:
-        context, wanted, limit = self.context, self.group.membership.wanted, self.limit
+        wanted, limit = self._group.members.wanted, self.limit
         manual, waiting_before = self.asks_first(), len(self.waiting)
         for user in users:
-            person = context.directory.people.get(user)
+            person = self._directory.people.get(user)
             if person is None or not person.online or user not in wanted or self._is_busy(user):
                 continue
             if user != self.record.initiator:
                 # A supervisor must be able to enter a full call in order to shrink it.
-                if limit and self._size >= limit and user not in self.group.membership.pinned:
+                if limit and self._size >= limit and user not in self._group.members.pinned:
                     self.waiting[user] = None
                     continue
                 self._size += 1
             self.waiting.pop(user, None)
             self.invited.add(user)
-            asks = manual and user not in self.group.membership.pinned
+            asks = manual and user not in self._group.members.pinned
             invitation = self.flows.invitation(
-                user, self.group.id, self.describe(person), wanted[user], asks
+                user, self._group.id, self.describe(person), wanted[user], asks
             )
-            context.out.send(user, invitation)
+            self._outbox.send(user, invitation)
             self._await_answer(user)
         if len(self.waiting) != waiting_before:
-            self.group.listing.touch()
+            self._owner.summary_changed()
 
     def _is_busy(self, user: str) -> bool:
         return (
             user in self.invited
-            or user in self.roster.members
+            or user in self.participants.members
             or user in self.leaving
             or user in self.record.declined
             or (self._starting is not None and user == self._starting.user)
@@ -308,50 +330,47 @@ class Service:
     def _await_answer(self, user: str) -> None:
         def give_up() -> None:
             self.record.declined.add(user)
-            self.group.listing.show_to(user)
+            self._owner.declined(user)
             self._ask_to_leave(user, LeaveReason(Cause.NO_ANSWER, "no answer"))
             self._invite(self._next_waiting())
 
         if self.kind is not Kind.ALERT:  # An alert waits for as long as it takes.
-            limit_s = self.group.preconfigured.answer_timeout_s
-            self.context.timers.start((self, user), limit_s, give_up)
+            limit_s = self._group.preconfigured.answer_timeout_s
+            self._clock.timers.start((self, user), limit_s, give_up)
 
     def _participant(self, person: Person, alias: str | None) -> Participant:
-        membership = self.group.membership
+        members, directory = self._group.members, self._directory
         return Participant(
             id=person.id,
             name=person.unit.name,
             alias=alias,
-            reason=membership.wanted.get(person.id, ""),
-            stale=self.group.is_stale(person.id),
-            by_hand=person.id in membership.added,
-            stays=person.id in membership.pinned,
+            reason=members.wanted.get(person.id, ""),
+            stale=self._group.has_location and directory.is_stale(person.id, self._clock.now_s),
+            by_hand=person.id in members.added,
+            stays=person.id in members.pinned,
         )
 
     def _join(self, person: Person, alias: str | None, sdp: str | None, last_message: int) -> None:
         participant = self._participant(person, alias)
-        self.roster.put(participant)
+        self.participants.put(participant)
         if Right.SEE_PARTICIPANTS in person.rights:
-            self.roster.subscribe(person.id, supervises=self.group.is_supervisor(person))
+            self.participants.subscribe(person.id, supervises=self._group.is_supervisor(person))
         self.on_joined(person, sdp)
         if self.has_messages:
-            self.group.conversation.catch_up(person.id, last_message)
-        self.group.log(
-            EntryKind.JOIN, person.id, f"joined the {self.kind.noun}: {participant.reason}"
-        )
-        self.group.listing.touch()
+            self._owner.catch_up(person.id, last_message)
+        self._owner.report(events.Joined(self.kind, participant.reason), person.id)
+        self._owner.summary_changed()
 
-    def _cut_off(self, user: str, exit_: LeaveReason) -> None:
+    def _cut_off(self, user: str, why: LeaveReason) -> None:
         self.invited.discard(user)
-        self.leaving[user] = exit_
+        self.leaving[user] = why
         self._size -= user != self.record.initiator
-        self.roster.unsubscribe(user)
+        self.participants.unsubscribe(user)
         self.on_cut_off(user)
 
-    def _ask_to_leave(self, user: str, exit_: LeaveReason) -> None:
-        self._cut_off(user, exit_)
-        alias = self.context.directory.people[user].alias
-        request = self.flows.leave_request(user, self.group.id, exit_.cause, exit_.reason, alias)
-        self.context.out.send(user, request)
-        timeout_s = self.context.settings.membership.leave_timeout_s
-        self.context.timers.start((self, user), timeout_s, lambda: self.left(user))
+    def _ask_to_leave(self, user: str, why: LeaveReason) -> None:
+        self._cut_off(user, why)
+        alias = self._directory.people[user].alias
+        request = self.flows.leave_request(user, self._group.id, why.cause, why.reason, alias)
+        self._outbox.send(user, request)
+        self._clock.timers.start((self, user), self._leave_timeout_s, lambda: self.left(user))

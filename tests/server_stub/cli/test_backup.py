@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from server_stub.admin.backup import restore_backup
-from server_stub.config.folder import ServerFolder, SetupError
 from server_stub.rules.directory.account import Account
 from server_stub.store.accounts import Accounts
+from server_stub.store.folder import ServerFolder, SetupError
 from tests.rig.admin import mcserver, refusal, signs_in
 
 

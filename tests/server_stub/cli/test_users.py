@@ -9,9 +9,10 @@ from msgspec.structs import replace
 
 from mcclient.protocol.profile import load_profile, save_profile
 from mcclient.protocol.rights import Right
-from server_stub.config.folder import ServerFolder
 from server_stub.store.accounts import Accounts
 from server_stub.store.audit import Audit
+from server_stub.store.folder import ServerFolder
+from server_stub.store.registrations import read_registrations
 from tests.rig.admin import mcserver, refusal, signs_in
 
 
@@ -101,7 +102,8 @@ def test_a_link_enrols_one_phone_for_as_long_as_the_settings_say(city):
     with contextlib.closing(ServerFolder(city).connect()) as connection:
         accounts = Accounts(connection)
         assert accounts.redeem_enrolment(code, time.time() + 3001) is None
-        assert accounts.authenticate(*accounts.redeem_enrolment(code, time.time() + 2000))
+        redeemed = accounts.redeem_enrolment(code, time.time() + 2000)
+        assert read_registrations(connection).authenticate(*redeemed)
     assert code not in mcserver("audit", city)
 
 

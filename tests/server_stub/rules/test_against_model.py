@@ -138,4 +138,4 @@ def test_the_members_of_linked_services_equal_those_of_a_naive_model(seed):
         everyone = world.members(group, kind) | {"dispatch"}
         assert all(set(world.roster(name, kind)) == everyone for name in everyone)
         world.end(group, kind)
-    assert not (world.context.groups or world.context.trackers)
+    assert not (world.rules.groups or list(world.rules.index))

@@ -62,7 +62,7 @@ def test_a_dispatcher_can_place_an_alert_that_has_no_location(world):
     group = world.start(EMERGENCY, kind=ALERT, by="ann")
     world.edit(group, EMERGENCY, kind=ALERT, location=Fix(*north(0), world.now_s))
     assert world.members(group, ALERT) == {"ann", "bob"}
-    assert world.context.directory.people[uid("dispatch")].unit.fix is None
+    assert world.rules.directory.people[uid("dispatch")].unit.fix is None
 
 
 def test_an_alerts_modify_response_does_not_wait_for_ever_for_a_silent_client(world):

@@ -50,7 +50,7 @@ def test_a_dispatchers_criteria_call_stays_open_and_their_list_call_does_not(wor
     world.talk(area, "ann")
     world.talk(area, None)
     world.wait(3700)
-    assert list(world.context.groups) == [area]
+    assert [each.id for each in world.rules.groups] == [area]
 
 
 def test_an_unanswered_invitation_is_withdrawn_and_can_be_taken_up_later():
@@ -162,12 +162,12 @@ def test_a_call_released_in_mid_burst_keeps_that_bursts_recording():
     group = world.start(circle(500))
     world.talk(group, "ann")
     world.end(group)
-    world.controller.media_event(media.BurstRecorded(1, uid("ann"), [b"speech"]))
-    world.controller.media_event(media.TalkerChanged(1, None))
+    world.rules.calls.media_event(media.BurstRecorded(1, uid("ann"), [b"speech"]))
+    world.rules.calls.media_event(media.TalkerChanged(1, None))
     world.wait(10)
     (burst,) = [entry for entry in world.timeline if entry.kind == "burst"]
     assert world.recordings == {burst.recording: [b"speech"]}
-    assert not world.context.calls
+    assert not world.rules.calls
 
 
 def test_only_dispatchers_may_send_criteria_that_are_dear_to_evaluate(world):

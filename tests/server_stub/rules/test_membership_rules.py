@@ -135,7 +135,7 @@ def test_a_fixed_position_ages_only_once_its_user_is_cut_off():
     assert world.members(world.start(circle(500))) == {"desk"}
     world.cut_off("desk")
     world.wait(301)
-    assert world.context.directory.is_stale(uid("desk"), world.now_s)
+    assert world.rules.directory.is_stale(uid("desk"), world.now_s)
 
 
 def test_an_old_fix_sent_again_is_still_old(world):
@@ -372,7 +372,7 @@ def test_criteria_that_name_nobody_are_refused(world, criteria, words):
     ):
         with pytest.raises(Refused, match=words):
             request()
-    assert [each.criteria_json for each in world.context.groups.values()] == [circle(500)]
+    assert [each.state.criteria_json for each in world.rules.groups] == [circle(500)]
 
 
 def test_a_circle_can_be_resized_after_its_anchors_account_is_removed(world):

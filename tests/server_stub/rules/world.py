@@ -3,9 +3,10 @@
 import functools
 import itertools
 import secrets
-import sqlite3
+import tempfile
+import weakref
 from collections import defaultdict
-from importlib import resources
+from pathlib import Path
 
 import msgspec
 
@@ -15,15 +16,18 @@ from mcclient.criteria.identifiers import qualify, short_name
 from mcclient.protocol.messages import alerts, calls, codec, data, services, session
 from mcclient.protocol.messages.base import PROTOCOL_VERSION, Response
 from mcclient.protocol.messages.services import Kind
-from mcclient.protocol.refusal import raise_if_refused
+from mcclient.protocol.refusal import Refused, raise_if_refused
 from server_stub.config.settings import Settings
 from server_stub.media.interface import TalkerChanged
-from server_stub.rules.context import Context
+from server_stub.reporting.timeline import timeline_entry
+from server_stub.rules.assembly import Rules
+from server_stub.rules.base.clock import Clock
 from server_stub.rules.directory.account import Account
-from server_stub.rules.directory.labels import Labels
-from server_stub.rules.directory.users import Directory
-from server_stub.rules.router import Router
 from server_stub.store.groups import GroupStore
+from server_stub.store.labels import LabelStore
+from server_stub.store.rule_requests import carry_out
+from server_stub.store.sqlite.database import SqliteDatabase, create_database
+from server_stub.store.write_queue import WriteQueue
 from tests.rig.system import north
 
 SYSTEM = "city.example"
@@ -45,6 +49,18 @@ def uid(name):
     return qualify(name, SYSTEM)
 
 
+@functools.cache
+def _empty_database():
+    with tempfile.TemporaryDirectory() as folder:
+        create_database(Path(folder, "empty"))
+        return Path(folder, "empty").read_bytes()
+
+
+def _clean_up(database, folder):
+    database.close()
+    folder.cleanup()
+
+
 class World:
     """Users go by their short names, and a position is so many metres north of one place.
 
@@ -60,35 +76,42 @@ class World:
         self.media, self.timeline, self.recordings = [], [], {}
         self.messages_sent = self.bytes_sent = 0
         self._outbox = []
-        self._accounts, self._fixes, self._labels = {}, {}, {}
+        self.unanswered = []
+        """What the rules have asked of the store, while it is slow."""
+        self.store_is_slow = False
+        self._accounts, self._fixes = {}, {}
         self._held = defaultdict(set)
         self._numbers = itertools.count(1)
-        self._db = sqlite3.connect(":memory:", isolation_level=None)
-        schema = resources.files("server_stub.store").joinpath("schema.sql")
-        self._db.executescript(schema.read_text("utf-8"))
+        self._folder = tempfile.TemporaryDirectory()
+        path = Path(self._folder.name, "server.sqlite")
+        path.write_bytes(_empty_database())
+        self.database = SqliteDatabase(path)
+        self.database.execute("PRAGMA journal_mode = MEMORY")
+        weakref.finalize(self, _clean_up, self.database, self._folder)
         self.restart()
         self.sign_in("dispatch", dispatcher=True)
 
     def restart(self):
         """As after a crash: only what was stored is left, and nobody is connected."""
-        store = GroupStore(self._db)
-        labels = Labels(
-            [item for item in self._labels.items() if item[1]], self._labels.__setitem__
-        )
-        directory = Directory(self.settings, self._accounts.get)
-        self.context = Context(self.settings, directory, labels, store)
+        store, self.clock = GroupStore(self.database), Clock()
         self._set_clock(self.now_s)
-        self.controller = Router(self.context)
-        self.controller.restore(store.running())
+        labels = LabelStore(self.database).all()
+        self.rules = Rules(self.settings, self.clock, self._accounts.get, labels)
+        self.rules.restore(store.running(), store.ids())
+        self._writes, self.unanswered = WriteQueue(self.database), []
         self._flush()
 
     def wait(self, seconds):
-        end_s, timers = self.now_s + seconds, self.context.timers
+        end_s, timers = self.now_s + seconds, self.clock.timers
         while (deadline_s := timers.next_deadline_s()) is not None and deadline_s <= end_s:
             self._set_clock(max(self.now_s, deadline_s))
             timers.run_due()
             self._flush()
         self._set_clock(end_s)
+
+    def let_store_answer(self):
+        self.store_is_slow = False
+        self._flush()
 
     # What users do.
 
@@ -101,7 +124,7 @@ class World:
             self._fixes[name] = Fix(*north(at), self.now_s)
         held = tuple(session.ActiveService(kind, group) for group, kind in self._held[name])
         hello = session.Hello(PROTOCOL_VERSION, "", self._fixes.get(name), held=held)
-        self.controller.presence.sign_in(self._accounts[user], hello)
+        self.rules.presence.sign_in(self._accounts[user], hello)
         self._flush()
 
     def crowd(self, **positions):
@@ -109,12 +132,12 @@ class World:
             self.sign_in(name, at)
 
     def cut_off(self, name):
-        self.controller.presence.disconnect(self._person(name), "lost the connection")
+        self.rules.presence.disconnect(self._uid(name), "lost the connection")
         self._flush()
 
     def sign_out(self, name):
         self.cut_off(name)
-        self.controller.presence.forget(self._uid(name))
+        self.rules.presence.forget(self._uid(name))
         self._held.pop(name, None)
         self._fixes.pop(name, None)
         self._flush()
@@ -123,7 +146,7 @@ class World:
         """Returns the last response so far, or raises the refusal in it."""
         number, seen = next(self._numbers), len(self.inbox[name])
         frame = codec.encode(msgspec.structs.replace(request, request=number))
-        self.controller.handle(self._person(name), codec.FROM_CLIENT.decode(frame))
+        self.rules.router.handle(self._person(name), codec.FROM_CLIENT.decode(frame))
         self._flush()
         response = None
         for message in self.inbox[name][seen:]:
@@ -142,10 +165,12 @@ class World:
         self._fixes[name] = fix
         self.send(name, session.LocationReport(fix))
 
-    def start(self, criteria=None, *, kind=Kind.CALL, by="dispatch", on="", **elements):
+    def start(
+        self, criteria=None, *, kind=Kind.CALL, by="dispatch", on="", wanted_id="", **elements
+    ):
         """Returns the group's ID."""
         elements |= {"criteria": criteria, "existing": bool(on)}
-        return self.ask(by, _STARTS[kind], on, **elements).group_id
+        return self.ask(by, _STARTS[kind], on or wanted_id, **elements).group_id
 
     def edit(self, group, criteria, *, kind=Kind.CALL, by="dispatch", **elements):
         return self.ask(by, _EDITS[kind], group, criteria=criteria, **elements)
@@ -166,17 +191,17 @@ class World:
 
     def talk(self, group, name):
         """The media engine's word that the floor has changed hands. None is nobody."""
-        call_no = self.context.groups[group].call.call_no
-        self.controller.media_event(TalkerChanged(call_no, name and self._uid(name)))
+        call_no = self.rules.groups.get(group).call.call_no
+        self.rules.calls.media_event(TalkerChanged(call_no, name and self._uid(name)))
         self._flush()
 
     # What can be seen.
 
     def members(self, group, kind=Kind.CALL):
         """Those besides "dispatch" whom the server counts in. Their clients must agree."""
-        service = self.context.groups[group].services[kind]
+        service = self.rules.groups.get(group).services[kind]
         names = set(map(short_name, service.present()))
-        online = map(short_name, self.context.directory.signed_in())
+        online = map(short_name, self.rules.directory.signed_in())
         believers = {name for name in online if (group, kind) in self._held[name]}
         assert names - self.silent == believers - self.silent
         return names - {"dispatch"}
@@ -215,39 +240,52 @@ class World:
         return qualify(name, self.settings.system)
 
     def _person(self, name):
-        return self.context.directory.people[self._uid(name)]
+        return self.rules.directory.people[self._uid(name)]
 
     def _set_clock(self, now_s):
-        self.now_s = self.context.now_s = self.context.timers.now_s = now_s
+        self.now_s = now_s
+        self.clock.set(now_s, now_s)
 
     def _flush(self):
         while True:
-            effects = self.context.take_effects()
-            for group in effects.saves.values():
-                self.context.archive.save(group.record, self.now_s if group.ended else None)
-                if group.criteria_json:
-                    self.context.archive.save_criteria(group.id, group.criteria_json)
+            effects = self.rules.outbox.take()
+            self._writes.add(effects.saves, (), ())
+            assert self._writes.write() is None
             self.media += effects.media
-            self.timeline += effects.timeline
-            self.recordings |= effects.recordings
+            entries = (
+                timeline_entry(each, self.rules.directory.name_of) for each in effects.reports
+            )
+            self.timeline += filter(None, entries)
+            self.recordings.update(effects.recordings)
+            self.unanswered += effects.store_requests
             replies = []
             for users, message in effects.deliveries:
-                is_own = self.context.directory.is_own
+                is_own = self.rules.directory.is_own
                 if abroad := tuple(itertools.filterfalse(is_own, users)):
                     self._outbox.append((abroad, message))
                     if not (users := tuple(filter(is_own, users))):
                         continue
                 frame = codec.encode(message)
                 received = codec.FROM_SERVER.decode(frame)
-                for user in filter(self.context.directory.is_online, users):
+                for user in filter(self.rules.directory.is_online, users):
                     self.messages_sent += 1
                     self.bytes_sent += len(frame)
                     replies.append((user, self._receive(short_name(user), received)))
             if not any(reply for _, reply in replies):
-                return
+                if self.store_is_slow or not self.unanswered:
+                    return
+                self._answer(self.unanswered.pop(0))
             for user, reply in replies:
                 if reply:
-                    self.controller.handle(self.context.directory.people[user], reply)
+                    self.rules.router.handle(self.rules.directory.people[user], reply)
+
+    def _answer(self, pending):
+        try:
+            answer = carry_out(self.database, pending.request)
+        except Refused as refused:
+            pending.on_failure(refused.refusal)
+        else:
+            pending.on_answer(answer)
 
     def _receive(self, name, message):
         self.inbox[name].append(message)

@@ -2,8 +2,8 @@
 
 import contextlib
 
-from server_stub.config.folder import DATABASE, ServerFolder
 from server_stub.store.audit import Audit
+from server_stub.store.folder import DATABASE, ServerFolder
 from tests.rig.system import circle, eventually
 
 MUCH_BYTES = 6_000_000

@@ -3,6 +3,7 @@
 import asyncio
 import time
 
+import pytest
 from PySide6.QtCore import Qt
 
 from mcclient import Fix, Unit
@@ -171,6 +172,28 @@ async def test_the_preview_names_those_whom_both_servers_then_bring_in(make_syst
         call = await qt.until(lambda: console.state.call)
         await qt.until(lambda: call.participants == {console.me.id, *wanted})  # noqa: B023
         await call.release()
+
+
+@pytest.mark.parametrize("start", ["raise_alert", "start_data_session"])
+async def test_the_preview_follows_an_initiator_who_has_signed_out(system, open_console, start):
+    def near(radius_m):
+        return {"near": {"user": "initiator", "radius_m": radius_m}}
+
+    caller, close, farther = await crew(system, engine1=0, engine2=500, engine3=1500)
+    console = await open_console(system)
+    await console.sees(caller, close, farther)
+    service = await console.me.join((await getattr(caller, start)(criteria=near(1000))).group_id)
+    await system.sign_out(caller)
+    await qt.until(lambda: not console.state.directory.unit(caller.id))
+    await qt.until(lambda: service.participants == {console.me.id, close.id})
+    console.state.select_group(service.group)
+    console.state.draw(EditableCriteria.of(parse(near(2000))))
+    snapshot = console.window.members.snapshot
+    # Only an alert goes on bringing people in. Otherwise the circle just keeps its members.
+    joining = {farther.id} if start == "raise_alert" else set()
+    assert (snapshot.joining, snapshot.leaving) == (joining, set())
+    await service.modify_criteria(near(2000))
+    await qt.until(lambda: service.participants == {console.me.id, close.id, *joining})
 
 
 async def test_a_second_click_shares_a_start_only_if_it_is_for_the_same_people(

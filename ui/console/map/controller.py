@@ -199,8 +199,7 @@ class MapController(QObject):
             return self._members.snapshot.members
         if service := state.service_of(group):
             return set(service.roster)
-        inside = state.directory.inside(state.draft_of(group).live, group.initiator)
-        return (inside | group.added) - group.removed
+        return state.directory.wanted(state.draft_of(group).live, group)
 
     def _in_distress(self, call_type: CallType) -> set[str]:
         """A dispatcher who starts an urgent group is not the one in trouble."""

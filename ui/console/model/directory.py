@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from mcclient import Client
+from mcclient import Client, Fix, Group, Service
 from mcclient.criteria import (
     Criteria,
     CriteriaError,
@@ -13,6 +13,8 @@ from mcclient.criteria import (
     parse_received,
 )
 from mcclient.criteria.identifiers import short_name, system_of
+from mcclient.membership.criteria_rewrite import NOBODY, anchors, lost_originator
+from mcclient.membership.membership import Snapshot
 from ui.console.model.preview import Preview
 
 _DIGITS = re.compile(r"\d+")
@@ -35,6 +37,8 @@ class Directory:
         self._facts: dict[str, tuple[object, ...]] = {}
         self._search: dict[str, tuple[str, str]] = {}
         self._ordered: list[str] | None = None
+        self._gone: dict[str, tuple[Fix, float]] = {}
+        """Where those who have signed out were, and when they went."""
         self.take_labels()
         self.take_units(me.units.values(), ())
 
@@ -53,6 +57,8 @@ class Directory:
 
     def take_units(self, changed: Iterable[Unit], gone: Iterable[str]) -> None:
         for user in gone:
+            if (unit := self.unit(user)) and unit.fix:
+                self._gone[user] = unit.fix, self._me.now_s()
             self._population_of(user).remove(user)
             self.partner_units.discard(user)
             self._facts.pop(user, None)
@@ -65,6 +71,7 @@ class Directory:
             facts = (unit.name, unit.organisation, unit.status, *unit.roles, *unit.aliases)
             if facts != self._facts.get(unit.id):
                 self._facts[unit.id] = facts
+                self._gone.pop(unit.id, None)
                 self._index(unit, " ".join(facts))
 
     def find(self, text: str) -> list[str]:
@@ -96,19 +103,62 @@ class Directory:
     def stale_after_s(self) -> float:
         return self._me.server.stale_after_s if self._me.server else 300.0
 
-    def preview(self, criteria: Criteria, initiator: str) -> Preview:
-        """With the server's policy. Raises `CriteriaError` for a label that is missing."""
+    def preview(self, criteria: Criteria, group: Group | None) -> Preview:
+        """For this group, or a new one. Raises `CriteriaError` for a label that is missing."""
         stated = self._me.server and self._me.server.policy
-        policy = expand(parse_received(stated), self.labels) if stated else None
         criteria = expand(criteria, self.labels)
-        return Preview(criteria, policy, self._own, self._partners, initiator, self.stale_after_s)
+        return Preview(
+            criteria,
+            expand(parse_received(stated), self.labels) if stated else None,
+            self._own,
+            self._partners,
+            (group and group.initiator) or self._me.id,
+            self.stale_after_s,
+            self._membership_of(group) if group else Snapshot({}, {}, {}, {}, set()),
+            self._last_seen(group, criteria) if group else {},
+            self._lost_originator(group) if group else {},
+        )
 
-    def inside(self, criteria: Criteria | None, initiator: str) -> set[str]:
-        """Who meets a running group's criteria. Nobody, if they cannot be judged here."""
+    def wanted(self, criteria: Criteria | None, group: Group) -> set[str]:
+        """Who belongs in a running group, as far as its criteria can be judged here."""
         try:
-            return self.preview(criteria, initiator).select(self._me.now_s()) if criteria else set()
+            preview = self.preview(criteria or NOBODY, group)
         except CriteriaError:
-            return set()
+            preview = None
+        return preview.wanted(self._me.now_s()) if preview else set(group.added)
+
+    def service_of(self, group: Group) -> Service | None:
+        """The one whose participants stand for the group's."""
+        me = self._me
+        return me.calls.get(group.id) or me.alerts.get(group.id) or me.data_sessions.get(group.id)
+
+    def _membership_of(self, group: Group) -> Snapshot:
+        known = Snapshot({}, dict.fromkeys(group.added, ""), {}, {}, set(group.removed))
+        service = self.service_of(group)
+        for user, participant in service.roster.items() if service else ():
+            if participant.stays or user in (self._me.id, group.initiator):
+                known.pinned[user] = ""
+            elif self.unit(user):
+                known.matched[user] = ""
+            else:  # A partner may keep its positions to itself.
+                known.reported[user] = ""
+        return known
+
+    def _last_seen(self, group: Group, criteria: Criteria) -> dict[str, Fix]:
+        """A circle stays where its unit was when they signed out of the group."""
+        return {
+            user: self._gone[user][0]
+            for user in self._gone.keys() & {*anchors(criteria), group.initiator}
+            if self._gone[user][1] > group.started_s
+        }
+
+    def _lost_originator(self, group: Group) -> dict[str, Fix]:
+        alert = self._me.alerts.get(group.id)
+        if alert is None:
+            return {}
+        unit, fresh_since_s = self.unit(alert.initiator), self._me.now_s() - self.stale_after_s
+        fix = unit.fix if unit else None
+        return lost_originator(alert.initiator, fix, alert.location, fresh_since_s)
 
     def _population_of(self, user: str) -> Population:
         return self._partners if user in self._partners else self._own

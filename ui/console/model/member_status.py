@@ -54,7 +54,7 @@ class MemberSnapshot:
         """Why the criteria cannot be used."""
         if criteria := state.draft.criteria:
             try:
-                self._preview = state.directory.preview(criteria, state.initiator)
+                self._preview = state.directory.preview(criteria, group)
             except CriteriaError as error:
                 self.problem = str(error)
 
@@ -62,10 +62,12 @@ class MemberSnapshot:
     def matching(self) -> set[str]:
         """Everyone whom the draft would call, besides this dispatcher."""
         if self._preview:
-            inside = self._preview.select(self._now_s)
+            wanted = self._preview.wanted(self._now_s)
+        elif self._group:
+            wanted = set(self._added)
         else:
-            inside = set() if self._group or self.problem else set(self._state.selection)
-        return (inside | self._added) - self._removed - {self._state.me.id}
+            wanted = set() if self.problem else set(self._state.selection)
+        return wanted - {self._state.me.id}
 
     @cached_property
     def members(self) -> set[str]:
@@ -75,8 +77,7 @@ class MemberSnapshot:
             return set(self._roster)
         if not state.dirty or live is None:
             return self.matching
-        inside = state.directory.inside(live, state.initiator)
-        return (inside | self._added) - self._removed - {state.me.id}
+        return state.directory.wanted(live, self._group) - {state.me.id}
 
     @cached_property
     def joining(self) -> set[str]:
@@ -90,7 +91,7 @@ class MemberSnapshot:
     def leaving(self) -> set[str]:
         if not self._state.dirty or self._preview is None:
             return set()
-        return {user for user in self.members - self.matching if not self._stays(user)}
+        return self.members - self.matching - {self._state.me.id, self._state.initiator}
 
     def people(self) -> list[str]:
         """Everyone worth listing, those who need attention first."""
@@ -122,7 +123,7 @@ class MemberSnapshot:
         unit = self._state.directory.unit(user)
         if self._preview is None or unit is None:
             return ""
-        return self._preview.matcher_of(unit).explain(unit, self._now_s)
+        return self._preview.explain(unit, self._now_s)
 
     def _state_of(self, user: str) -> MemberState:
         """Talking is left out, so that rows do not jump about under the pointer."""
@@ -142,18 +143,6 @@ class MemberSnapshot:
         if service and user in service.unreachable:
             return MemberState.UNREACHABLE
         return MemberState.AWAITED if user in self._added else MemberState.OUT
-
-    def _stays(self, user: str) -> bool:
-        state, participant = self._state, self._roster.get(user)
-        if user in (state.me.id, state.initiator):
-            return True
-        if participant and participant.stays:
-            return True
-        unit = state.directory.unit(user)
-        # A partner may keep its positions to itself, and a stale member is judged by the last fix.
-        if unit is None:
-            return True
-        return self._preview is not None and self._preview.matcher_of(unit).outside_m(unit) <= 0
 
 
 class MemberCache:

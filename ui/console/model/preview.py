@@ -1,24 +1,15 @@
-"""Whom some criteria would bring in, with each system's units judged as their server would."""
+"""Whom some criteria would bring in. It asks the rules that the servers themselves decide by."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Mapping
 
-from mcclient.criteria import (
-    All,
-    AnyOf,
-    Circle,
-    Criteria,
-    Dispatcher,
-    Matcher,
-    Near,
-    Nearest,
-    Not,
-    Population,
-    Unit,
+from mcclient.criteria import Criteria, Fix, Matcher, Population, Unit
+from mcclient.membership.criteria_rewrite import (
+    anchors,
+    for_partner,
+    with_fixed_anchors,
+    with_policy,
 )
-from mcclient.criteria.nodes import INITIATOR
-
-_NOBODY, _EVERYONE = AnyOf(()), All(())
+from mcclient.membership.membership import Margins, Membership, Snapshot
 
 
 class Preview:
@@ -32,51 +23,45 @@ class Preview:
         partners: Population,
         initiator: str,
         stale_after_s: float,
+        present: Snapshot,
+        last_seen: Mapping[str, Fix],
+        lost_originator: Mapping[str, Fix],
     ) -> None:
-        def anchored(node: Criteria, others: Population) -> Criteria:
-            """A circle around another system's unit crosses as a plain circle."""
-            if isinstance(node, Near):
-                unit = others.find(initiator if node.user == INITIATOR else node.user)
-                if unit and unit.fix:
-                    return Circle(unit.fix.lat, unit.fix.lon, node.radius_m)
-            return node
+        """The last two place the circles around those who have no position to follow."""
 
-        def at_home(node: Criteria) -> Criteria:
-            if isinstance(node, Nearest):
-                # "The nearest three" counts only those whom the policy allows.
-                among = node.among and _rewritten(node.among, lambda n: anchored(n, partners))
-                both = All((among, policy)) if among and policy else None
-                return replace(node, among=both or among or policy)
-            return anchored(node, partners)
-
-        def abroad(node: Criteria) -> Criteria:
-            """A partner's units are not ranked, and its dispatchers do not count as ours."""
-            if isinstance(node, Dispatcher):
-                return _NOBODY if node.value else _EVERYONE
-            return _NOBODY if isinstance(node, Nearest) else anchored(node, own)
+        def place_of(user: str) -> Fix | None:
+            unit = own.get(user) or partners.get(user)
+            return lost_originator.get(user) or (unit.fix if unit else last_seen.get(user))
 
         def matcher(whole: Criteria, people: Population) -> Matcher:
-            return Matcher(whole, people, initiator=initiator, stale_after_s=stale_after_s)
+            return Matcher(
+                whole, people, initiator=initiator, stale_after_s=stale_after_s, last_seen=last_seen
+            )
 
-        ours = _rewritten(criteria, at_home)
+        def membership(people: Population) -> Membership:
+            # Nobody's rights are known here, and a partner judges its own listed users.
+            members = Membership(people, lambda user: True, lambda user: True, Margins())
+            members.restore(present, None)
+            return members
+
+        foreign = {u: fix for u in anchors(criteria) if u in partners and (fix := place_of(u))}
+        ours = with_fixed_anchors(criteria, {**foreign, **lost_originator}, initiator)
         self._partners = partners
-        self._ours = matcher(All((ours, policy)) if policy else ours, own)
-        self._theirs = matcher(_rewritten(criteria, abroad), partners) if len(partners) else None
+        self._ours = matcher(with_policy(ours, policy) if policy else ours, own)
+        self._members = membership(own)
+        self._members.set_policy(matcher(policy, own) if policy else None)
+        self._theirs: tuple[Membership, Matcher] | None = None
+        if len(partners):
+            theirs = for_partner(criteria, None, initiator, place_of)
+            self._theirs = membership(partners), matcher(theirs, partners)
 
-    def select(self, now_s: float) -> set[str]:
-        inside = self._ours.select(now_s)
+    def wanted(self, now_s: float) -> set[str]:
+        matching = self._members.matching(self._ours, now_s)
         if self._theirs:
-            inside |= self._theirs.select(now_s)
-        return inside
+            members, matcher = self._theirs
+            matching |= members.matching(matcher, now_s)
+        return self._members.wanted_with(matching)
 
-    def matcher_of(self, unit: Unit) -> Matcher:
-        return self._theirs if self._theirs and unit.id in self._partners else self._ours
-
-
-def _rewritten(node: Criteria, swap: Callable[[Criteria], Criteria]) -> Criteria:
-    match node:
-        case All(parts) | AnyOf(parts):
-            return type(node)(tuple(_rewritten(part, swap) for part in parts))
-        case Not(part):
-            return Not(_rewritten(part, swap))
-    return swap(node)
+    def explain(self, unit: Unit, now_s: float) -> str:
+        matcher = self._theirs[1] if self._theirs and unit.id in self._partners else self._ours
+        return matcher.explain(unit, now_s)

@@ -95,9 +95,7 @@ class ConsoleState:
         return None
 
     def service_of(self, group: Group) -> Service | None:
-        """The one whose participants stand for the group's."""
-        me = self.me
-        return me.calls.get(group.id) or me.alerts.get(group.id) or me.data_sessions.get(group.id)
+        return self.directory.service_of(group)
 
     def messaging_of(self, group: Group) -> Call | DataSession | None:
         return self.me.calls.get(group.id) or self.me.data_sessions.get(group.id)

@@ -2,21 +2,22 @@
 
 import contextlib
 import functools
-import json
 import os
 import secrets
 import shutil
-import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from mcclient.formats.secret_file import write_secret
 from mcclient.protocol.profile import Profile
 from server_stub.config import names
+from server_stub.config.certificate import make_certificate
 from server_stub.config.errors import SetupError
 from server_stub.config.settings_file import first_settings, parse_settings, read_settings
-from server_stub.store.database import create_database, open_database
+from server_stub.store.database import Database
+from server_stub.store.labels import LabelStore
+from server_stub.store.sqlite.database import SqliteDatabase, create_database
 
 __all__ = ["ServerFolder", "SetupError", "new_folder"]
 
@@ -31,7 +32,7 @@ LOCK = "server.lock"
 
 _DISPATCH = {"dispatcher": True}
 _NEARBY = {"near": {"user": "initiator", "radius_m": 1000}}
-_FIRST_LABELS = {
+_FIRST_LABELS: dict[str, dict[str, Any]] = {
     "Dispatch": _DISPATCH,
     "Nearby": _NEARBY,
     "Emergency": {"any": [_DISPATCH, _NEARBY]},
@@ -74,18 +75,15 @@ class ServerFolder:
         host, listen = _addresses(host, listen)
         settings = first_settings(system, host, listen, port)
         parse_settings(settings)
-        certificate, key = names.make_certificate(system, host)
+        certificate, key = make_certificate(system, host)
         with new_folder(Path(path)) as folder:
             write_secret(folder / KEY, key)
             (folder / CERTIFICATE).write_bytes(certificate)
             _write_metrics_token(folder)
             create_database(folder / DATABASE)
-            with contextlib.closing(open_database(folder / DATABASE)) as connection:
+            with contextlib.closing(SqliteDatabase(folder / DATABASE)) as database:
                 for name, criteria in _FIRST_LABELS.items():
-                    connection.execute(
-                        "INSERT INTO labels (name, body) VALUES (?, ?)",
-                        (name.casefold(), json.dumps({"name": name, "criteria": criteria})),
-                    )
+                    LabelStore(database).keep(name, criteria)
             # It may come to hold the password of a TURN server.
             write_secret(folder / SETTINGS, settings.encode())
             return cls(path)
@@ -97,8 +95,8 @@ class ServerFolder:
         token = path.read_text("utf-8-sig", errors="replace").strip() if path.exists() else ""
         return token or _write_metrics_token(self.path)
 
-    def connect(self) -> sqlite3.Connection:
-        return open_database(self.path / DATABASE)
+    def connect(self) -> Database:
+        return SqliteDatabase(self.path / DATABASE)
 
     @contextlib.contextmanager
     def lock(self) -> Iterator[None]:

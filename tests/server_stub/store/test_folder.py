@@ -7,7 +7,7 @@ import ssl
 import pytest
 
 from mcclient.criteria import parse
-from server_stub.config.folder import ServerFolder, SetupError
+from server_stub.store.folder import ServerFolder, SetupError
 
 
 @pytest.fixture
@@ -61,7 +61,7 @@ def test_only_the_certificate_is_readable_by_others(folder):
 
 def test_the_first_labels_are_valid_criteria(folder):
     with contextlib.closing(folder.connect()) as connection:
-        labels = {n: json.loads(b) for n, b in connection.execute("SELECT name, body FROM labels")}
+        labels = {n: json.loads(b) for n, b in connection.rows("SELECT name, body FROM labels")}
     assert set(labels) == {"dispatch", "nearby", "emergency"}
     for label in labels.values():
         parse(label["criteria"])
@@ -77,7 +77,8 @@ def test_a_second_server_is_told_of_the_first(folder):
 
 def test_a_newer_database_is_refused_and_untouched(folder):
     with contextlib.closing(folder.connect()) as connection:
-        connection.executescript("PRAGMA user_version = 99; PRAGMA journal_mode = DELETE")
+        connection.execute("PRAGMA user_version = 99")
+        connection.execute("PRAGMA journal_mode = DELETE")
     before = (folder.path / "server.sqlite").read_bytes()
     with pytest.raises(SetupError, match="newer version"):
         ServerFolder(folder.path)

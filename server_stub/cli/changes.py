@@ -4,7 +4,6 @@ import contextlib
 import functools
 import getpass
 import os
-import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,26 +11,24 @@ from typing import Any
 import click
 
 from mcclient.runtime.terminal import printable
-from server_stub.config.folder import ServerFolder, SetupError
 from server_stub.store.accounts import Accounts
 from server_stub.store.audit import Audit
-from server_stub.store.database import transaction
+from server_stub.store.database import Database
+from server_stub.store.folder import ServerFolder, SetupError
 
 folder_argument = click.argument("directory", metavar="DIR", type=click.Path(path_type=Path))
 
 
 @contextlib.contextmanager
-def changing(folder: ServerFolder) -> Iterator[sqlite3.Connection]:
+def changing(folder: ServerFolder) -> Iterator[Database]:
     """One transaction, so that a change and its audit entry are kept or lost together."""
-    with contextlib.closing(folder.connect()) as connection:
-        # The profile that a change hands out must still work after a power cut.
-        connection.execute("PRAGMA synchronous = FULL")
-        with transaction(connection):
-            yield connection
+    # The profile that a change hands out must still work after a power cut.
+    with contextlib.closing(folder.connect()) as database, database.transaction(durable=True):
+        yield database
 
 
-def audit(connection: sqlite3.Connection, action: str, subject: str, detail: str = "") -> None:
-    Audit(connection).record(_actor(), action, subject, printable(detail))
+def audit(database: Database, action: str, subject: str, detail: str = "") -> None:
+    Audit(database).record(_actor(), action, subject, printable(detail))
 
 
 def check_named_users(folder: ServerFolder, criteria: dict[str, Any], place: str) -> list[str]:
@@ -46,8 +43,8 @@ def check_named_users(folder: ServerFolder, criteria: dict[str, Any], place: str
         users = named_users(parse(criteria), system)
     except CriteriaError as error:
         raise SetupError(f"{place} is not valid criteria: {error}") from None
-    with contextlib.closing(folder.connect()) as connection:
-        unknown = [user for user in sorted(users) if not Accounts(connection).get(user)]
+    with contextlib.closing(folder.connect()) as database:
+        unknown = [user for user in sorted(users) if not Accounts(database).get(user)]
     return [f"{place} names {user}, who is not a user of {system}." for user in unknown]
 
 

@@ -1,0 +1,86 @@
+"""Puts the rules together. Nothing is handed this whole: each part gets the parts that it uses."""
+
+from collections.abc import Callable, Iterable
+
+from mcclient.protocol.messages.base import CriteriaJson
+from server_stub.config.settings import Settings
+from server_stub.rules.base.clock import Clock
+from server_stub.rules.base.outbox import Outbox
+from server_stub.rules.base.records import SavedGroup
+from server_stub.rules.directory.account import Account
+from server_stub.rules.directory.labels import Labels
+from server_stub.rules.directory.unit_feed import UnitFeed
+from server_stub.rules.directory.users import Directory
+from server_stub.rules.groups.registry import GroupRegistry
+from server_stub.rules.membership.updater import UpdaterIndex
+from server_stub.rules.partners.partner_role import PartnerRole
+from server_stub.rules.partners.primary_role import PrimaryRole, link_to_partner
+from server_stub.rules.partners.remote_users import RemoteUsers
+from server_stub.rules.partners.roles import PartnerRoles
+from server_stub.rules.partners.terms import Partner
+from server_stub.rules.procedures.label_editing import LabelEditing
+from server_stub.rules.procedures.modification import Modification
+from server_stub.rules.procedures.participation import Participation
+from server_stub.rules.procedures.presence import Presence
+from server_stub.rules.procedures.primaries import Primaries
+from server_stub.rules.procedures.setup import Setup
+from server_stub.rules.router import Router
+from server_stub.rules.services.call_registry import CallRegistry
+from server_stub.rules.services.factory import ServiceFactory
+
+
+class Rules:
+    def __init__(
+        self,
+        settings: Settings,
+        clock: Clock,
+        find_account: Callable[[str], Account | None],
+        saved_labels: Iterable[tuple[str, CriteriaJson]],
+    ) -> None:
+        timers, membership = clock.timers, settings.membership
+        self.outbox = outbox = Outbox(clock)
+        self.directory = directory = Directory(settings, find_account)
+        self.labels = labels = Labels(saved_labels, settings.policy)
+        self.index = index = UpdaterIndex()
+        self.calls = calls = CallRegistry(timers, outbox, settings.port)
+        services = ServiceFactory(clock, outbox, directory, calls, membership.leave_timeout_s)
+        self.groups = groups = GroupRegistry(
+            settings, clock, outbox, directory, labels, index, services
+        )
+        feed, primaries = UnitFeed(timers, outbox, directory), Primaries()
+        self.presence = presence = Presence(
+            membership, clock, outbox, directory, labels, feed, index, groups, primaries
+        )
+        self.router = router = Router(
+            outbox,
+            feed,
+            groups,
+            primaries,
+            presence,
+            Setup(settings, clock, outbox, directory, groups, calls),
+            Modification(settings.system, outbox, directory, groups),
+            Participation(outbox, directory, groups),
+            LabelEditing(settings.emergency_label, outbox, directory, labels, index, groups),
+        )
+
+        def partner_role(partner: Partner) -> PartnerRole:
+            return PartnerRole(
+                partner, membership, clock, outbox, directory, labels, feed, index, calls
+            )
+
+        def primary_role(partner: Partner) -> PrimaryRole:
+            link = link_to_partner(partner.system)
+            users = RemoteUsers(partner, link, outbox, directory, feed, groups, presence, router)
+            return PrimaryRole(partner, users, timers, outbox, directory, groups)
+
+        self.partners = PartnerRoles(
+            outbox, directory, groups, primaries, partner_role, primary_role
+        )
+
+    def restore(self, running: Iterable[SavedGroup], taken_ids: Iterable[str]) -> None:
+        """Carry on with what the store held at the start."""
+        self.groups.take_ids(taken_ids)
+        for saved in running:
+            self.groups.restore(saved)
+            for user in saved.record.matched:
+                self.presence.forget_later(user)

@@ -1,0 +1,214 @@
+"""The running server's way to its database. One thread does all the work, in order."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from mcclient.protocol.messages.session import TimelineEntry, TimelineRequest
+from mcclient.protocol.refusal import Refused
+from server_stub.config.errors import SetupError
+from server_stub.rules.base.records import GroupSnapshot, SavedGroup
+from server_stub.rules.base.store_requests import StoreRequest
+from server_stub.rules.directory.account import Account
+from server_stub.store.accounts import Accounts
+from server_stub.store.audit import Audit, AuditEntry
+from server_stub.store.database import StoreError
+from server_stub.store.files import FileStore, SharedFile
+from server_stub.store.folder import ServerFolder
+from server_stub.store.groups import GroupStore
+from server_stub.store.labels import LabelStore
+from server_stub.store.registrations import Registrations, read_registrations
+from server_stub.store.retention import expire_records
+from server_stub.store.rule_requests import carry_out
+from server_stub.store.timeline import Timeline
+from server_stub.store.write_queue import WriteQueue
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+MAX_WAITING_JOBS = 20_000
+_REFRESH_WAIT_S = 0.2
+
+
+class Store:
+    """What is asked for a user raises `Refused` if it fails."""
+
+    def __init__(self, folder: ServerFolder) -> None:
+        """This blocks, and so do `saved_labels`, `saved_groups` and `close`."""
+        self._folder = folder
+        self._db = db = folder.connect()
+        db.take_charge()
+        self._worker = ThreadPoolExecutor(1, "store")
+        self._waiting_jobs = 0
+        self._unstarted: dict[object, tuple[Future[Any], asyncio.Future[Any]]] = {}
+        self._search_turns = asyncio.Semaphore(2)
+        """Files need the other threads."""
+        self._queue = WriteQueue(db)
+        self._files = FileStore(db, folder.files_path)
+        self._seen_changes: int | None = db.outside_changes()
+        self.registrations = read_registrations(db)
+        self.on_registrations: Callable[[], object] = lambda: None
+        """Called when an administrator's command, or an enrolment, has changed them."""
+
+    def saved_labels(self) -> list[tuple[str, dict[str, Any]]]:
+        return self._worker.submit(LabelStore(self._db).all).result()
+
+    def saved_groups(self) -> tuple[list[SavedGroup], list[str]]:
+        """Those that were running, and the IDs of all that are kept."""
+        groups = GroupStore(self._db)
+        return self._worker.submit(lambda: (groups.running(), groups.ids())).result()
+
+    def close(self) -> None:
+        self.on_registrations = lambda: None
+        self._worker.submit(self._queue.write)
+        self._worker.shutdown()
+        self._db.close()
+
+    # For the rules.
+
+    def keep(
+        self,
+        saves: Iterable[GroupSnapshot],
+        audit: Iterable[AuditEntry],
+        timeline: Iterable[TimelineEntry],
+    ) -> None:
+        """They wait for `write`."""
+        self._queue.add(saves, audit, timeline)
+
+    @property
+    def is_behind(self) -> bool:
+        return self._queue.is_behind
+
+    def write(self) -> asyncio.Future[str | None]:
+        """Gives the reason why nothing can be stored, if so. What failed waits for the next."""
+        return self._run_once(self._queue.write)
+
+    def carry_out(self, request: StoreRequest) -> asyncio.Future[object]:
+        return self._run(lambda: carry_out(self._db, request))
+
+    # Users and partners.
+
+    def account(self, user: str) -> Account | None:
+        return self.registrations.accounts.get(user)
+
+    async def refresh(self) -> None:
+        """Bring `registrations` up to date. If the database is slow, the old ones serve."""
+        await asyncio.wait(
+            [self._run_once(self._read_changes, self._adopt)], timeout=_REFRESH_WAIT_S
+        )
+
+    async def issue_enrolment(self, by: str, user: str, expires_s: float) -> str:
+        def issue() -> str:
+            with self._db.or_refusal("The link"):
+                Audit(self._db).record(by, "link phone", user)
+                try:
+                    return Accounts(self._db).issue_enrolment(user, expires_s)
+                except SetupError as error:
+                    raise Refused("no_such_user", f"{error}.") from None
+
+        return await self._run(issue)
+
+    async def redeem_enrolment(self, code: str, address: str) -> tuple[Account, str] | None:
+        """The user and their new token."""
+
+        def redeem() -> tuple[Account, str] | None:
+            accounts = Accounts(self._db)
+            try:
+                redeemed = accounts.redeem_enrolment(code, time.time(), address)
+            except StoreError as error:
+                raise Refused("busy", f"The phone was not added. {error}") from None
+            if redeemed is None:
+                return None
+            self._seen_changes = None
+            return accounts.require(redeemed[0]), redeemed[1]
+
+        return await self._run(redeem)
+
+    # Files.
+
+    async def find_file(self, file_id: str) -> SharedFile | None:
+        return await self._run(lambda: self._files.get(file_id))
+
+    async def begin_file(self, file: SharedFile) -> SharedFile:
+        """Gives the file that has its ID, which is this one unless it was begun before."""
+        return await self._run(lambda: self._files.get(file.id) or self._files.begin(file))
+
+    async def finish_file(self, file_id: str) -> None:
+        await self._run(lambda: self._files.finish(file_id))
+
+    async def entitled_since(self, group_id: str, user: str) -> int | None:
+        return await self._run(lambda: GroupStore(self._db).entitled_since(group_id, user))
+
+    # The timeline, and retention.
+
+    async def search_timeline(self, request: TimelineRequest) -> tuple[TimelineEntry, ...]:
+        """It can take seconds, so it has a connection and a thread of its own."""
+
+        def search() -> tuple[TimelineEntry, ...]:
+            try:
+                with contextlib.closing(self._folder.connect()) as database:
+                    return Timeline(database).search(request)
+            except (StoreError, SetupError):
+                raise Refused("storage", "The server cannot read its timeline just now.") from None
+
+        async with self._search_turns:
+            return await asyncio.to_thread(search)
+
+    async def expire(self, on_deleted: Callable[[list[str]], object]) -> None:
+        """In steps, between which other work goes on. `on_deleted` is given groups' IDs."""
+        steps = expire_records(self._db, self._files, self._folder.settings.retention, time.time())
+        while (group_ids := await self._run(lambda: next(steps, None))) is not None:
+            on_deleted(group_ids)
+
+    def _run(self, job: Callable[[], T]) -> asyncio.Future[T]:
+        def run() -> T:
+            try:
+                return job()
+            except StoreError as error:
+                raise error.refused("The server cannot use its records.") from None
+
+        def finished(_: object) -> None:
+            self._waiting_jobs -= 1
+
+        loop = asyncio.get_running_loop()
+        if self._waiting_jobs >= MAX_WAITING_JOBS:
+            refusal: asyncio.Future[T] = loop.create_future()
+            refusal.set_exception(Refused("busy", "The server's disk is too slow. Try again."))
+            return refusal
+        self._waiting_jobs += 1
+        future = loop.run_in_executor(self._worker, run)
+        future.add_done_callback(finished)
+        return future
+
+    def _run_once(
+        self, job: Callable[[], T], then: Callable[[T], object] | None = None
+    ) -> asyncio.Future[T]:
+        """Everyone who asks before the job has begun shares one run of it."""
+        queued = self._unstarted.get(job)
+        if queued is None or queued[0].running() or queued[0].done():
+            submitted = self._worker.submit(job)
+            queued = self._unstarted[job] = submitted, asyncio.wrap_future(submitted)
+            if then:
+                queued[1].add_done_callback(lambda done: then(done.result()))
+        return queued[1]
+
+    def _read_changes(self) -> Registrations | None:
+        try:
+            if (changes := self._db.outside_changes()) == self._seen_changes:
+                return None
+            self._seen_changes = changes
+            return read_registrations(self._db)
+        except StoreError as error:
+            self._seen_changes = None
+            log.warning("Changes to users and partners were not read. %s", error)
+            return None
+
+    def _adopt(self, registrations: Registrations | None) -> None:
+        if registrations and registrations != self.registrations:
+            self.registrations = registrations
+            self.on_registrations()
