@@ -9,6 +9,11 @@ from mcclient.protocol.messages.session import EntryKind, TimelineEntry, Timelin
 from server_stub.store.database import Database
 
 _COLUMNS = "time_s, group_id, group_name, kind, user, name, text, recording"
+_FITS = (
+    "(instr(casefold(group_name || ' ' || name || ' ' || text), ?) OR group_id IN (SELECT group_id"
+    " FROM timeline WHERE kind IN ('start', 'edit') AND instr(casefold(group_name), ?)))"
+)
+"""Any name that a group has had finds all of it. Each name first shows in a start or an edit."""
 
 
 class Timeline:
@@ -21,18 +26,14 @@ class Timeline:
 
     def search(self, request: TimelineRequest) -> tuple[TimelineEntry, ...]:
         """Oldest first."""
-        conditions = {
-            "group_id = ?": request.group_id,
-            "id < ?": request.before,
-            "instr(casefold(group_name || ' ' || name || ' ' || text), ?)": (
-                request.text.strip().casefold() or None
-            ),
-        }
+        text = request.text.strip().casefold() or None
+        conditions = {"group_id = ?": request.group_id, "id < ?": request.before, _FITS: text}
         given = {clause: value for clause, value in conditions.items() if value is not None}
+        values = [value for clause, value in given.items() for _ in range(clause.count("?"))]
         rows = self._db.rows(
             f"SELECT {_COLUMNS}, id, details FROM timeline WHERE {' AND '.join(given) or 1}"
             " ORDER BY id DESC LIMIT ?",
-            (*given.values(), request.limit),
+            (*values, request.limit),
         )
         return tuple(map(_from_row, reversed(list(rows))))
 

@@ -1,5 +1,7 @@
 """What the timeline still gives once a group has ended or been renamed."""
 
+import csv
+
 import pytest
 from PySide6.QtGui import QColor, QImage
 
@@ -61,3 +63,30 @@ async def test_a_message_that_the_console_never_got_says_so(shared, open_console
     await qt.until(lambda: not console.me.groups)
     await console.press("Open the message")
     assert "has ended" in console.window.timeline.note.text and console.dialog is None
+
+
+@pytest.mark.parametrize("searched", ["WAREHOUSE", "smell of"])
+async def test_an_export_by_either_name_holds_the_whole_of_a_renamed_group(
+    system, open_console, tmp_path, searched
+):
+    (unit,) = await crew(system, engine1=100)
+    console = await open_console(system)
+    await console.me.start_call(participants=[unit.id], name="Another call")
+    call = await console.me.start_call(participants=[unit.id], name="Smell of smoke")
+    await call.send_text("before")
+    await call.group.rename("Warehouse fire")
+    await call.send_text("after")
+    await call.release()
+    whole = await console.me.timeline(call.group_id)
+    assert {entry.group_name for entry in whole} == {"Smell of smoke", "Warehouse fire"}
+    console.key(Key.Key_N, CTRL)
+    console.key(Key.Key_T, CTRL)
+    timeline = console.window.timeline
+    await console.still()
+    qt.click(timeline.search)
+    console.type(searched, enter=False)
+    await console.press("Export", timeline)
+    await console.choose_file(tmp_path / "fire.csv")
+    await qt.until(lambda: timeline.note.text == "Saved fire.csv.")
+    with (tmp_path / "fire.csv").open(encoding="utf-8-sig", newline="") as file:
+        assert [line["text"] for line in csv.DictReader(file)] == [each.text for each in whole]
