@@ -2,11 +2,13 @@
 
 import csv
 
+import msgspec
 import pytest
 from PySide6.QtGui import QColor, QImage
 
 from tests.rig import qt
 from tests.ui.console.driver import CTRL, Key, crew
+from ui.console.model.kept_messages import KeptMessages
 
 
 async def select_entry(console, text):
@@ -48,6 +50,16 @@ async def test_an_ended_groups_photo_opens_from_the_timeline(
     await console.press("Save", console.dialog)
     await qt.until(lambda: view.saved)
     assert view.saved.read_bytes() == (tmp_path / "red.png").read_bytes()
+
+
+async def test_an_entry_without_details_finds_its_message_by_time(shared):
+    dispatch, unit = await shared.connect("dispatch", dispatcher=True), await shared.connect("unit")
+    call = await dispatch.start_call(participants=[unit.id])
+    sent = [await call.send_text(text) for text in ("one", "two")]
+    kept, entry = KeptMessages(dispatch), (await dispatch.timeline(call.group_id, text="two"))[-1]
+    for message in sent:
+        old = msgspec.structs.replace(entry, details={}, time_s=message.time_s)
+        assert kept.find(old) is message
 
 
 async def test_a_message_that_the_console_never_got_says_so(shared, open_console):

@@ -5,7 +5,6 @@ from collections import deque
 from mcclient import Client, Message, TimelineEntry, events
 
 MOST_MESSAGES = 10_000
-_SAME_TIME_S = 1.0
 
 
 class KeptMessages:
@@ -19,16 +18,10 @@ class KeptMessages:
             self._kept.append((event.group.id, event.message))
 
     def find(self, entry: TimelineEntry) -> Message | None:
-        """The message that an entry tells of. Entries carry no message's number."""
-
-        def gap_s(message: Message) -> float:
-            return abs(message.time_s - entry.time_s)
-
-        near = [
-            message
-            for group_id, message in self._kept
-            if (group_id, message.sender) == (entry.group_id, entry.user)
-            and gap_s(message) < _SAME_TIME_S
-        ]
-        named = [each for each in near if each.file and each.file.name in entry.text]
-        return min(named or near, key=gap_s, default=None)
+        """The message that an entry tells of. A server of the first release gives only its time."""
+        number = entry.details.get("number")
+        for group_id, message in reversed(self._kept):
+            is_same = message.number == number if number else message.time_s == entry.time_s
+            if is_same and (group_id, message.sender) == (entry.group_id, entry.user):
+                return message
+        return None
