@@ -10,9 +10,9 @@ if TYPE_CHECKING:
     from mcclient import events
     from mcclient.alert import Alert
     from mcclient.burst import Burst
-    from mcclient.call import Call
+    from mcclient.call import Call, VoicePacket
     from mcclient.client import Client, connect
-    from mcclient.core.media_control import VoicePacket
+    from mcclient.core.records import ServiceState
     from mcclient.criteria.unit import Fix, Unit
     from mcclient.data_session import DataSession
     from mcclient.group import Group
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from mcclient.protocol.profile import Profile, ProfileError, load_profile
     from mcclient.protocol.refusal import Refused
     from mcclient.protocol.rights import Right
-    from mcclient.service import Service, ServiceState
+    from mcclient.service import Service
 
 __all__ = [
     "Alert",
@@ -75,10 +75,10 @@ _HOMES = {
     "Refused": "protocol.refusal",
     "Right": "protocol.rights",
     "Service": "service",
-    "ServiceState": "service",
+    "ServiceState": "core.records",
     "TimelineEntry": "protocol.messages.session",
     "Unit": "criteria.unit",
-    "VoicePacket": "core.media_control",
+    "VoicePacket": "call",
     "connect": "client",
     "load_profile": "protocol.profile",
 }

@@ -11,30 +11,35 @@ import aiohttp
 
 from mcclient.alert import Alert
 from mcclient.burst import Burst
-from mcclient.call import Call, floor_sdp
-from mcclient.core import start_requests
+from mcclient.call import Call, VoicePacket
+from mcclient.core import records
+from mcclient.core.arguments import CriteriaLike, criteria_json, user_ids
 from mcclient.core.connection import REQUEST_TIMEOUT_S, offline
-from mcclient.core.media_control import VoicePacket
-from mcclient.core.session import Location, Session
+from mcclient.core.local_user import Location
+from mcclient.core.session import Session
 from mcclient.core.transfer import call_server
 from mcclient.criteria.identifiers import qualify, system_of
 from mcclient.criteria.unit import Fix, Unit
 from mcclient.data_session import DataSession
 from mcclient.events import Event
 from mcclient.group import Group
+from mcclient.media.interface import VoiceFrame
+from mcclient.message import Message
 from mcclient.protocol.media import CallType
 from mcclient.protocol.messages import session as flows
 from mcclient.protocol.messages.alerts import AlertRequest
 from mcclient.protocol.messages.calls import CallRequest
 from mcclient.protocol.messages.data import DataSessionRequest
-from mcclient.protocol.messages.services import JoinRequest, Kind
+from mcclient.protocol.messages.services import Kind
 from mcclient.protocol.profile import Profile, load_profile
 from mcclient.protocol.refusal import Refused
 from mcclient.protocol.rights import Right
+from mcclient.protocol.sdp import floor_sdp
 from mcclient.protocol.transport import RECORDINGS_PATH
 from mcclient.radio.alerts import Alerts
 from mcclient.radio.talk_key import TalkKey
-from mcclient.service import CriteriaLike, Service, ServiceState, criteria_json, user_ids
+from mcclient.service import Service
+from mcclient.view import record_of
 
 
 @contextlib.asynccontextmanager
@@ -52,9 +57,9 @@ async def connect(
     the client keeps trying. `trace` names a pcap file for decrypted floor and voice packets.
     """
     profile = profile if isinstance(profile, Profile) else load_profile(profile)
-    session = Session(profile, sound_card=sound_card, auto_answer=auto_answer)
+    session = Session(profile, _make_view, sound_card=sound_card, auto_answer=auto_answer)
     try:
-        await session.voice.start(Path(trace) if trace else None)
+        await session.media.start(Path(trace) if trace else None)
     except BaseException:
         await session.connection.close()
         raise
@@ -70,21 +75,40 @@ async def connect(
         await session.close()
 
 
+def _make_view(session: Session, record: records.Record) -> object:
+    shared = session.user, session.directory, session.requests, session.participation
+    match record:
+        case records.GroupRecord():
+            return Group(record, session.requests)
+        case records.CallRecord():
+            return Call(record, *shared, session.messaging, session.media)
+        case records.AlertRecord():
+            return Alert(record, *shared)
+        case records.DataSessionRecord():
+            return DataSession(record, *shared, session.messaging)
+        case records.BurstRecord():
+            return Burst(record, session.media)
+        case records.MessageRecord():
+            return Message(record, session.messaging)
+    raise TypeError(f"No public object shows a {type(record).__name__}.")
+
+
 class Client:
     """One signed-in user. Its collections are live: read them, and do not change them."""
 
     def __init__(self, session: Session) -> None:
         self._session = session
-        self.id = session.id
-        self.system = system_of(session.id)
-        joined = session.registry.joined
+        self._user, self._requests = session.user, session.requests
+        self.id = session.user.id
+        self.system = system_of(self.id)
+        joined = session.registry.joined_views
         self.calls: Mapping[str, Call] = joined[Kind.CALL]
         self.alerts: Mapping[str, Alert] = joined[Kind.ALERT]
         self.data_sessions: Mapping[str, DataSession] = joined[Kind.DATA]
-        self.groups: Mapping[str, Group] = session.registry.groups
-        self.units: Mapping[str, Unit] = session.units
+        self.groups: Mapping[str, Group] = session.registry.group_views
+        self.units: Mapping[str, Unit] = session.directory.units
         """Everyone signed in, once `watch_units` has been called."""
-        self.offline_units: set[str] = session.offline_units
+        self.offline_units: set[str] = session.directory.offline_units
         """Those among `units` whose connection has just broken."""
         self._alerts = Alerts(self)
         self._talk_key = TalkKey(self, self._alerts)
@@ -93,59 +117,58 @@ class Client:
 
     @property
     def connected(self) -> bool:
-        return self._session.connection.is_up and not self._session.is_closed
+        return self._session.connection.is_up and not self._requests.why_closed
 
     @property
     def unit(self) -> Unit:
         """This user's name, organisation, roles, status and active aliases."""
-        return self._session.unit
+        return self._user.unit
 
     @property
     def fix(self) -> Fix | None:
-        return self._session.fix
+        return self._user.fix
 
     @property
     def server(self) -> flows.Welcome | None:
         """What the server said at sign-in: this user's limits, and its own settings."""
-        return self._session.welcome
+        return self._user.welcome
 
     @property
     def labels(self) -> Mapping[str, dict[str, Any] | None]:
         """By name. The criteria are None for a user who may not see positions."""
-        return self._session.labels
+        return self._session.directory.labels
 
     @property
     def partners(self) -> Mapping[str, str | None]:
         """For each partner system, None while its link works, or else what is wrong."""
-        return self._session.partners
+        return self._session.directory.partners
 
     @property
     def voice_transport(self) -> str:
-        return self._session.voice.transport
+        return self._session.media.transport
 
     @property
     def round_trip_ms(self) -> float | None:
-        return self._session.voice.round_trip_ms
+        return self._session.media.round_trip_ms
 
     @property
     def invitations(self) -> list[Service]:
-        services = self._session.registry.services()
-        return [each for each in services if each.state is ServiceState.INVITED]
+        return [each.view for each in self._session.invitations.waiting()]
 
     @property
     def auto_answer(self) -> bool:
-        return self._session.auto_answer
+        return self._user.auto_answer
 
     @auto_answer.setter
     def auto_answer(self, on: bool) -> None:
-        self._session.auto_answer = on
+        self._user.auto_answer = on
 
     def may(self, right: Right | str) -> bool:
         return self.server is not None and right in self.server.rights
 
     def now_s(self) -> float:
         """Unix time on the server's clock, by which the age of a fix is judged."""
-        return self._session.now_s()
+        return self._user.now_s()
 
     async def report_location(
         self,
@@ -162,23 +185,23 @@ class Client:
         time_s = self.now_s() if time_s is None else time_s
         fix = Fix(lat, lon, time_s, accuracy_m, speed_kmh, heading_deg, fixed)
         try:
-            await self._session.request(self._location_report(fix))
+            await self._requests.request(self._location_report(fix))
         except Refused as refused:
             if refused.reason != "offline":
                 raise
 
     def report_fix(self, fix: Fix) -> None:
         """As `report_location`, without waiting."""
-        self._session.connection.send(self._location_report(fix))
+        self._requests.send(self._location_report(fix))
 
     async def set_status(self, status: str) -> None:
-        await self._session.request(flows.StatusRequest(status))
+        await self._requests.request(flows.StatusRequest(status))
 
     async def activate_alias(self, alias: str) -> None:
-        await self._session.request(flows.AliasRequest(alias, True))
+        await self._requests.request(flows.AliasRequest(alias, True))
 
     async def deactivate_alias(self, alias: str) -> None:
-        await self._session.request(flows.AliasRequest(alias, False))
+        await self._requests.request(flows.AliasRequest(alias, False))
 
     # Starting and joining.
 
@@ -199,21 +222,23 @@ class Client:
         location: Location | None = None,
     ) -> Call:
         """`request_floor` is the implicit floor request: True, or a burst from `press`."""
-        session = self._session
+        starts = self._session.starts
         burst = self.press() if request_floor is True else request_floor or None
         try:
-            elements = start_requests.target(
-                session, criteria, participants, group, group_id, name, preconfigured, location
+            elements = starts.elements(
+                criteria, participants, group, group_id, name, preconfigured, location
             )
             request = CallRequest(
                 **elements,
-                key_id=start_requests.choose_key(session, elements, encrypted),
-                sdp_offer=floor_sdp(session.max_priority, burst is not None),
+                key_id=starts.key_for(elements, encrypted),
+                sdp_offer=floor_sdp(self._user.max_priority, burst is not None),
                 call_type=self._call_type(call_type, group),
                 priority=priority,
                 must_acknowledge=tuple(qualify(u, self.system) for u in user_ids(must_acknowledge)),
             )
-            return cast(Call, await start_requests.start(session, request, burst))
+            return cast(
+                Call, (await starts.start(request, record_of(burst) if burst else None)).view
+            )
         except BaseException:
             if burst:
                 burst.cancel()
@@ -231,13 +256,12 @@ class Client:
         preconfigured: str | None = None,
     ) -> Alert:
         """Without criteria it goes to the server's emergency label. Offline, it waits unsent."""
-        if from_button := criteria is None and group is None:
+        if for_emergency_label := criteria is None and group is None:
             criteria = {}  # The label is filled in when the alert is sent.
-        elements = start_requests.target(
-            self._session, criteria, None, group, group_id, name, preconfigured, location
-        )
+        starts = self._session.starts
+        elements = starts.elements(criteria, None, group, group_id, name, preconfigured, location)
         request = AlertRequest(**elements, info=info)
-        return await start_requests.raise_alert(self._session, request, from_button)
+        return cast(Alert, (await starts.raise_alert(request, for_emergency_label)).view)
 
     async def start_data_session(
         self,
@@ -250,45 +274,30 @@ class Client:
         preconfigured: str | None = None,
         encrypted: bool | None = None,
     ) -> DataSession:
-        session = self._session
-        elements = start_requests.target(
-            session, criteria, participants, group, group_id, name, preconfigured, None
+        starts = self._session.starts
+        elements = starts.elements(
+            criteria, participants, group, group_id, name, preconfigured, None
         )
-        key_id = start_requests.choose_key(session, elements, encrypted)
+        key_id = starts.key_for(elements, encrypted)
         request = DataSessionRequest(**elements, key_id=key_id)
-        return cast(DataSession, await start_requests.start(session, request))
+        return cast(DataSession, (await starts.start(request)).view)
 
     async def join(self, group_id: str) -> Service:
         """Enter all that runs on a group. Returns its call, or else its alert or data session."""
-        session = self._session
-        for invitation in self.invitations:
-            if invitation.group_id == group_id:
-                await invitation.accept()
-        session.joining.add(group_id)
-        try:
-            await session.request(JoinRequest(**session.about(group_id)))
-        finally:
-            session.joining.discard(group_id)
-        for kind in Kind:
-            if service := session.registry.find(group_id, kind):
-                return service
-        group = self.groups.get(group_id)
-        if group and group.encrypted and not group._sealing:
-            raise Refused("no_key", "It is encrypted end to end, and this profile lacks its key.")
-        raise Refused("no_such_group", "That group could not be joined just now.")
+        return cast(Service, (await self._session.invitations.join(group_id)).view)
 
     # Voice.
 
     @property
     def selected_call(self) -> Call | None:
         """The call in front: emergency first, then priority, unless the user chose since."""
-        return self._session.voice.selected
+        return call.view if (call := self._session.media.selected) else None
 
     def select_call(self, call: Call | None) -> None:
         if call and self.calls.get(call.group_id) is not call:
             raise Refused("not_a_participant", "You are not in that call.")
         self._talk_key.note_selected(call)
-        self._session.voice.select(call)
+        self._session.media.select(cast(records.CallRecord, record_of(call)) if call else None)
 
     @property
     def talk_target(self) -> Call | None:
@@ -297,11 +306,16 @@ class Client:
 
     def press(self, *, microphone: bool | None = None) -> Burst:
         """Start keeping speech for a call that is yet to be started: see `start_call`."""
-        return self._session.voice.press(None, None, microphone)
+        return cast(Burst, self._session.media.press(None, None, microphone).view)
 
     def tap_voice(self, callback: Callable[[VoicePacket], object]) -> Callable[[], None]:
         """Have every Opus packet received passed to `callback`. Returns what stops that."""
-        return self._session.voice.tap(callback)
+
+        def take(call: records.CallRecord, frame: VoiceFrame) -> None:
+            timing = frame.ssrc, frame.sequence, frame.timestamp
+            callback(VoicePacket(call.view, frame.talker, *timing, frame.payload))
+
+        return self._session.media.tap(take)
 
     # Events.
 
@@ -324,18 +338,18 @@ class Client:
 
     async def find_contacts(self, text: str = "") -> tuple[flows.Contact, ...]:
         """Up to 200 of this system's users whose name or ID holds `text`."""
-        response = await self._session.request(flows.ContactsRequest(text))
+        response = await self._requests.request(flows.ContactsRequest(text))
         return cast(flows.ContactsResponse, response).contacts
 
     async def watch_units(self) -> None:
-        await self._session.request(flows.WatchUnitsRequest())
-        self._session.watches_units = True
+        await self._requests.request(flows.WatchUnitsRequest())
+        self._session.directory.watches_units = True
 
     async def save_label(self, name: str, criteria: CriteriaLike) -> None:
-        await self._session.request(flows.LabelRequest(name, criteria_json(criteria)))
+        await self._requests.request(flows.LabelRequest(name, criteria_json(criteria)))
 
     async def delete_label(self, name: str) -> None:
-        await self._session.request(flows.LabelRequest(name))
+        await self._requests.request(flows.LabelRequest(name))
 
     async def timeline(
         self,
@@ -346,7 +360,9 @@ class Client:
         limit: int = 500,
     ) -> tuple[flows.TimelineEntry, ...]:
         """The latest entries, oldest first. For earlier ones, pass the first one's `number`."""
-        response = await self._session.request(flows.TimelineRequest(group_id, text, before, limit))
+        response = await self._requests.request(
+            flows.TimelineRequest(group_id, text, before, limit)
+        )
         return cast(flows.TimelineResponse, response).entries
 
     async def fetch_recording(self, recording: str) -> bytes:
@@ -363,13 +379,13 @@ class Client:
 
     async def phone_link(self, user: str) -> tuple[str, float]:
         """A one-time address that enrols a phone as `user`, and the time at which it expires."""
-        response = await self._session.request(flows.PhoneLinkRequest(user))
+        response = await self._requests.request(flows.PhoneLinkRequest(user))
         link = cast(flows.PhoneLinkResponse, response)
         return link.address, link.expires_s
 
     def _location_report(self, fix: Fix) -> flows.LocationReport:
-        checked = cast(Fix, self._session.fix_of(fix))
-        self._session.remember_fix(checked)
+        checked = cast(Fix, self._user.fix_of(fix))
+        self._user.remember_fix(checked)
         return flows.LocationReport(checked)
 
     def _call_type(self, wanted: CallType | str | None, group: str | None) -> CallType:

@@ -2,55 +2,74 @@
 
 import os
 from pathlib import Path
+from typing import cast
 
-from mcclient.core.messaging import Progress
+from mcclient.core.arguments import CriteriaLike
+from mcclient.core.directory import Directory
+from mcclient.core.local_user import LocalUser
+from mcclient.core.messaging import Messaging
+from mcclient.core.participation import Participation
+from mcclient.core.records import ServiceRecord
+from mcclient.core.requests import Requests
+from mcclient.core.transfer import Progress
 from mcclient.message import Message
 from mcclient.protocol.messages.data import Content, ModifyDataSessionCriteriaRequest, Pin
 from mcclient.protocol.messages.services import Kind
-from mcclient.service import CriteriaLike, Service
+from mcclient.service import Service
 
 
 class MessagingService(Service):
-    """A group's call and data session share one run of messages."""
+    """Abstract. A group's call and data session share one run of messages."""
+
+    def __init__(
+        self,
+        record: ServiceRecord,
+        user: LocalUser,
+        directory: Directory,
+        requests: Requests,
+        participation: Participation,
+        messaging: Messaging,
+    ) -> None:
+        super().__init__(record, user, directory, requests, participation)
+        self._messaging = messaging
 
     @property
     def encrypted(self) -> bool:
-        return self.group._sealing is not None
+        return self._record.group.sealing is not None
 
     @property
     def messages(self) -> list[Message]:
-        return self.group._conversation.messages
+        return self._record.group.messages.views
 
     @property
     def unread(self) -> int:
         """How many of other people's messages have come since the last `mark_read`."""
-        return len(self.group._conversation.unread)
+        return len(self._record.group.messages.unread)
 
     async def send_text(self, text: str) -> Message:
         """Returns once the server has stored it. A short loss of connection is waited out."""
-        return await self.group._conversation.send(self, Content(text))
+        return await self._send(Content(text))
 
     async def send_pin(self, lat: float, lon: float, text: str = "") -> Message:
-        return await self.group._conversation.send(self, Content(text, Pin(float(lat), float(lon))))
+        return await self._send(Content(text, Pin(float(lat), float(lon))))
 
     async def send_file(
         self, path: str | os.PathLike[str], text: str = "", *, progress: Progress | None = None
     ) -> Message:
         """`progress` is called with the bytes done and the total."""
-        return await self.group._conversation.send_file(self, Path(path), text, progress)
+        sent = await self._messaging.send_file(self._record, Path(path), text, progress)
+        return cast(Message, sent.view)
 
     def mark_read(self) -> None:
         """Tell the senders that this user has read everything so far."""
-        self.group._conversation.mark_read(report=bool(self.group._services))
+        self._messaging.mark_read(self._record.group)
 
     async def release(self) -> None:
         """End it for everyone."""
-        await self._end()
+        await self._participation.end(self._record)
 
-    def _answer(self) -> None:
-        super()._answer()
-        if self.messages:  # A report made while the connection was down went nowhere.
-            self.group._conversation.report()
+    async def _send(self, content: Content) -> Message:
+        return cast(Message, (await self._messaging.send(self._record, content)).view)
 
 
 class DataSession(MessagingService):
@@ -59,6 +78,6 @@ class DataSession(MessagingService):
     async def modify_criteria(
         self, criteria: CriteriaLike | None = None, *, revision: int | None = None
     ) -> None:
-        """As `Call.modify_criteria`."""
+        """Without criteria, the present ones are evaluated afresh."""
         request = ModifyDataSessionCriteriaRequest(**self._edit(criteria, revision))
-        await self._session.request(request)
+        await self._requests.request(request)

@@ -1,11 +1,46 @@
-"""What the app, mcctl and the phone gateway need of a client beyond its public interface."""
+"""What the app, mcctl and the gateways need of a client beyond its public interface.
+
+Nothing else may touch a client's private fields, or import from `core` or `radio`.
+"""
 
 import ssl
 
 from mcclient.client import Client
-from mcclient.core.audio_control import Sound
-from mcclient.radio.alerts import Alerts
+from mcclient.core.audio_control import AudioControl, Transmission
+from mcclient.core.event_bus import Subscribers
+from mcclient.data_session import MessagingService
+from mcclient.radio.alerts import Alerts, AlertStage, dispatchers_of
 from mcclient.radio.talk_key import TalkKey
+from mcclient.radio.target import (
+    AlertTarget,
+    DraftTarget,
+    GroupTarget,
+    LabelTarget,
+    Target,
+    UserTarget,
+)
+
+__all__ = [
+    "AlertStage",
+    "AlertTarget",
+    "Alerts",
+    "AudioControl",
+    "DraftTarget",
+    "GroupTarget",
+    "LabelTarget",
+    "MessagingService",
+    "Subscribers",
+    "TalkKey",
+    "Target",
+    "Transmission",
+    "UserTarget",
+    "alerts_of",
+    "dispatchers_of",
+    "drop_connection",
+    "sound_of",
+    "talk_key_of",
+    "use_tls",
+]
 
 
 def talk_key_of(client: Client) -> TalkKey:
@@ -16,8 +51,8 @@ def alerts_of(client: Client) -> Alerts:
     return client._alerts
 
 
-def sound_of(client: Client) -> Sound:
-    return client._session.voice.sound
+def sound_of(client: Client) -> AudioControl:
+    return client._session.media.audio
 
 
 def use_tls(client: Client, context: ssl.SSLContext) -> None:

@@ -2,13 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from mcclient.audio import interface as audio
 from mcclient.core.event_bus import Subscribers
-
-if TYPE_CHECKING:
-    from mcclient.core.media_control import Voice
 
 
 @dataclass(frozen=True)
@@ -23,24 +19,23 @@ class Transmission:
     length_s: float
 
 
-class Sound:
-    def __init__(self, voice: "Voice") -> None:
-        self._voice = voice
+class AudioControl:
+    def __init__(self, send: Callable[[audio.AudioCommand], None], present: bool) -> None:
+        self._send = send
+        self.present = present
+        """Whether the client was asked to use a sound card."""
         self._subscribers = Subscribers[audio.AudioEvent]()
         self._is_wanted = False
+        self._may_talk = False
         self._is_armed = False
         self.card: audio.SoundCardChanged | None = None
         self.devices: audio.DeviceList | None = None
         self.transmissions: dict[int, Transmission] = {}
         """Oldest first."""
 
-    @property
-    def present(self) -> bool:
-        """Whether the client was asked to use a sound card."""
-        return self._voice.has_sound_card
-
     def send(self, command: audio.AudioCommand) -> None:
-        self._voice.send_audio(command)
+        if self.present:
+            self._send(command)
 
     def subscribe(self, callback: Callable[[audio.AudioEvent], object]) -> Callable[[], None]:
         return self._subscribers.add(callback)
@@ -50,32 +45,36 @@ class Sound:
         self._is_wanted = on
         self._rearm()
 
-    def _rearm(self) -> None:
-        armed = self._is_wanted or any(call.may_talk for call in self._voice.calls.values())
-        if armed != self._is_armed:
-            self._is_armed = armed
-            self.send(audio.ArmMicrophone(armed))
+    def arm_for_calls(self, may_talk: bool) -> None:
+        self._may_talk = may_talk
+        self._rearm()
 
-    def _take(self, event: audio.AudioEvent) -> None:
+    def take(self, event: audio.AudioEvent) -> None:
         match event:
             case audio.SoundCardChanged():
                 self.card = event
             case audio.DeviceList():
                 self.devices = event
-            case audio.TransmissionKept():
-                self._keep(event)
         self._subscribers.notify(event)
 
-    def _keep(self, event: audio.TransmissionKept) -> None:
+    def take_transmission(
+        self, event: audio.TransmissionKept, group_id: str | None, talker_name: str
+    ) -> None:
         for number in event.forgotten:
             self.transmissions.pop(number, None)
-        if call := self._voice.calls.get(event.call_no) or self._voice.last_left:
-            name = call.name_of(event.talker) if event.talker else ""
+        if group_id:
             self.transmissions[event.transmission] = Transmission(
                 event.transmission,
-                call.group_id,
+                group_id,
                 event.talker,
-                name,
+                talker_name,
                 event.started_at,
                 event.length_s,
             )
+        self.take(event)
+
+    def _rearm(self) -> None:
+        armed = self._is_wanted or self._may_talk
+        if armed != self._is_armed:
+            self._is_armed = armed
+            self.send(audio.ArmMicrophone(armed))

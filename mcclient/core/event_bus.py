@@ -13,6 +13,7 @@ from mcclient.protocol.refusal import Refusal, raise_if_refused
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
+Emit = Callable[[Event], None]
 
 MAX_UNREAD_EVENTS = 10_000
 _MAX_EARLY_EVENTS = 200

@@ -3,14 +3,16 @@
 import asyncio
 import secrets
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import msgspec
 
 from mcclient import events
-from mcclient.core import transfer
-from mcclient.core.transfer import Progress as Progress
-from mcclient.message import Message
+from mcclient.core.connection import Connection
+from mcclient.core.event_bus import EventBus
+from mcclient.core.local_user import LocalUser
+from mcclient.core.records import GroupRecord, MakeView, MessageRecord, ServiceRecord, ServiceState
+from mcclient.core.requests import Requests
+from mcclient.core.transfer import Progress, Transfer
 from mcclient.protocol.e2ee.group_cipher import GroupCipher
 from mcclient.protocol.e2ee.sframe import SFrameError
 from mcclient.protocol.messages.data import (
@@ -24,104 +26,94 @@ from mcclient.protocol.messages.data import (
 )
 from mcclient.protocol.refusal import Refused
 
-if TYPE_CHECKING:
-    from mcclient.core.session import Session
-    from mcclient.group import Group
-    from mcclient.service import Service
-
 _PATIENCE_S = 60.0
 _PASSING = ("offline", "timeout", "partner_unreachable", "busy", "too_many_requests")
+_UPLOADS_AT_ONCE = 8
+"""Fewer than the unsent files that a server keeps for one user."""
 
 
-class Conversation:
-    def __init__(self, session: "Session", group: "Group") -> None:
-        self._session = session
-        self._group = group
-        self.messages: list[Message] = []
-        self._by_id: dict[str, Message] = {}
-        self._own: list[Message] = []
-        self.unread: list[Message] = []
-        self._read = 0
-        self._in_order = asyncio.Lock()
-        self._sealer: GroupCipher | None = None
-
-    @property
-    def last_number(self) -> int:
-        return self.messages[-1].number if self.messages else 0
-
-    @property
-    def sealer(self) -> GroupCipher | None:
-        if self._sealer is None and self._group._sealing:
-            self._sealer = GroupCipher(self._group._sealing)
-        return self._sealer
+class Messaging:
+    def __init__(
+        self,
+        user: LocalUser,
+        connection: Connection,
+        requests: Requests,
+        bus: EventBus,
+        make_view: MakeView,
+    ) -> None:
+        self._user, self._connection, self._requests = user, connection, requests
+        self._bus, self._make_view = bus, make_view
+        self._uploads = asyncio.Semaphore(_UPLOADS_AT_ONCE)
 
     async def send(
-        self, service: "Service", content: Content, file_id: str | None = None
-    ) -> Message:
+        self, service: ServiceRecord, content: Content, file_id: str | None = None
+    ) -> MessageRecord:
         if content == Content():
             raise Refused("bad_request", "The message is empty.")
         if len(content.text) > MAX_TEXT_CHARS:
             text = f"A message holds at most {MAX_TEXT_CHARS} characters. Send a file instead."
             raise Refused("too_large", text)
-        message_id = secrets.token_hex(16)
+        message_id, log = secrets.token_hex(16), service.group.messages
         payload = Payload(message_id, content, None, file_id)
-        if self.sealer:
-            sealed = self.sealer.seal(_checked(content), _binding(payload))
+        if cipher := _cipher(service.group):
+            sealed = cipher.seal(_checked(content), _binding(payload))
             payload = Payload(message_id, None, sealed, file_id)
         try:
-            async with self._in_order, asyncio.timeout(_PATIENCE_S):
+            async with log.sending, asyncio.timeout(_PATIENCE_S):
                 await self._post(service, payload)
-                await self._session.bus.until(lambda: message_id in self._by_id)
+                await self._bus.until(lambda: message_id in log.by_id)
         except TimeoutError:
             raise Refused("offline", "The server did not confirm the message.") from None
-        return self._by_id[message_id]
+        return log.by_id[message_id]
 
     async def send_file(
-        self, service: "Service", path: Path, text: str, progress: Progress | None
-    ) -> Message:
+        self, service: ServiceRecord, path: Path, text: str, progress: Progress | None
+    ) -> MessageRecord:
         file_id = secrets.token_hex(16)
-        async with self._session.uploads:
-            job = self._transfer(file_id, progress)
-            info = await job.upload(path, self._session.file_limit_bytes)
+        async with self._uploads:
+            transfer = self._transfer(service.group, file_id, progress)
+            info = await transfer.upload(path, self._user.file_limit_bytes)
             return await self.send(service, Content(text, file=info), file_id)
 
-    async def download(self, message: Message, folder: Path, progress: Progress | None) -> Path:
-        if message.file is None or message._file_id is None:
+    async def download(
+        self, message: MessageRecord, folder: Path, progress: Progress | None
+    ) -> Path:
+        if message.file is None or message.file_id is None:
             raise Refused("bad_request", "That message has no file.")
-        job = self._transfer(message._file_id, progress)
-        async with message._downloading:  # Two at once would write to the same partial file.
-            return await job.download(message.file, message.sender, folder)
+        transfer = self._transfer(message.group, message.file_id, progress)
+        async with message.downloading:  # Two at once would write to the same partial file.
+            return await transfer.download(message.file, message.sender, folder)
 
-    def mark_read(self, *, report: bool) -> None:
-        while self.unread:
-            self.unread.pop().is_unread = False
-        if self._read < self.last_number:
-            self._read = self.last_number
-            if report:
-                self.report()
+    def mark_read(self, group: GroupRecord) -> None:
+        log = group.messages
+        while log.unread:
+            log.unread.pop().is_unread = False
+        if log.read_number < log.last_number:
+            log.read_number = log.last_number
+            if group.services:
+                self.report(group)
 
-    def report(self) -> None:
-        about = self._session.about(self._group.id)
-        report = DispositionReport(**about, delivered=self.last_number, read=self._read)
-        self._session.connection.send(report)
+    def report(self, group: GroupRecord) -> None:
+        about, log = self._requests.about(group.id), group.messages
+        report = DispositionReport(**about, delivered=log.last_number, read=log.read_number)
+        self._requests.send(report)
 
-    def receive(self, stored: tuple[StoredMessage, ...]) -> None:
+    def receive(self, group: GroupRecord, stored: tuple[StoredMessage, ...]) -> None:
+        log = group.messages
         for each in stored:
-            if each.number > self.last_number and each.payload.message_id not in self._by_id:
-                message = self._by_id[each.payload.message_id] = self._open(each)
-                self.messages.append(message)
-                if message.sender == self._session.id:
-                    self._own.append(message)
-                else:
-                    message.is_unread = True
-                    self.unread.append(message)
-                self._session.emit(events.MessageReceived(self._group, message))
-        self.report()
+            if each.number > log.last_number and each.payload.message_id not in log.by_id:
+                message = log.by_id[each.payload.message_id] = self._open(group, each)
+                message.view = self._make_view(message)
+                log.views.append(message.view)
+                log.last_number = message.number
+                (log.unread if message.is_unread else log.own).append(message)
+                self._bus.emit(events.MessageReceived(group.view, message.view))
+        self.report(group)
 
-    def take_receipts(self, receipts: dict[str, Receipt]) -> None:
-        receipts.pop(self._session.id, None)
+    def take_receipts(self, group: GroupRecord, receipts: dict[str, Receipt]) -> None:
+        receipts.pop(self._user.id, None)
         for user, receipt in receipts.items():
-            for message in reversed(self._own):
+            for message in reversed(group.messages.own):
                 if message.number <= receipt.since or user in message.read_by:
                     break
                 if message.number <= receipt.delivered:
@@ -129,39 +121,37 @@ class Conversation:
                 if message.number <= receipt.read:
                     message.read_by.add(user)
         if receipts:
-            self._session.emit(events.ReceiptsChanged(self._group))
+            self._bus.emit(events.ReceiptsChanged(group.view))
 
-    async def _post(self, service: "Service", payload: Payload) -> None:
-        session = self._session
+    async def _post(self, service: ServiceRecord, payload: Payload) -> None:
         while True:
-            await session.bus.until(lambda: service.state != "interrupted")
-            if payload.message_id in self._by_id:  # Only its response was lost.
+            await self._bus.until(lambda: service.state is not ServiceState.INTERRUPTED)
+            if payload.message_id in service.group.messages.by_id:  # Only its response was lost.
                 return
+            about = self._requests.about(service.group.id)
             try:
-                await session.request(
-                    MessageRequest(**session.about(self._group.id), payload=payload)
-                )
+                await self._requests.request(MessageRequest(**about, payload=payload))
                 return
             except Refused as refused:
-                if refused.reason not in _PASSING or service.state == "left":
+                if refused.reason not in _PASSING or service.state is ServiceState.LEFT:
                     raise
                 await asyncio.sleep(0.1)
 
-    def _transfer(self, file_id: str, progress: Progress | None) -> transfer.Transfer:
-        connection = self._session.connection
-        return transfer.Transfer(connection, self._group.id, file_id, self.sealer, progress)
+    def _transfer(self, group: GroupRecord, file_id: str, progress: Progress | None) -> Transfer:
+        return Transfer(self._connection, group.id, file_id, _cipher(group), progress)
 
-    def _open(self, stored: StoredMessage) -> Message:
+    def _open(self, group: GroupRecord, stored: StoredMessage) -> MessageRecord:
         payload, content = stored.payload, stored.payload.content
-        if self.sealer:
+        if cipher := _cipher(group):
             # Nothing in the clear is believed here: the server could have written it.
             try:
-                plain = self.sealer.open(stored.sender, payload.sealed or b"", _binding(payload))
+                plain = cipher.open(stored.sender, payload.sealed or b"", _binding(payload))
                 content = msgspec.json.decode(plain, type=Content)
             except (SFrameError, msgspec.MsgspecError):
                 content = None
         shown = content or Content()
-        return Message(
+        return MessageRecord(
+            group=group,
             number=stored.number,
             sender=stored.sender,
             sender_name=stored.sender_name,
@@ -170,10 +160,16 @@ class Conversation:
             text=shown.text,
             pin=shown.pin,
             file=shown.file,
+            file_id=payload.file_id,
             unreadable=content is None,
-            _conversation=self,
-            _file_id=payload.file_id,
+            is_unread=stored.sender != self._user.id,
         )
+
+
+def _cipher(group: GroupRecord) -> GroupCipher | None:
+    if group.cipher is None and group.sealing:
+        group.cipher = GroupCipher(group.sealing)
+    return group.cipher
 
 
 def _checked(content: Content) -> bytes:

@@ -1,143 +1,66 @@
-"""Everything that a client holds between the connection and the public objects."""
+"""Puts the core's parts together, and hands each what the connection brings for it."""
 
 import asyncio
-import contextlib
-import math
-import time
-from collections.abc import Coroutine
+import functools
+from collections.abc import Callable, Coroutine
 from typing import Any
 
-import msgspec
-
 from mcclient import events
-from mcclient.alert import Alert
 from mcclient.core.connection import Connection
+from mcclient.core.directory import Directory
 from mcclient.core.event_bus import EventBus
-from mcclient.core.media_control import Voice
+from mcclient.core.invitations import Invitations
+from mcclient.core.local_user import LocalUser
+from mcclient.core.media_control import MediaControl
+from mcclient.core.messaging import Messaging
+from mcclient.core.notifications import Notifications
+from mcclient.core.participation import Participation
+from mcclient.core.records import Record, ServiceState
 from mcclient.core.registry import Registry
-from mcclient.criteria.identifiers import short_name
-from mcclient.criteria.unit import Fix, Unit
+from mcclient.core.requests import Requests
+from mcclient.core.start_requests import StartRequests
 from mcclient.media import interface as media
 from mcclient.protocol.media import PathKeys
 from mcclient.protocol.messages import session as flows
-from mcclient.protocol.messages.base import PROTOCOL_VERSION, Message, Request, Response, Result
-from mcclient.protocol.messages.services import Cause, EndRequest, HangUpRequest, Kind
+from mcclient.protocol.messages.base import PROTOCOL_VERSION, Message, Result
+from mcclient.protocol.messages.services import Cause, Invitation, Kind, LeaveRequest, StartResponse
 from mcclient.protocol.profile import Profile
-from mcclient.protocol.refusal import Refusal, Refused
+from mcclient.protocol.refusal import Refused
 from mcclient.protocol.rights import Right
-from mcclient.service import ServiceState
-
-Location = Fix | tuple[float, float]
-
-_CLOCK_TOLERANCE_S = 5.0
-_CLOSED = Refusal("closed", "The client is closed.")
-_NO_RESPONSE = ("offline", "timeout")
-_UPLOADS_AT_ONCE = 8
-"""Fewer than the unsent files that a server keeps for one user."""
 
 
 class Session:
-    def __init__(self, profile: Profile, *, sound_card: bool, auto_answer: bool) -> None:
-        self.profile = profile
-        self.id = profile.user
-        self.auto_answer = auto_answer
-        self.bus = EventBus()
-        self.emit = self.bus.emit
-        self.connection = Connection(profile, self)
-        self.voice = Voice(
-            self.emit, self.connection.send_packet, self.connection.restart, sound_card
-        )
-        self.registry = Registry(self)
-        self.welcome: flows.Welcome | None = None
-        self.problem: Refused | None = None
-        self.is_closed = False
-        self.unit = Unit(self.id, short_name(self.id))
-        self.fix: Fix | None = None
-        self.labels: dict[str, dict[str, Any] | None] = {}
-        self.partners: dict[str, str | None] = {}
-        self.units: dict[str, Unit] = {}
-        self.offline_units: set[str] = set()
-        self.watches_units = False
-        self.joining: set[str] = set()
-        self.uploads = asyncio.Semaphore(_UPLOADS_AT_ONCE)
-        self._owed: dict[tuple[str, Kind], HangUpRequest | EndRequest] = {}
-        self._clock_offset_s = 0.0
+    """Only `Client` holds this. Every other class is given just the parts that it uses."""
+
+    def __init__(
+        self,
+        profile: Profile,
+        make_view: Callable[["Session", Record], object],
+        *,
+        sound_card: bool,
+        auto_answer: bool,
+    ) -> None:
+        self._port = profile.port
         self._tasks: set[asyncio.Task[None]] = set()
-
-    @property
-    def max_priority(self) -> int:
-        return self.welcome.max_priority if self.welcome else 0
-
-    @property
-    def file_limit_bytes(self) -> int:
-        if self.welcome is None:
-            raise Refused("offline", "There is no connection to the server.")
-        return self.welcome.file_limit_bytes
-
-    def now_s(self) -> float:
-        """The server's time, so that a wrong clock here does not make fixes look stale."""
-        return time.time() + self._clock_offset_s
-
-    def about(self, group_id: str) -> dict[str, Any]:
-        """The elements that open every request about a group."""
-        alias = self.unit.aliases[0] if self.unit.aliases else None
-        return {"user": self.id, "alias": alias, "group_id": group_id}
-
-    def fix_of(self, location: Location | None) -> Fix | None:
-        if location is None:
-            return None
-        fix = location if isinstance(location, Fix) else Fix(*location, self.now_s())
-        try:
-            fields = {k: v for k, v in msgspec.structs.asdict(fix).items() if v is not None}
-            fields |= {name: float(fields[name]) for name in fields if name != "fixed"}
-            if not all(map(math.isfinite, fields.values())):
-                raise ValueError("it holds a number that is not finite")
-            if abs(fields["lon"]) > 180:
-                fields["lon"] = (fields["lon"] + 180) % 360 - 180
-            return msgspec.convert(fields, Fix)
-        except (ValueError, TypeError, KeyError) as error:
-            raise Refused("bad_position", f"That is not a position: {error}") from None
-
-    def remember_fix(self, fix: Fix) -> None:
-        """Keep the newest to send on reconnecting, dated no later than now."""
-        fix = msgspec.structs.replace(fix, time_s=min(fix.time_s, self.now_s()))
-        if self.fix is None or fix.time_s >= self.fix.time_s:
-            self.fix = fix
-
-    async def request(self, request: Request) -> Response:
-        if self.is_closed:
-            raise self.problem or Refused(_CLOSED.reason, _CLOSED.text)
-        return await self.connection.request(request)
-
-    async def insist(self, request: HangUpRequest | EndRequest) -> None:
-        """For a decision already shown to the user: if it cannot be sent now, it is sent later."""
-        key = request.group_id, request.service
-        numbered = msgspec.structs.replace(request, alias=None, request=self.connection.number())
-        self._owed[key] = numbered
-        with contextlib.suppress(Refused):
-            await self.request(numbered)
-
-    async def withdraw_alert(self, group_id: str) -> None:
-        """An alert shown as unsent may have reached the server just before the connection broke."""
-        await self.insist(EndRequest(**self.about(group_id), service=Kind.ALERT))
-
-    def is_withdrawn(self, group_id: str, kind: Kind) -> bool:
-        return (group_id, kind) in self._owed
-
-    async def send_alert(self, alert: Alert) -> None:
-        """Leaves the alert unsent if the server cannot be reached."""
-        if alert._request is None:
-            return
-        request = msgspec.structs.replace(alert._request, **self.about(alert.group_id))
-        if alert._is_from_button and self.welcome:
-            label = {"label": self.welcome.emergency_label}
-            request = msgspec.structs.replace(request, criteria=label)
-        try:
-            await self.request(request)
-        except Refused as refused:
-            if refused.reason not in _NO_RESPONSE and alert.state is ServiceState.UNSENT:
-                alert._close(Cause.ENDED, refused.text)
-                raise
+        self.problem: Refused | None = None
+        """Why there is no connection."""
+        view_of = functools.partial(make_view, self)
+        self.bus = bus = EventBus()
+        self.user = user = LocalUser(profile, auto_answer=auto_answer)
+        self.directory = Directory(bus.emit)
+        self.connection = connection = Connection(profile, self)
+        self.requests = requests = Requests(connection, user)
+        self.registry = registry = Registry(bus.emit, view_of)
+        self.media = MediaControl(connection, self.directory, bus.emit, view_of, sound_card)
+        self.messaging = Messaging(user, connection, requests, bus, view_of)
+        self.participation = participation = Participation(
+            user, requests, registry, self.media, self.messaging, bus.emit
+        )
+        self.starts = StartRequests(user, requests, registry, participation)
+        self.invitations = Invitations(user, requests, registry, participation, bus.emit)
+        self._notifications = Notifications(
+            registry, participation, self.media, self.messaging, bus.emit
+        )
 
     async def close(self) -> None:
         try:
@@ -145,97 +68,88 @@ class Session:
         finally:
             for task in self._tasks:
                 task.cancel()
-            self._finish("signed out", _CLOSED)
-            await self.voice.close()
+            self._finish("signed out", Refused("closed", "The client is closed."))
+            await self.media.close()
 
     # What the connection calls.
 
     def hello(self, sdp_offer: str) -> flows.Hello:
         for group in self.registry.groups.values():
-            group._is_listed = False
-        unit = self.unit
-        held = self.registry.held()
-        return flows.Hello(PROTOCOL_VERSION, sdp_offer, self.fix, unit.aliases, unit.status, held)
+            group.is_listed = False
+        interrupted = tuple(
+            flows.ActiveService(each.kind, each.group.id, each.group.messages.last_number)
+            for each in self.registry.services()
+            if each.state is ServiceState.INTERRUPTED
+        )
+        fix, unit = self.user.fix, self.user.unit
+        return flows.Hello(PROTOCOL_VERSION, sdp_offer, fix, unit.aliases, unit.status, interrupted)
 
     def welcomed(self, welcome: flows.Welcome, host: str, keys: PathKeys) -> None:
-        # Applications see this as `Client.server`, and may log it. The SDP holds a media key.
-        self.welcome = msgspec.structs.replace(welcome, sdp_answer="")
-        offset_s = welcome.time_s - time.time()
-        self._clock_offset_s = offset_s if abs(offset_s) > _CLOCK_TOLERANCE_S else 0.0
-        self.voice.send(media.OpenPath(host, self.profile.port, keys, self.id))
-        if self.watches_units and Right.LOCATE in welcome.rights:
+        self.user.take_welcome(welcome)
+        self.media.send(media.OpenPath(host, self._port, keys, self.user.id))
+        if self.directory.watches_units and Right.LOCATE in welcome.rights:
             self.connection.send(flows.WatchUnitsRequest())
-        elif self.units:  # The right was withdrawn, and old positions must not pass for live ones.
-            self._take_units(flows.UnitsNotify(complete=True))
+        elif self.directory.units:
+            # The right was withdrawn, and old positions must not pass for live ones.
+            self.directory.take_units(flows.UnitsNotify(complete=True))
 
     def received_packet(self, packet: bytes) -> None:
-        self.voice.send(media.Tunnelled(packet))
+        self.media.send(media.Tunnelled(packet))
 
     def received(self, message: Message) -> None:
         match message:
             case flows.UnitsNotify():
-                self._take_units(message)
-            case flows.PresenceNotify():
-                self.unit = message.unit
-                self.emit(events.PresenceChanged())
+                self.directory.take_units(message)
             case flows.LabelsNotify():
-                self.labels = message.labels
-                self.emit(events.LabelsChanged())
+                self.directory.take_labels(message)
             case flows.PartnersNotify():
-                self.partners = message.partners
-                self.emit(events.PartnersChanged())
+                self.directory.take_partners(message)
+            case flows.PresenceNotify():
+                self.user.unit = message.unit
+                self.bus.emit(events.PresenceChanged())
             case flows.Notice():
-                self.emit(events.Notice(message.reason, message.text))
-            case Result() if self._owed:
-                # Here and not in `insist`, which wakes too late for an invitation just behind.
-                self._owed = {k: v for k, v in self._owed.items() if v.request != message.request}
+                self.bus.emit(events.Notice(message.reason, message.text))
+            case Result():
+                self.requests.take_result(message)
+            case StartResponse():
+                self.starts.take_response(message)
+            case Invitation():
+                self.invitations.take_invitation(message)
+            case LeaveRequest():
+                self.invitations.take_leave_request(message)
             case _:
-                self.registry.receive(message)
+                self._notifications.take(message)
 
     def connection_changed(self, problem: Refused | None, *, final: bool) -> None:
         before, self.problem = self.problem, problem
         if problem is None:
             self._catch_up()
-            self.emit(events.ConnectionChanged(True))
+            self.bus.emit(events.ConnectionChanged(True))
             return
         for service in self.registry.services():
-            service._interrupt()
-        self.voice.send(media.ClosePath())
+            self.participation.interrupt(service)
+        self.media.send(media.ClosePath())
         if before is None or before.reason != problem.reason:
-            self.emit(events.ConnectionChanged(False, problem.reason, problem.text, final))
+            self.bus.emit(events.ConnectionChanged(False, problem.reason, problem.text, final))
         if final:
-            self._finish(problem.text, problem.refusal)
+            self._finish(problem.text, problem)
 
     def _catch_up(self) -> None:
         for group in tuple(self.registry.groups.values()):
             self.registry.prune(group)
-        for request in tuple(self._owed.values()):
-            self._spawn(self.insist(request))
+        for request in tuple(self.requests.queued.values()):
+            self._spawn(self.requests.send_or_queue(request))
         for alert in self.registry.joined[Kind.ALERT].values():
-            if not alert.sent:
-                self._spawn(self._resend(alert))
-
-    async def _resend(self, alert: Alert) -> None:
-        with contextlib.suppress(Refused):  # The alert's `Left` event carries the reason.
-            await self.send_alert(alert)
+            if alert.unsent_request:
+                self._spawn(self.starts.resend_alert(alert))
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
         task = asyncio.create_task(work)
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
 
-    def _finish(self, reason: str, refusal: Refusal) -> None:
-        self.is_closed = True
+    def _finish(self, reason: str, why: Refused) -> None:
+        self.requests.why_closed = self.problem or why
         for service in self.registry.services():
-            service._close(Cause.OFFLINE, reason)
-        self.bus.close(refusal)
-
-    def _take_units(self, notify: flows.UnitsNotify) -> None:
-        changed = {unit.id: unit for unit in notify.changed}
-        gone = tuple(self.units.keys() - changed.keys()) if notify.complete else notify.gone
-        for user in gone:
-            self.units.pop(user, None)
-        self.units.update(changed)
-        self.offline_units.difference_update(gone, changed)
-        self.offline_units.update(notify.offline)
-        self.emit(events.UnitsChanged(notify.changed, gone))
+            self.participation.close(service, Cause.OFFLINE, reason)
+        self.bus.close(why.refusal)

@@ -1,101 +1,133 @@
-"""Building and sending the requests that start a call, alert or data session."""
+"""This user's requests to start a call, alert or data session, and the responses to them."""
 
+import contextlib
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 from msgspec.structs import replace
 
-from mcclient import events
-from mcclient.alert import Alert
-from mcclient.burst import Burst
-from mcclient.core.registry import Start
-from mcclient.core.session import Location, Session
+from mcclient.core import group_keys
+from mcclient.core.arguments import CriteriaLike, criteria_json, user_ids
+from mcclient.core.local_user import LocalUser, Location
+from mcclient.core.participation import Participation
+from mcclient.core.records import AlertRecord, BurstRecord, CallRecord, ServiceRecord, ServiceState
+from mcclient.core.registry import Registry
+from mcclient.core.requests import Requests
 from mcclient.criteria.identifiers import new_group_id, qualify, system_of
-from mcclient.protocol.e2ee.group_cipher import key_name
 from mcclient.protocol.messages.alerts import AlertRequest
-from mcclient.protocol.messages.services import Kind, StartRequest
+from mcclient.protocol.messages.services import Cause, Kind, StartRequest, StartResponse
 from mcclient.protocol.refusal import Refused
-from mcclient.service import CriteriaLike, Service, ServiceState, criteria_json, user_ids
 
-_DEFAULT_GROUP = "default"
-
-
-def target(
-    session: Session,
-    criteria: CriteriaLike | None,
-    participants: Iterable[str] | None,
-    group: str | None,
-    group_id: str | None,
-    name: str,
-    preconfigured: str | None,
-    location: Location | None,
-) -> dict[str, Any]:
-    """The elements that say whom a request is for."""
-    if (criteria is not None) + (participants is not None) + (group is not None) != 1:
-        raise Refused("bad_request", "Give exactly one of criteria, participants and group.")
-    if group and group_id:
-        raise Refused("bad_request", "group_id is for a new group, and group for a running one.")
-    if fix := session.fix_of(location):
-        session.remember_fix(fix)
-    return session.about(group or group_id or "") | {
-        "existing": group is not None,
-        "participants": None if participants is None else user_ids(participants),
-        "criteria": criteria_json(criteria),
-        "name": name,
-        "preconfigured": preconfigured,
-        "location": fix,
-    }
+_NO_RESPONSE = ("offline", "timeout")
 
 
-def choose_key(session: Session, elements: dict[str, Any], encrypted: bool | None) -> str | None:
-    """Unless told otherwise, encrypt wherever the profile has the preconfigured group's key."""
-    group = session.registry.groups.get(elements["group_id"]) if elements["existing"] else None
-    name = group.preconfigured if group else elements["preconfigured"] or _DEFAULT_GROUP
-    names = [key_name(key) for key in session.profile.keys.get(name, ())]
-    if group and (group.encrypted or group.counts.keys() - {Kind.ALERT}):
-        if not group.encrypted and encrypted:
-            raise Refused("encryption_mismatch", "That group is already running in the clear.")
-        if group.encrypted and group._key_id not in names:
-            raise Refused("no_key", f"This profile lacks that group's key for “{name}”.")
-        return group._key_id
-    offered = session.welcome.preconfigured if session.welcome else ()
-    required = any(each.encrypted for each in offered if each.name == name)
-    if encrypted is False or not (encrypted or required or names):
-        return None
-    if not names:
-        raise Refused(
-            "no_key", f"This profile has no end-to-end key for “{name}”. Add one with `mcctl key`."
-        )
-    return names[-1]
+@dataclass
+class _Pending:
+    key_id: str | None
+    burst: BurstRecord | None = None
+    service: ServiceRecord | None = None
 
 
-async def start(session: Session, request: StartRequest, burst: Burst | None = None) -> Service:
-    number = session.connection.number()
-    pending = session.registry.starts[number] = Start(request.key_id, burst)
-    try:
-        await session.request(replace(request, request=number))
-    finally:
-        del session.registry.starts[number]
-    if pending.service is None:
-        raise Refused("server_error", "The server's response described nothing.")
-    return pending.service
+class StartRequests:
+    def __init__(
+        self, user: LocalUser, requests: Requests, registry: Registry, participation: Participation
+    ) -> None:
+        self._user, self._requests = user, requests
+        self._registry, self._participation = registry, participation
+        self._pending: dict[int, _Pending] = {}
 
+    def elements(
+        self,
+        criteria: CriteriaLike | None,
+        participants: Iterable[str] | None,
+        group: str | None,
+        group_id: str | None,
+        name: str,
+        preconfigured: str | None,
+        location: Location | None,
+    ) -> dict[str, Any]:
+        """Those that say whom a request is for."""
+        if (criteria is not None) + (participants is not None) + (group is not None) != 1:
+            raise Refused("bad_request", "Give exactly one of criteria, participants and group.")
+        if group and group_id:
+            text = "group_id is for a new group, and group for a running one."
+            raise Refused("bad_request", text)
+        if fix := self._user.fix_of(location):
+            self._user.remember_fix(fix)
+        return self._requests.about(group or group_id or "") | {
+            "existing": group is not None,
+            "participants": None if participants is None else user_ids(participants),
+            "criteria": criteria_json(criteria),
+            "name": name,
+            "preconfigured": preconfigured,
+            "location": fix,
+        }
 
-async def raise_alert(session: Session, request: AlertRequest, from_button: bool) -> Alert:
-    """The client names the group, so that sending again can never raise a second alert."""
-    system = system_of(session.id)
-    group_id = qualify(request.group_id, system) if request.group_id else new_group_id(system)
-    if session.registry.find(group_id, Kind.ALERT):
-        raise Refused("group_id_taken", f"There is already an alert on {group_id}.")
-    alert = session.registry.open(group_id, Kind.ALERT)
-    assert isinstance(alert, Alert)
-    alert.state = ServiceState.UNSENT
-    alert._request, alert._is_from_button = request, from_button
-    alert.initiator, alert.initiator_name = session.id, session.unit.name
-    alert.started_s, alert.reason = session.now_s(), "you raised the alert"
-    alert.info, alert.location = request.info, request.location or session.fix
-    alert.group.name = alert.group.name or request.name or f"Emergency: {session.unit.name}"
-    session.registry.update(alert)
-    session.emit(events.Joined(alert, alert.reason))
-    await session.send_alert(alert)
-    return alert
+    def key_for(self, elements: dict[str, Any], encrypted: bool | None) -> str | None:
+        running = self._registry.groups.get(elements["group_id"]) if elements["existing"] else None
+        return group_keys.choose_key(self._user, running, elements["preconfigured"], encrypted)
+
+    async def start(self, request: StartRequest, burst: BurstRecord | None = None) -> ServiceRecord:
+        request = self._requests.numbered(request)
+        pending = self._pending[request.request] = _Pending(request.key_id, burst)
+        try:
+            await self._requests.request(request)
+        finally:
+            del self._pending[request.request]
+        if pending.service is None:
+            raise Refused("server_error", "The server's response described nothing.")
+        return pending.service
+
+    async def raise_alert(self, request: AlertRequest, for_emergency_label: bool) -> AlertRecord:
+        """The client names the group, so that sending again can never raise a second alert."""
+        user, system = self._user, system_of(self._user.id)
+        group_id = qualify(request.group_id, system) if request.group_id else new_group_id(system)
+        if self._registry.find(group_id, Kind.ALERT):
+            raise Refused("group_id_taken", f"There is already an alert on {group_id}.")
+        alert = self._registry.open_service(group_id, Kind.ALERT)
+        assert isinstance(alert, AlertRecord)
+        alert.unsent_request, alert.is_for_emergency_label = request, for_emergency_label
+        alert.initiator, alert.initiator_name = user.id, user.unit.name
+        alert.started_s, alert.reason = user.now_s(), "you raised the alert"
+        alert.info, alert.location = request.info, request.location or user.fix
+        alert.group.name = alert.group.name or request.name or f"Emergency: {user.unit.name}"
+        self._participation.enter_unsent(alert)
+        await self._send_alert(alert)
+        return alert
+
+    async def resend_alert(self, alert: AlertRecord) -> None:
+        with contextlib.suppress(Refused):  # The alert's `Left` event carries the reason.
+            await self._send_alert(alert)
+
+    def take_response(self, response: StartResponse) -> None:
+        group_id, kind = response.group_id, response.kind
+        if response.service is None or self._requests.is_withdrawn(group_id, kind):
+            return
+        pending = self._pending.get(response.request) or _Pending(response.service.key_id)
+        service = pending.service = self._registry.open_service(group_id, kind)
+        self._participation.describe(service, response.service)
+        if kind is not Kind.ALERT:
+            # What we asked for, whatever the server says.
+            group_keys.seal(self._user, service.group, pending.key_id)
+        service.reason = f"you started the {kind.noun}"
+        service.roster = {each.id: each for each in response.participants}
+        service.participant_count = len({*service.roster, response.user})
+        service.matched, service.unreachable = response.matched, response.unreachable or {}
+        if isinstance(service, CallRecord):
+            service.burst = pending.burst
+        self._participation.enter(service)
+
+    async def _send_alert(self, alert: AlertRecord) -> None:
+        """Leaves the alert unsent if the server cannot be reached."""
+        if alert.unsent_request is None:
+            return
+        request = replace(alert.unsent_request, **self._requests.about(alert.group.id))
+        if alert.is_for_emergency_label and self._user.welcome:
+            request = replace(request, criteria={"label": self._user.welcome.emergency_label})
+        try:
+            await self._requests.request(request)
+        except Refused as refused:
+            if refused.reason not in _NO_RESPONSE and alert.state is ServiceState.UNSENT:
+                self._participation.close(alert, Cause.ENDED, refused.text)
+                raise

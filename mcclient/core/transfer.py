@@ -54,14 +54,14 @@ class Transfer:
         connection: Connection,
         group_id: str,
         file_id: str,
-        sealer: GroupCipher | None,
+        cipher: GroupCipher | None,
         progress: Progress | None,
     ) -> None:
         self._connection = connection
         self._group_id = group_id
         self._file_id = file_id
         self._path = f"{FILES_PATH}/{file_id}"
-        self._sealer = sealer
+        self._cipher = cipher
         self._progress = progress or (lambda done, total: None)
         self._done = 0
 
@@ -76,14 +76,14 @@ class Transfer:
             media_type = mimetypes.guess_type(path.name)[0] or "application/octet-stream"
             name = path.name.encode(errors="replace").decode()[:255]
             info = FileInfo(name, size, digest, media_type)
-            if self._sealer:
+            if self._cipher:
                 sealed = stack.enter_context(tempfile.TemporaryFile())
                 await asyncio.to_thread(
-                    file_cipher.seal_file, self._sealer, self._file_id, source, sealed
+                    file_cipher.seal_file, self._cipher, self._file_id, source, sealed
                 )
                 source = sealed
                 size, digest = await asyncio.to_thread(_measure, source)
-            await self._persist(lambda: self._send(source, size, digest))
+            await self._retry(lambda: self._send(source, size, digest))
         return info
 
     async def download(self, info: FileInfo, sender: str, folder: Path) -> Path:
@@ -92,7 +92,7 @@ class Transfer:
         with _file_errors(folder):
             folder.mkdir(parents=True, exist_ok=True)
             try:
-                await self._persist(lambda: self._fetch(partial, info.size))
+                await self._retry(lambda: self._fetch(partial, info.size))
             except Refused as refused:
                 if refused.reason == "no_such_file":  # No later try could finish it.
                     partial.unlink(missing_ok=True)
@@ -103,7 +103,7 @@ class Transfer:
             finally:
                 partial.unlink(missing_ok=True)
 
-    async def _persist(self, attempt: Callable[[], Awaitable[None]]) -> None:
+    async def _retry(self, attempt: Callable[[], Awaitable[None]]) -> None:
         """Give up only after a long time without progress."""
         loop = asyncio.get_running_loop()
         furthest, deadline_s = -1, 0.0
@@ -155,11 +155,11 @@ class Transfer:
 
     def _check(self, partial: Path, info: FileInfo, sender: str) -> None:
         damaged = Refused("checksum", f"{info.name} arrived damaged. Try again.")
-        if self._sealer:
+        if self._cipher:
             opened = partial.with_suffix(".opened")
             try:
                 with partial.open("rb") as source, opened.open("wb") as target:
-                    file_cipher.open_file(self._sealer, self._file_id, sender, source, target)
+                    file_cipher.open_file(self._cipher, self._file_id, sender, source, target)
                 opened.replace(partial)
             except SFrameError:
                 raise damaged from None

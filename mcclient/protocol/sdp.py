@@ -111,3 +111,9 @@ def _keys(audio: dict[str, Any]) -> tuple[CallKey, ...]:
     if any(len(key.secret) != SRTP_KEY_BYTES or key.number < 0 for key in keys):
         raise ValueError("bad key")
     return keys
+
+
+@functools.cache
+def floor_sdp(priority: int, implicit_request: bool = False) -> str:
+    """A client's offer or answer for a call."""
+    return write(Description(queueing=True, priority=priority, implicit_request=implicit_request))

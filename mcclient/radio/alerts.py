@@ -5,9 +5,9 @@ import weakref
 
 from mcclient import events
 from mcclient.alert import Alert
+from mcclient.core.records import ServiceState
 from mcclient.protocol.messages.services import Cause
 from mcclient.radio.interface import RadioClient
-from mcclient.service import ServiceState
 
 
 class AlertStage(enum.StrEnum):

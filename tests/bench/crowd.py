@@ -12,12 +12,12 @@ import uvloop
 
 from mcclient.audio.clips import clips
 from mcclient.audio.opus import PACKET
-from mcclient.call import floor_sdp
 from mcclient.protocol import sdp, transport
 from mcclient.protocol.messages import calls, services, session
 from mcclient.protocol.packets import keepalive
 from mcclient.protocol.packets.floor import FloorMessage, FloorMessageType, Sent
 from mcclient.protocol.packets.rtp import Voice
+from mcclient.protocol.sdp import floor_sdp
 from tests.bench.child import serve
 from tests.bench.datagrams import open_udp
 from tests.bench.lean import PATIENCE_S, Lean

@@ -11,7 +11,6 @@ import struct
 import time
 from typing import NamedTuple
 
-from mcclient.call import floor_sdp
 from mcclient.criteria import Fix
 from mcclient.protocol import sdp, transport
 from mcclient.protocol.media import SRTP_KEY_BYTES, PathKeys
@@ -22,6 +21,7 @@ from mcclient.protocol.packets.floor import FloorMessage, FloorMessageType
 from mcclient.protocol.packets.rtcp import Ping
 from mcclient.protocol.packets.srtp import PathCipher
 from mcclient.protocol.refusal import raise_if_refused
+from mcclient.protocol.sdp import floor_sdp
 from tests.bench.datagrams import reader
 
 HEARTBEAT_S = 6.0

@@ -2,11 +2,11 @@
 
 import pytest
 
-from mcclient.call import floor_sdp
 from mcclient.protocol.media import CallType
 from mcclient.protocol.messages import calls, services
 from mcclient.protocol.messages.services import Kind
 from mcclient.protocol.rights import Right
+from mcclient.protocol.sdp import floor_sdp
 from server_stub.media.interface import AddParticipant
 from tests.partners.linked_worlds import LinkedWorlds
 from tests.rig.system import circle

@@ -3,9 +3,9 @@
 import pytest
 
 from mcclient import CallType, Cause, FloorState, Right, ServiceState, events
-from mcclient.call import floor_sdp
 from mcclient.protocol import sdp
 from mcclient.protocol.messages import calls
+from mcclient.protocol.sdp import floor_sdp
 from tests.procedures.town import ids, in_step, joined, refused
 from tests.rig.media import frames
 from tests.rig.system import LOOP, circle, eventually, north
@@ -14,7 +14,7 @@ from tests.rig.system import LOOP, circle, eventually, north
 def request_as_written(client, **elements):
     """A call request that the library would not build."""
     request = calls.CallRequest(**{"user": client.id, "sdp_offer": floor_sdp(100)} | elements)
-    return client._session.request(request)
+    return client._session.requests.request(request)
 
 
 async def test_set_up_and_release_carry_their_elements_in_order(town):
@@ -221,12 +221,12 @@ async def test_an_alias_needs_permission_and_room_and_names_the_talker(town):
 
 async def test_the_alias_in_every_request_and_response_is_verified(town):
     ann, bob = await town.connect("ann"), await town.connect("bob", aliases=("Medic 2",))
-    bob._session.unit.aliases = ("Medic 2",)  # Allowed, and never activated.
+    bob._session.user.unit.aliases = ("Medic 2",)  # Allowed, and never activated.
     call = await ann.start_call(participants=[bob.id])
     await eventually(lambda: bob.id in call.roster)
     assert call.roster[bob.id].alias is None
     assert (await town.last(bob, events.Notice)).reason == "alias_not_active"
-    ann._session.unit.aliases = ("Medic 2",)
+    ann._session.user.unit.aliases = ("Medic 2",)
     for request in (
         ann.start_call(participants=[bob.id]),
         ann.raise_alert(),
@@ -238,7 +238,7 @@ async def test_the_alias_in_every_request_and_response_is_verified(town):
     ):
         with refused("alias_not_active"):
             await request
-    ann._session.unit.aliases = ()
+    ann._session.user.unit.aliases = ()
     await call.release()  # Bob's release response names the alias too.
     await eventually(lambda: len(town.seen(bob, events.Notice)) == 2)
 

@@ -7,6 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from mcclient.core import transfer
+from mcclient.view import record_of
 from tests.procedures.town import joined, refused
 from tests.rig.media import frames
 from tests.rig.system import LOOP, eventually
@@ -97,7 +98,7 @@ async def test_a_download_carries_on_from_where_it_was_stopped(pair, make_file, 
 async def test_damage_on_the_way_up_or_down_is_caught(town, pair, make_file, tmp_path):
     path = make_file(2 * MB)
     message = await share(pair, path)
-    stored = town.system.folder.files_path / message._file_id
+    stored = town.system.folder.files_path / record_of(message).file_id
     stored.write_bytes(b"x" + stored.read_bytes()[1:-1] + b"x")
     with refused("checksum"):
         await message.download(tmp_path / "in")

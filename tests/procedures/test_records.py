@@ -8,6 +8,7 @@ import time
 from mcclient import Refused, ServiceState, events
 from mcclient.audio.opus import encode_all
 from mcclient.formats.ogg import read_ogg
+from mcclient.view import record_of
 from server_stub.config.settings import Retention
 from server_stub.store.files import FileStore
 from server_stub.store.retention import expire_recordings, expire_records
@@ -137,7 +138,7 @@ async def test_messages_recordings_and_timelines_are_each_kept_for_their_time(to
     assert await kept_after(29) == (True, True, True)
     assert await kept_after(31) == await kept_after(89) == (False, False, True)
     assert await kept_after(91) == (False, False, False)
-    assert not (folder.files_path / old._file_id).exists()
+    assert not (folder.files_path / record_of(old).file_id).exists()
     assert (await current.download(tmp_path)).read_text() == "North stairs"
 
 

@@ -138,5 +138,5 @@ class Town:
             for kind in tuple(group.counts):
                 with contextlib.suppress(mcclient.Refused):
                     request = EndRequest(user=warden.id, group_id=group.id, service=kind)
-                    await warden._session.request(request)
+                    await warden._session.requests.request(request)
         await self.system.sign_out(warden)

@@ -21,6 +21,7 @@ from mcclient.protocol.media import PathKeys
 from mcclient.protocol.messages.data import Content, MessageRequest, Payload
 from mcclient.protocol.packets.rtcp import Ping
 from mcclient.protocol.packets.srtp import PathCipher
+from mcclient.view import record_of
 from server_stub.store.folder import ServerFolder
 from tests.rig.admin import mcserver, refusal
 from tests.rig.faults import ear, events_of, is_heard, refused, speech
@@ -107,7 +108,7 @@ async def test_someone_removed_from_a_call_hears_no_more_and_is_not_heard(user):
     await is_heard(ann.calls[call.group_id], bob)
     assert set(talkers) == {ann.id}
     # A client that ignores being told to leave, and so keeps the call's key and its place.
-    ann._session.registry.receive = lambda message: None
+    ann._session.received = lambda message: None
     await call.modify_participants(remove=[ann.id])
     anns, bobs = ear(ann), ear(bob)
     burst = ann.calls[call.group_id].press()
@@ -121,7 +122,7 @@ async def test_files_and_recordings_go_only_to_those_with_the_right(system, tmp_
     ann, bob = await system.connect("file ann"), await system.connect("file bob")
     call = await ann.start_call(participants=[bob.id])
     (tmp_path / "plan.txt").write_text("north stairs")
-    file_id = (await call.send_file(tmp_path / "plan.txt"))._file_id
+    file_id = record_of(await call.send_file(tmp_path / "plan.txt")).file_id
     await is_heard(call, bob)
     while not (kept := [e.recording for e in await boss.timeline(call.group_id) if e.recording]):
         await asyncio.sleep(0.02)
@@ -152,7 +153,7 @@ async def test_files_and_recordings_go_only_to_those_with_the_right(system, tmp_
     own = await stranger.start_data_session(criteria={"role": "nobody"})
     payload = Payload("1" * 32, Content("mine"), file_id=file_id)
     claim = MessageRequest(user=stranger.id, group_id=own.group_id, payload=payload)
-    assert (await refused(stranger._session.request(claim))).reason == "no_such_file"
+    assert (await refused(stranger._session.requests.request(claim))).reason == "no_such_file"
     assert await status("file stranger", file, group=own.group_id) == 404
     await call.modify_participants(remove=[bob.id])
     assert await status("file bob", file) == 404

@@ -16,6 +16,7 @@ from mcclient.protocol.e2ee.group_cipher import key_name
 from mcclient.protocol.e2ee.sframe import SFrameKey
 from mcclient.protocol.messages.data import Content, MessageRequest, MessagesNotify, Payload
 from mcclient.protocol.messages.services import Invitation
+from mcclient.view import record_of
 from tests.rig.faults import are_back, ear, events_of, is_heard, refused, speech, texts
 from tests.rig.system import eventually, pair
 
@@ -153,7 +154,7 @@ async def test_it_never_falls_back_to_the_clear(user):
     assert (await ann.start_data_session(group=call.group_id, encrypted=False)).encrypted
     payload = Payload("2" * 32, Content("in the clear"))
     plain = MessageRequest(user=ann.id, group_id=call.group_id, payload=payload)
-    assert (await refused(ann._session.request(plain))).reason == "encryption_mismatch"
+    assert (await refused(ann._session.requests.request(plain))).reason == "encryption_mismatch"
     assert (await refused(call.send_pin(91, 0))).reason == "bad_request"
 
 
@@ -161,7 +162,7 @@ async def test_a_lying_server_can_neither_unseal_a_group_nor_put_words_in_it(use
     ann, bob = await user("ann", keys=KEYS), await user("bob", keys=KEYS)
     call = await ann.start_call(participants=[bob.id], preconfigured="tactical")
     theirs = await eventually(lambda: bob.calls.get(call.group_id))
-    receive = bob._session.registry.receive
+    receive = bob._session.received
 
     def lie(message):
         if isinstance(message, Invitation):
@@ -176,7 +177,7 @@ async def test_a_lying_server_can_neither_unseal_a_group_nor_put_words_in_it(use
             message = replace(message, messages=(forged.get(stored.number, stored),))
         receive(message)
 
-    bob._session.registry.receive = lie
+    bob._session.received = lie
     resumed = events_of(bob, events.Resumed)
     bob._session.connection.restart()
     await eventually(lambda: resumed)
@@ -211,7 +212,7 @@ async def test_no_nonce_repeats_across_senders_calls_reconnections_and_restarts(
     calls = [
         await bob.start_call(participants=["restarter"], preconfigured="tactical") for _ in range(2)
     ]
-    assert calls[0].group._key_id == key_name(NEWER)
+    assert record_of(calls[0].group).key_id == key_name(NEWER)
     for _ in range(2):
         ann = await system.connect("restarter", keys=keys)
         for call in calls:

@@ -6,13 +6,13 @@ import json
 import pytest
 from msgspec.structs import replace
 
-from mcclient.call import floor_sdp
 from mcclient.criteria import Fix
 from mcclient.protocol.media import CallType
 from mcclient.protocol.messages import alerts, calls, codec, data, services, session
 from mcclient.protocol.messages.base import Request
 from mcclient.protocol.messages.services import GroupRequest
 from mcclient.protocol.rights import USER_RIGHTS, Right
+from mcclient.protocol.sdp import floor_sdp
 from tests.rig.faults import is_heard, texts
 from tests.rig.system import LOOP, circle, eventually, north
 from tests.rig.wire import wire

@@ -4,7 +4,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
 from mcclient import Call, DataSession, ServiceState, events
-from mcclient.data_session import MessagingService
+from mcclient.internal import MessagingService
 from ui.field.target import Target
 from ui.link.client_link import ClientLink
 from ui.widgets.controls import Choice, button, column, enlarge, icon_button, literal, row

@@ -11,7 +11,7 @@ from PySide6.QtGui import QDragEnterEvent, QDropEvent, QKeyEvent
 from PySide6.QtWidgets import QFrame, QPlainTextEdit, QWidget
 
 from mcclient import Group, Message, Refused, ServiceState, events
-from mcclient.data_session import MessagingService
+from mcclient.internal import MessagingService
 from mcclient.protocol.messages.data import MAX_TEXT_CHARS
 from ui import theme
 from ui.link.client_link import ClientLink

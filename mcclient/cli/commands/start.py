@@ -17,7 +17,7 @@ from mcclient.protocol.refusal import Refused
 if TYPE_CHECKING:
     from mcclient import Service
     from mcclient.cli.signed_in import SignedIn
-    from mcclient.data_session import MessagingService
+    from mcclient.internal import MessagingService
 
 _Callback = Callable[..., Any]
 

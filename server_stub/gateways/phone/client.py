@@ -9,8 +9,7 @@ from typing import Any
 import msgspec
 
 from mcclient import Call, Cause, Client, Fix, Profile, Refused, connect, events
-from mcclient.data_session import MessagingService
-from mcclient.internal import alerts_of, drop_connection, talk_key_of
+from mcclient.internal import MessagingService, alerts_of, drop_connection, talk_key_of
 from server_stub.gateways.phone import requests
 from server_stub.gateways.phone.downlink import Downlink
 from server_stub.gateways.phone.ice_servers import read_ice_servers

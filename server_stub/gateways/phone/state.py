@@ -16,8 +16,7 @@ from mcclient import (
 )
 from mcclient.criteria.description import compass_point, distance_text
 from mcclient.criteria.geodesy import geod
-from mcclient.radio.alerts import Alerts, dispatchers_of
-from mcclient.radio.talk_key import TalkKey
+from mcclient.internal import Alerts, TalkKey, dispatchers_of
 from server_stub.gateways.phone.wording import sentence, target_name
 
 

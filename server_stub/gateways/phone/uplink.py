@@ -13,7 +13,7 @@ from typing import Any
 
 from mcclient import Burst, Call, Client, Refused, events
 from mcclient.formats.opus_packet import is_playable
-from mcclient.radio.talk_key import TalkKey
+from mcclient.internal import TalkKey
 from server_stub.gateways.phone.rtp_streams import Sequencer
 from server_stub.gateways.phone.wording import explain
 

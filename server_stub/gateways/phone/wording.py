@@ -3,8 +3,7 @@
 from typing import Any
 
 from mcclient import Alert, Call, Cause, Refused, Service, events
-from mcclient.radio.alerts import Alerts, AlertStage
-from mcclient.radio.target import AlertTarget, Target
+from mcclient.internal import Alerts, AlertStage, AlertTarget, Target
 
 _CANNOT_DECRYPT = "is encrypted end to end, so a phone cannot join it. Use the desktop app."
 

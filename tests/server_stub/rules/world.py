@@ -10,13 +10,13 @@ from pathlib import Path
 
 import msgspec
 
-from mcclient.call import floor_sdp
 from mcclient.criteria import Fix
 from mcclient.criteria.identifiers import qualify, short_name
 from mcclient.protocol.messages import alerts, calls, codec, data, services, session
 from mcclient.protocol.messages.base import PROTOCOL_VERSION, Response
 from mcclient.protocol.messages.services import Kind
 from mcclient.protocol.refusal import Refused, raise_if_refused
+from mcclient.protocol.sdp import floor_sdp
 from server_stub.config.settings import Settings
 from server_stub.media.interface import TalkerChanged
 from server_stub.reporting.timeline import timeline_entry

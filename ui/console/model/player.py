@@ -1,11 +1,11 @@
 """Plays transmissions again, and recordings. No Qt."""
 
 from mcclient.audio import interface as audio
-from mcclient.core.audio_control import Sound, Transmission
+from mcclient.internal import AudioControl, Transmission
 
 
 class Player:
-    def __init__(self, sound: Sound) -> None:
+    def __init__(self, sound: AudioControl) -> None:
         self._sound = sound
         self.is_playing = False
         self.playing: int | None = None

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from mcclient import Call, CallType, Client, DataSession, Group, Kind, Service, events
-from mcclient.core.event_bus import Subscribers
 from mcclient.criteria import Criteria, Label
+from mcclient.internal import Subscribers
 from mcclient.protocol.messages.services import Departure
 from ui.console.model.directory import Directory
 from ui.console.model.draft import CallOptions, Draft

@@ -3,7 +3,7 @@
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent
 
-from mcclient.core.audio_control import Sound
+from mcclient.internal import AudioControl
 from ui import wording
 from ui.console.controls.list_view import Row, RowList
 from ui.console.model.player import Player
@@ -16,7 +16,7 @@ class ReplayList(RowList):
     """The transmissions of the selected group, the latest first."""
 
     def __init__(
-        self, state: ConsoleState, player: Player, sound: Sound, scheduler: RefreshScheduler
+        self, state: ConsoleState, player: Player, sound: AudioControl, scheduler: RefreshScheduler
     ) -> None:
         super().__init__(self.tr("Recent transmissions"), self._transmission)
         self._state, self._player = state, player
