@@ -4,11 +4,11 @@ from PySide6.QtCore import QTimer, Signal
 from PySide6.QtGui import QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QFrame, QWidget
 
-from mcclient import Alert, Cause, Right, events
+from mcclient import Alert, Right, events
 from mcclient.criteria.description import distance_text
 from mcclient.criteria.geodesy import geod
+from mcclient.internal import AlertStage
 from ui import theme
-from ui.field.target import Target
 from ui.link.client_link import ClientLink
 from ui.widgets import controls
 from ui.widgets.alerting import Alerting
@@ -22,7 +22,7 @@ _CONFIRM_MS = 4000
 class AlertCard(QFrame):
     show_asked = Signal(Alert)
 
-    def __init__(self, link: ClientLink, alerting: Alerting, target: Target, alert: Alert) -> None:
+    def __init__(self, link: ClientLink, alerting: Alerting, alert: Alert) -> None:
         super().__init__()
         self._link, self._me, self.alert = link, link.me, alert
         self._is_own = alert.initiator == link.me.id
@@ -40,7 +40,7 @@ class AlertCard(QFrame):
         )
         self.locate = button(self.tr("Show"), lambda: self.show_asked.emit(alert), "map-marker")
         self.call = button(
-            self.tr("Call"), lambda: link.run(target.call_group(alert.group)), "phone"
+            self.tr("Call"), lambda: link.run(link.talk_key.call_group(alert.group_id)), "phone"
         )
         self.cancel = button(self.tr("Cancel my alert"), self._cancel)
         self._confirming = QTimer(self, singleShot=True, interval=_CONFIRM_MS)
@@ -73,11 +73,11 @@ class AlertCard(QFrame):
         self.cancel.setText(
             self.tr("Tap again to cancel") if is_sure else self.tr("Cancel my alert")
         )
-        is_in_call = me.selected_call is not None and me.selected_call.group is alert.group
+        is_in_call = me.talk_target is not None and me.talk_target.group is alert.group
         for part, is_shown in (
             (self.info, alert.info),
             (self.where, not is_own),
-            (self.acknowledge, not is_own and not alert.acknowledged),
+            (self.acknowledge, alert in self._link.alerts.to_acknowledge),
             (self.locate, not is_own and alert.location),
             (self.call, alert.sent and me.may(Right.CALL_ALERT_GROUP) and not is_in_call),
             (self.cancel, is_own),
@@ -108,12 +108,10 @@ class AlertCard(QFrame):
 class Alerts(QWidget):
     show_asked = Signal(Alert)
 
-    def __init__(
-        self, link: ClientLink, alerting: Alerting, target: Target, banners: Banners
-    ) -> None:
+    def __init__(self, link: ClientLink, alerting: Alerting, banners: Banners) -> None:
         super().__init__()
         self._alerting = alerting
-        self._link, self._target, self._banners = link, target, banners
+        self._link, self._banners = link, banners
         self.cards: dict[str, AlertCard] = {}
         self._stack = column(spacing=6)
         self.setLayout(self._stack)
@@ -127,25 +125,25 @@ class Alerts(QWidget):
         match event:
             case events.Joined(Alert() as alert):
                 self._banners.remove(f"alert {alert.group_id}")
-            case events.Left(Alert() as alert, cause, reason):
-                self._say_why(alert, cause, reason)
+            case events.Left(Alert() as alert):
+                self._say_why(alert)
         self._refresh()
 
-    def _say_why(self, alert: Alert, cause: Cause, reason: str) -> None:
-        """It stays until dismissed. Only an end may read as "over"."""
-        who, tone, icon = alert.name_of(alert.initiator), "warning", "map-marker-off"
-        if alert.initiator == self._link.me.id:
+    def _say_why(self, alert: Alert) -> None:
+        """It stays until dismissed."""
+        stage, tone, icon = self._link.alerts.stage(alert), "warning", "map-marker-off"
+        if stage is AlertStage.NEVER_SENT:
+            text, icon = self.tr("Your alert was not sent: {1}"), "alarm-light-off"
+        elif alert.initiator == self._link.me.id:
             text, icon = self.tr("Your alert has ended: {1}"), "alarm-light-off"
-            if not alert.sent:
-                text = self.tr("Your alert was not sent: {1}")
-        elif cause is Cause.ENDED:
-            text = "{1}" if reason.endswith(who) else "{0}: {1}"
-            tone, icon = "accent", "check-circle-outline"
-        elif cause is Cause.MOVED and reason == "left the area":
+        elif stage is AlertStage.OVER:
+            text, tone, icon = "{0}: {1}", "accent", "check-circle-outline"
+        elif stage is AlertStage.LEFT_AREA:
             text = self.tr("You left the area. The emergency of {0} goes on")
         else:
             text = self.tr("You are no longer alerted: {1}. The emergency of {0} may go on")
-        self._banners.put(f"alert {alert.group_id}", sentence(text.format(who, reason)), tone, icon)
+        text = text.format(alert.name_of(alert.initiator), alert.reason)
+        self._banners.put(f"alert {alert.group_id}", sentence(text), tone, icon)
 
     def _refresh(self) -> None:
         alerts = self._link.me.alerts
@@ -154,9 +152,7 @@ class Alerts(QWidget):
                 controls.discard(self.cards.pop(group_id))
         for group_id, alert in alerts.items():
             if group_id not in self.cards:
-                card = self.cards[group_id] = AlertCard(
-                    self._link, self._alerting, self._target, alert
-                )
+                card = self.cards[group_id] = AlertCard(self._link, self._alerting, alert)
                 card.show_asked.connect(self.show_asked)
                 self._stack.insertWidget(0, card)
             self.cards[group_id].refresh()

@@ -7,8 +7,8 @@ from PySide6.QtWidgets import QFrame, QSizePolicy, QWidget
 from mcclient import Call, CallType, Cause, Kind, ServiceState, events
 from mcclient.audio.interface import Replay, TransmissionKept
 from ui import theme
-from ui.field.target import Target
 from ui.link.client_link import ClientLink
+from ui.link.target_name import target_name
 from ui.widgets.controls import ElidedLabel, Glyph, button, column, enlarge, label, row
 from ui.wording import sentence
 
@@ -23,9 +23,9 @@ class _Mark(QWidget):
 
 
 class CallCard(QFrame):
-    def __init__(self, link: ClientLink, target: Target, choose: Callable[[], None]) -> None:
+    def __init__(self, link: ClientLink, choose: Callable[[], None]) -> None:
         super().__init__()
-        self._link, self._me, self._target = link, link.me, target
+        self._link, self._me = link, link.me
         self._left: Call | None = None
         self.setProperty("kind", "floating")
         self.title = ElidedLabel()
@@ -56,12 +56,12 @@ class CallCard(QFrame):
         self.setLayout(column(words, row(*buttons, spacing=6), margin=8))
         link.client_event.connect(self._take)
         link.audio_event.connect(self._take_sound)
-        target.changed.connect(self._refresh)
+        link.target_changed.connect(self._refresh)
         self._refresh()
 
     @property
     def _call(self) -> Call | None:
-        return None if self._target.comes_first else self._me.selected_call
+        return self._link.talk_key.call
 
     def _take(self, event: events.Event) -> None:
         if isinstance(event, events.Left) and isinstance(event.service, Call):
@@ -106,7 +106,7 @@ class CallCard(QFrame):
             self._show_call(call)
             return
         self.title.setText(self.tr("New call") if me.calls else self.tr("No call"))
-        ready = self.tr("A press calls: {}").format(self._target.name)
+        ready = self.tr("A press calls: {}").format(target_name(self._link.talk_key.new_target))
         if behind := me.selected_call:
             talker = behind.talker_name
             still = (

@@ -9,8 +9,9 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QBoxLayout, QLineEdit, QPushButton, QWidget
 
 from mcclient import Call, Kind, Refused, events
+from mcclient.internal import LabelTarget, UserTarget
 from mcclient.protocol.messages.session import Contact
-from ui.field.target import Target
+from ui.field.saved_target import choose_target
 from ui.link.client_link import ClientLink
 from ui.widgets import controls
 from ui.widgets.controls import column, label
@@ -55,10 +56,10 @@ class _List(QWidget):
 class CallsPage(QWidget):
     chosen = Signal()
 
-    def __init__(self, link: ClientLink, talk: TalkControl, target: Target) -> None:
+    def __init__(self, link: ClientLink, talk: TalkControl) -> None:
         super().__init__()
         self._talk = talk
-        self._link, self._me, self._target = link, link.me, target
+        self._link, self._me = link, link.me
         self._contacts: tuple[Contact, ...] = ()
         self._searching: asyncio.Task[None] | None = None
         self.search = QLineEdit(placeholderText=self.tr("Find a person"), maxLength=100)
@@ -71,7 +72,7 @@ class CallsPage(QWidget):
         self.people = _List(self.tr("People"), self.search, self.note)
         self.setLayout(column(self.running, self.labels, self.people, None, spacing=14))
         link.client_event.connect(self._take)
-        target.changed.connect(self._refresh)
+        link.target_changed.connect(self._refresh)
 
     def showEvent(self, event: QShowEvent) -> None:
         self._refresh()
@@ -101,7 +102,7 @@ class CallsPage(QWidget):
         if not self.isVisible():
             return
         me, front = self._me, self._talk.call
-        chosen = None if front else self._target.chosen
+        chosen = None if front else self._link.talk_key.target
         running: list[_Entry] = [
             (call.name, "phone-in-talk", call is front, partial(self._select, call))
             for call in me.calls.values()
@@ -115,8 +116,8 @@ class CallsPage(QWidget):
         self.running.setVisible(bool(running))
         self.labels.fill(
             [
-                (name, "account-group", chosen == (name, None), partial(self._choose, name, None))
-                for name in self._target.labels
+                (each.name, "account-group", chosen == each, partial(self._choose, each))
+                for each in map(LabelTarget, self._link.talk_key.labels)
             ]
         )
         self.people.fill(
@@ -124,15 +125,15 @@ class CallsPage(QWidget):
                 (
                     each.name if each.online else self.tr("{} (offline)").format(each.name),
                     "account" if each.online else "account-off-outline",
-                    chosen == (each.name, each.id),
-                    partial(self._choose, each.name, each.id),
+                    chosen == UserTarget(each.name, each.id),
+                    partial(self._choose, UserTarget(each.name, each.id)),
                 )
                 for each in self._contacts
             ]
         )
 
     def _select(self, call: Call) -> None:
-        self._target.select(call)
+        self._me.select_call(call)
         self.chosen.emit()
 
     def _join(self, group_id: str) -> None:
@@ -142,6 +143,6 @@ class CallsPage(QWidget):
 
         self._link.run(join())
 
-    def _choose(self, name: str, user: str | None) -> None:
-        self._target.choose(name, user)
+    def _choose(self, target: LabelTarget | UserTarget) -> None:
+        choose_target(self._link, target)
         self.chosen.emit()

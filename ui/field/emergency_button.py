@@ -3,8 +3,8 @@
 from PySide6.QtCore import QRect, QRectF, Qt, QVariantAnimation
 from PySide6.QtGui import QFontMetrics, QPainter, QPainterPath, QPaintEvent, QPen
 
+from mcclient.internal import AlertStage
 from ui import theme
-from ui.field.target import Target
 from ui.link.client_link import ClientLink
 from ui.widgets.talk.held_button import HeldButton
 
@@ -15,9 +15,9 @@ HOLD_MS = 1200
 class EmergencyButton(HeldButton):
     """Holding it again never cancels: someone in trouble may well do that."""
 
-    def __init__(self, link: ClientLink, target: Target) -> None:
+    def __init__(self, link: ClientLink) -> None:
         super().__init__()
-        self._link, self._me, self._target = link, link.me, target
+        self._link, self._me = link, link.me
         self.headline = self.detail = ""
         self._icon = "alarm-light"
         self._was_short = False
@@ -37,7 +37,7 @@ class EmergencyButton(HeldButton):
         if not self.holders:
             self._was_short = self._is_filling
             self._fill.stop()
-        elif self._target.own_alert is None:
+        elif self._link.alerts.own is None:
             self._fill.start()
         self._refresh()
 
@@ -45,9 +45,9 @@ class EmergencyButton(HeldButton):
         self._link.run(self._me.raise_alert())
 
     def _refresh(self) -> None:
-        alert = self._target.own_alert
+        alert = self._link.alerts.own
         seen = list(alert.acknowledgements.values()) if alert else []
-        dispatcher = next((each for each in seen if each.dispatcher), None)
+        stage = alert and self._link.alerts.stage(alert)
         if alert is None:
             self._icon, self.headline = "alarm-light", self.tr("Emergency")
             self.detail = self.tr("Hold to raise an alert")
@@ -55,10 +55,10 @@ class EmergencyButton(HeldButton):
                 self.detail = self.tr("Keep holding…")
             elif self._was_short:
                 self.detail = self.tr("Hold until the bar is full")
-        elif not alert.sent:
+        elif stage is AlertStage.UNSENT:
             self._icon, self.headline = "lan-disconnect", self.tr("Alert not sent yet")
             self.detail = self.tr("It goes as soon as the server answers")
-        elif dispatcher is None:
+        elif stage is AlertStage.SENT:
             self._icon, self.headline = "check", self.tr("The server has your alert")
             self.detail = self.tr("Waiting for a dispatcher")
             if seen:
@@ -71,7 +71,7 @@ class EmergencyButton(HeldButton):
         self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        alert = self._target.own_alert
+        alert = self._link.alerts.own
         filled = (
             self._fill.currentValue() if self._is_filling else float(bool(alert and alert.sent))
         )

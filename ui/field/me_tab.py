@@ -9,7 +9,6 @@ from PySide6.QtWidgets import QGridLayout, QLineEdit, QPushButton
 from mcclient import events
 from ui import theme
 from ui.field.position_reporter import SOURCE, Locator
-from ui.field.target import KEEP_MICROPHONE_OPEN
 from ui.link.client_link import ClientLink
 from ui.widgets import controls
 from ui.widgets.controls import button, label, row
@@ -17,6 +16,7 @@ from ui.widgets.settings_panel import SettingsPanel
 from ui.widgets.talk.control import TalkControl
 from ui.widgets.talk.inputs import TalkInputs
 
+KEEP_MICROPHONE_OPEN = "field.microphone_ready"
 _USUAL_PORT = {"win32": "COM3", "darwin": "/dev/cu.usbserial"}.get(sys.platform, "/dev/ttyUSB0")
 
 

@@ -5,8 +5,8 @@ from PySide6.QtWidgets import QWidget
 
 from mcclient import Call, DataSession, ServiceState, events
 from mcclient.internal import MessagingService
-from ui.field.target import Target
 from ui.link.client_link import ClientLink
+from ui.link.target_name import target_name
 from ui.widgets.controls import Choice, button, column, enlarge, icon_button, literal, row
 from ui.widgets.messages import MessagesPanel
 
@@ -16,9 +16,9 @@ _MOST_PAST = 5
 class MessagesPage(QWidget):
     unread_changed = Signal(int)
 
-    def __init__(self, link: ClientLink, target: Target) -> None:
+    def __init__(self, link: ClientLink) -> None:
         super().__init__()
-        self._link, self._me, self._target = link, link.me, target
+        self._link, self._me = link, link.me
         self._services: list[MessagingService] = []
         self.panel = MessagesPanel(link, large=True)
         self.groups = Choice(self.tr("Group"))
@@ -32,13 +32,13 @@ class MessagesPage(QWidget):
         top.setStretch(0, 1)
         self.setLayout(column(top, self.panel, spacing=6))
         link.client_event.connect(self._take)
-        target.changed.connect(self._refresh)
+        link.target_changed.connect(self._refresh)
         self.panel.unread_changed.connect(self._refresh)
         self._refresh()
 
     def turn_to_news(self) -> None:
         """Show a group with unread messages, unless the one on show has some."""
-        unread = [each for each in self._services if self.panel.unread(each)]
+        unread = [each for each in self._services if each.unread]
         if unread and self.panel.service not in unread:
             self._show(unread[0])
 
@@ -60,7 +60,7 @@ class MessagesPage(QWidget):
         self._refresh()
 
     async def _start(self) -> None:
-        self._show(await self._target.start_messages())
+        self._show(await self._link.talk_key.start_messages())
         self.panel.composer.setFocus()
 
     def _leave(self) -> None:
@@ -86,15 +86,15 @@ class MessagesPage(QWidget):
             self.groups.addItems(names)
         self.groups.setCurrentIndex(self._services.index(shown) if shown else -1)
         is_open = shown is not None and shown.state is not ServiceState.LEFT
-        text = self.tr("Write to {}").format(self._target.name)
+        text = self.tr("Write to {}").format(target_name(self._link.talk_key.new_target))
         self.new.setAccessibleName(text)
         self.new.setText("" if is_open else literal(text))
         self.leave.setVisible(is_open and isinstance(shown, DataSession))
-        self.unread_changed.emit(sum(map(panel.unread, self._services)))
+        self.unread_changed.emit(sum(each.unread for each in self._services))
 
     def _name(self, service: MessagingService) -> str:
         name = service.name
         if service.state is ServiceState.LEFT:
             name = self.tr("{} (closed)").format(name)
-        unread = self.panel.unread(service)
+        unread = service.unread
         return self.tr("{} · {} new").format(name, unread) if unread else name

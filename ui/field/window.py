@@ -15,10 +15,10 @@ from ui.field.emergency_button import EmergencyButton
 from ui.field.field_map import FieldMap
 from ui.field.header import Header
 from ui.field.layout import Body
-from ui.field.me_tab import MePage
+from ui.field.me_tab import KEEP_MICROPHONE_OPEN, MePage
 from ui.field.messages_tab import MessagesPage
 from ui.field.position_reporter import Locator
-from ui.field.target import Target
+from ui.field.saved_target import restore_target
 from ui.link.client_link import ClientLink
 from ui.settings import Settings
 from ui.widgets.alerting import Alerting
@@ -44,18 +44,18 @@ class FieldWindow(QMainWindow):
         CloseGuard(link, self.alerting)
         FocusGuard(self, self)
         self.locator = Locator(link, own_position)
-        target = Target(link, talk)
+        restore_target(link)
         self.header = Header(link, talk, self.locator)
         self.banners = Banners(large=True)
         StatusBanners(link, talk, self.banners)
-        self.alerts = Alerts(link, self.alerting, target, self.banners)
-        self.call_card = CallCard(link, target, partial(self.turn_to, "calls"))
-        self.calls = CallsPage(link, talk, target)
+        self.alerts = Alerts(link, self.alerting, self.banners)
+        self.call_card = CallCard(link, partial(self.turn_to, "calls"))
+        self.calls = CallsPage(link, talk)
         self.map = FieldMap(link, self.locator)
-        self.messages = MessagesPage(link, target)
+        self.messages = MessagesPage(link)
         self.me_page = MePage(link, talk, inputs, self.locator)
         self.talk_button = TalkButton(talk, inputs, large=True)
-        self.emergency_button = EmergencyButton(link, target)
+        self.emergency_button = EmergencyButton(link)
         self.page = "talk"
         self._pages: dict[str, QWidget] = {
             "calls": scrolling(self.calls),
@@ -67,6 +67,7 @@ class FieldWindow(QMainWindow):
         self._lay_out()
         self._connect()
         self._show_user()
+        self._arm_microphone()
         self.turn_to("talk")
         if not settings.restore_layout("field", self):
             self.resize(420, min(800, self.screen().availableGeometry().height() - 40))
@@ -139,11 +140,18 @@ class FieldWindow(QMainWindow):
         panel.pin_clicked.connect(self._show_pin)
         panel.pin_requested.connect(self._ask_for_pin)
         self.link.client_event.connect(self._take)
+        self.link.target_changed.connect(self._arm_microphone)
+        self.link.settings.changed.connect(self._arm_microphone)
+        self.link.exits.callback(self.link.settings.changed.disconnect, self._arm_microphone)
         QShortcut(QKeySequence(Qt.Key.Key_Escape), self, partial(self.turn_to, "talk"))
 
     def _take(self, event: events.Event) -> None:
         if isinstance(event, events.PresenceChanged | events.ConnectionChanged):
             self._show_user()
+
+    def _arm_microphone(self) -> None:
+        link = self.link
+        link.sound.arm(link.settings.get(KEEP_MICROPHONE_OPEN, False) or bool(link.alerts.own))
 
     def _show_user(self) -> None:
         me = self.link.me

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QWidget
 
 from mcclient import Client, Refused
 from mcclient.audio import interface as audio
-from mcclient.internal import sound_of
+from mcclient.internal import alerts_of, sound_of, talk_key_of
 from ui.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -25,19 +25,22 @@ class ClientLink(QObject):
     """Each of `mcclient.events`."""
     audio_event = Signal(object)
     """Each event of the audio engine."""
+    target_changed = Signal()
+    """The talk key may go elsewhere now."""
     notice = Signal(str, str)
     """A passing sentence for the banners, and its tone."""
 
     def __init__(self, me: Client, settings: Settings, window: QWidget) -> None:
         super().__init__(window)
         self.me, self.settings, self.window = me, settings, window
-        self.sound = sound_of(me)
+        self.sound, self.talk_key, self.alerts = sound_of(me), talk_key_of(me), alerts_of(me)
         self.exits = contextlib.ExitStack()
         """Unwound when the window closes."""
         self._loop = asyncio.get_running_loop()
         self._tasks: set[asyncio.Task[None]] = set()
         self.exits.callback(me.subscribe(self.client_event.emit))
         self.exits.callback(self.sound.subscribe(self.audio_event.emit))
+        self.exits.callback(self.talk_key.changed.add(lambda _: self.target_changed.emit()))
         settings.changed.connect(self._apply)
         self.exits.callback(settings.changed.disconnect, self._apply)
         window.installEventFilter(self)

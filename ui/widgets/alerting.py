@@ -106,7 +106,7 @@ class Alerting(QObject):
     def _review_siren(self) -> None:
         """It sounds until acknowledged, but never over this user's speech or an emergency's."""
         me = self._me
-        owed = {a for a in me.alerts.values() if a.initiator != me.id and not a.acknowledged}
+        owed = set(self._link.alerts.to_acknowledge)
         if self._is_closed or not (self._is_insisting or owed - self._hushed):
             self._wail(False)
             return

@@ -128,7 +128,6 @@ class MessagesPanel(QWidget):
         self.service: MessagingService | None = None
         self.views: list[MessageView] = []
         self.outgoing: list[Outgoing] = []
-        self._read: WeakKeyDictionary[Group, int] = WeakKeyDictionary()
         self._drafts: WeakKeyDictionary[Group, str] = WeakKeyDictionary()
         self._from_end_px = 0
         self._pictures = Path(
@@ -174,10 +173,6 @@ class MessagesPanel(QWidget):
             for message in service.messages[-_PAGE:] if service else ():
                 self._add(message, len(self.views))
         self._refresh()
-
-    def unread(self, service: MessagingService) -> int:
-        read, me = self._read.get(service.group, 0), self._link.me.id
-        return sum(each.number > read and each.sender != me for each in service.messages)
 
     def has_unsent(self, service: MessagingService) -> bool:
         """Whether something was written to its group that the server does not have."""
@@ -269,10 +264,8 @@ class MessagesPanel(QWidget):
     def _mark_read(self) -> None:
         """A message counts as read only when it is on show in the window in front."""
         service = self.service
-        if service and self.isVisible() and self.isActiveWindow() and self.unread(service):
-            self._read[service.group] = service.messages[-1].number
-            if service.state is not ServiceState.LEFT:
-                service.mark_read()
+        if service and self.isVisible() and self.isActiveWindow() and service.unread:
+            service.mark_read()
             self.unread_changed.emit()
 
     def _take_text(self) -> str | None:

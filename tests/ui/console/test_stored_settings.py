@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from mcclient.audio.interface import DeviceId
+from mcclient.internal import UserTarget
 from tests.rig import qt
 from tests.stored.version_1 import DESK, ENGINE, SAMPLES
-from ui.field.target import Target
 from ui.link.client_link import DEVICE_KEYS
 from ui.settings import Settings
 from ui.widgets.message_view import download_folder
@@ -44,8 +44,8 @@ async def test_the_field_view_has_its_keys_devices_and_choices(shared, open_fiel
     assert panel.themes["light"].isChecked() and panel.floor_priority.currentData() == 50
     devices = [DeviceId(name, "ALSA") for name in ("Headset", "Cab", "Earpiece")]
     assert [link.device(key) for key in DEVICE_KEYS] == devices
-    assert (window.locator.source, Target(link, window.talk).chosen) == (
+    assert (window.locator.source, link.talk_key.target) == (
         "patrol.gpx",
-        ("Test Desk", DESK),
+        UserTarget("Test Desk", DESK),
     )
     assert Path(window.map.view.base_map.address).name == "streets.mbtiles"

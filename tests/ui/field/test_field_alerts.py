@@ -65,6 +65,32 @@ async def test_an_alert_raised_offline_is_sent_acknowledged_called_and_cancelled
     await qt.until(lambda: not dispatch.alerts and button.headline == "Emergency")
 
 
+async def test_another_call_does_not_take_the_key_from_ones_own_alert(shared, open_field):
+    window = await open_field(shared, at=LOOP)
+    me, button = window.link.me, window.talk_button
+    dispatch = await shared.connect("dispatch", dispatcher=True)
+    alert, ear = await me.raise_alert(), Ear(dispatch)
+    await dispatch.start_call(participants=[me.id], call_type="emergency", name="Elsewhere")
+    await qt.until(lambda: "You still hear “Elsewhere”" in window.call_card.why.text())
+    assert button.detail.startswith("Everyone alerted")
+    qt.press(button)
+    await qt.until(lambda: ear.packets)
+    qt.release(button)
+    assert ear.packets[0].call.group_id == alert.group_id
+
+
+async def test_the_tab_counts_what_is_unread_until_it_is_on_show(shared, open_field):
+    window = await open_field(shared)
+    me, tab = window.link.me, window.tabs["messages"]
+    dispatch = await shared.connect("dispatch", dispatcher=True)
+    session = await dispatch.start_data_session(participants=[me.id])
+    await qt.until(lambda: me.id in session.participants)
+    message = await session.send_text("Use the north gate")
+    await qt.until(lambda: tab.text() == "1 new")
+    qt.click(tab)
+    await qt.until(lambda: tab.text() == "Messages" and me.id in message.read_by)
+
+
 async def test_leaving_the_area_is_not_the_end_of_the_emergency(shared, open_field):
     window = await open_field(shared, at=LOOP)
     me = window.link.me

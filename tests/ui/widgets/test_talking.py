@@ -14,6 +14,7 @@ from mcclient import FloorState, Refused, events
 from mcclient.audio.interface import DeviceState, Tone
 from mcclient.cli.commands.talk import talk as mcctl_talk
 from mcclient.criteria.identifiers import short_name
+from mcclient.internal import DraftTarget
 from tests.rig import qt
 from tests.rig.field import Cab, Ear
 from tests.rig.system import tone
@@ -150,7 +151,7 @@ async def test_a_start_that_fails_after_the_floor_was_granted_leaves_nothing_key
         await scene.hears(1)
         raise Refused("timeout", "No answer came.")
 
-    scene.talk.aim("Someone", start, first=True)
+    scene.window.link.talk_key.choose(DraftTarget("Someone", start))
     qt.key_down(scene.window, SPACE)
     await scene.reaches(TalkState.DENIED)
     qt.key_up(scene.window, SPACE)

@@ -7,10 +7,10 @@ from typing import Any, TypeVar, cast
 from mcclient import Burst, Call, Group, Kind, Refused, Service
 from mcclient.criteria import CriteriaError
 from mcclient.criteria.nodes import Criteria
+from mcclient.internal import talk_key_of
 from ui.console.model.describer import CriteriaDescriber
 from ui.console.model.draft import CallOptions, Draft
 from ui.console.model.state import ConsoleState
-from ui.link.join_call import start_or_join_call
 from ui.wording import translate
 
 _T = TypeVar("_T")
@@ -69,9 +69,9 @@ class Commands:
 
     # Running groups
 
-    async def call_group(self, group: Group, burst: Burst | None = None) -> Call:
+    async def call_group(self, group: Group) -> Call:
         """Start a call on the group, or join the one that it has."""
-        call = await start_or_join_call(self._me, group, burst)
+        call = await talk_key_of(self._me).call_group(group.id)
         self._state.select_group(group)
         return call
 

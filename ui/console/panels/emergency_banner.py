@@ -9,6 +9,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication, QFrame
 
 from mcclient import Alert, Kind
+from mcclient.internal import dispatchers_of
 from ui import theme, wording
 from ui.console.controls.basic import inset
 from ui.console.map.controller import MapController
@@ -161,11 +162,7 @@ class EmergencyRow(QFrame):
         return is_soon and before[0] == target
 
     def _taken_by(self, alert: Alert | None) -> str:
-        names = (
-            [each.name for each in alert.acknowledgements.values() if each.dispatcher]
-            if alert
-            else []
-        )
+        names = dispatchers_of(alert) if alert else []
         return self.tr("Acknowledged by {}").format(names[0][:24]) if names else ""
 
     def _show_on_map(self) -> None:

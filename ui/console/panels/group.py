@@ -125,7 +125,7 @@ class GroupPanel(QFrame):
 
     def unread(self, group: Group) -> int:
         service = self._state.messaging_of(group)
-        return self.messages.unread(service) if service else 0
+        return service.unread if service else 0
 
     def _do(self, command: Callable[[Group], Coroutine[Any, Any, object]]) -> None:
         self.note.hide()

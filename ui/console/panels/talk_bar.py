@@ -2,7 +2,8 @@
 
 from PySide6.QtWidgets import QFrame
 
-from mcclient import Burst, Call, CallType, Group, Kind, Refused
+from mcclient import Burst, Call, CallType, Refused
+from mcclient.internal import DraftTarget, GroupTarget, Target
 from ui import theme
 from ui.console.controls.basic import Note, caption, inset
 from ui.console.model.commands import Commands
@@ -45,9 +46,8 @@ class TalkBar(QFrame):
         """`note` also gets the refusal of a call that a press tried to start."""
         super().__init__()
         self._state, self._commands, self._player = state, commands, player
-        self._link, self._talk, self._me = link, talk, state.me
+        self._link, self._me = link, state.me
         self._note = note
-        self._aimed: tuple[str, Group | None] | None = None
         self.setProperty("kind", "panel")
         self.button = TalkButton(talk, inputs)
         self.meter = LevelMeter(link, talk)
@@ -64,7 +64,8 @@ class TalkBar(QFrame):
         tools.setFixedWidth(_SIDE_PX + 66)
         self.setLayout(inset(row(links, self.button, tools, spacing=10), 14, 8, 14, 8))
         talk.hint = self.tr("Drag a circle on the map, or pick a group.")
-        talk.aim(None)
+        link.talk_key.at_console = True
+        self._aim()
         state.changed.add(lambda _: self._aim())
         scheduler.refreshed.connect(self._show)
 
@@ -74,21 +75,18 @@ class TalkBar(QFrame):
 
     def _aim(self) -> None:
         """At once: the very next key press must go where the screen says."""
-        state, talk = self._state, self._talk
-        aimed = (self._target(), state.group)
-        if aimed != self._aimed:
-            self._aimed = aimed
-            talk.aim(aimed[0] or None, self._start, first=True)
-
-    def _target(self) -> str:
-        """Empty where a press talks in the selected call."""
         state = self._state
-        if group := state.group:
-            if state.call:
-                return ""
-            return (
-                self.tr("Join {}").format(group.name) if Kind.CALL in group.counts else group.name
-            )
+        choice: Target | None = None
+        if state.group:
+            choice = GroupTarget(state.group)
+        elif name := self._draft_name():
+            choice = DraftTarget(name, self._call_draft)
+        self._link.talk_key.choose(choice)
+        self._link.sound.arm(choice is not None and state.call is None)
+
+    def _draft_name(self) -> str:
+        """Empty while nothing is drawn or selected."""
+        state = self._state
         if state.new_draft.criteria:
             is_area = bool(state.drawing.places)
             whom = self.tr("Everyone in the new area") if is_area else self.tr("The new group")
@@ -101,13 +99,10 @@ class TalkBar(QFrame):
             return f"{call_type_name(call_type)}: {whom}"
         return whom
 
-    async def _start(self, burst: Burst) -> Call:
-        commands, group = self._commands, self._state.group
-        if group:
-            return await commands.call_group(group, burst)
+    async def _call_draft(self, burst: Burst) -> Call:
         self._note.hide()
         try:
-            return await commands.call(burst)
+            return await self._commands.call(burst)
         except Refused as refused:
             self._note.say(refused.text)
             raise

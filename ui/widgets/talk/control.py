@@ -3,22 +3,21 @@
 import enum
 import math
 import time
-from collections.abc import Awaitable, Callable
-from typing import NamedTuple
+from collections.abc import Callable
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from mcclient import Burst, Call, CallType, FloorState, Refused, ServiceState, events
 from mcclient.audio.interface import DeviceState, SoundCardChanged, Tone
+from mcclient.internal import Target
 from mcclient.ptt_socket import Action
 from ui.link.client_link import ClientLink
+from ui.link.target_name import target_name
 from ui.widgets.talk.sample_clip import SampleClip
 
 FLOOR_PRIORITY = "floor_priority"
 """A setting. Below zero, the highest that the account allows."""
 _VERDICT_MS = 3500
-
-Start = Callable[[Burst], Awaitable[Call]]
 
 
 class TalkState(enum.Enum):
@@ -34,12 +33,6 @@ class TalkState(enum.Enum):
     CUT_OFF = enum.auto()
 
 
-class _Aim(NamedTuple):
-    name: str
-    start: Start
-    first: bool
-
-
 class TalkControl(QObject):
     """A burst stays with the call in which it began, whatever is selected afterwards."""
 
@@ -47,7 +40,7 @@ class TalkControl(QObject):
 
     def __init__(self, link: ClientLink) -> None:
         super().__init__(link)
-        self._link, self._me = link, link.me
+        self._link, self._me, self._talk_key = link, link.me, link.talk_key
         self.burst: Burst | None = None
         """The press that is being held."""
         self.is_latched = False
@@ -59,9 +52,9 @@ class TalkControl(QObject):
         """Why the last press was denied or cut off, for a few seconds."""
         self._was_cut_off = False
         self._holders: set[str] = set()
-        self._aim: _Aim | None = None
         self._latest: Burst | None = None
-        self._is_starting = False
+        self._calling: Target | None = None
+        """Whom the last press is still starting a call with."""
         self._is_press_waiting = False
         self._granted_s: float | None = None
         self._clip = SampleClip(self)
@@ -69,19 +62,9 @@ class TalkControl(QObject):
         self._verdict.timeout.connect(self._forget_problem)
         link.client_event.connect(self._take)
         link.audio_event.connect(self._take)
+        link.target_changed.connect(self.changed)
         link.settings.changed.connect(self._take_setting)
         link.exits.callback(self._close)
-
-    def aim(
-        self, name: str | None, start: Start | None = None, first: bool = False, arm: bool = True
-    ) -> None:
-        """Say what a press starts while no call is selected or, with `first`, even if one is.
-
-        `start` returns the call. If it only joined one, the speech so far is sent there.
-        """
-        self._aim = _Aim(name, start, first) if name is not None and start else None
-        self._link.sound.arm(arm and self._aim is not None)
-        self.changed.emit()
 
     def use_sample_clips(self, on: bool) -> None:
         """Whether a press sends a recorded phrase while there is no microphone."""
@@ -129,11 +112,11 @@ class TalkControl(QObject):
         """Where the present press goes, or the next one would. None if it starts a call."""
         if self.burst:
             return self.burst.call
-        return None if self._aim and self._aim.first else self._me.selected_call
+        return self._talk_key.call
 
     @property
     def target_name(self) -> str:
-        return self.call.name if self.call else self._aim.name if self._aim else ""
+        return self.call.name if self.call else target_name(self._calling or self._talk_key.target)
 
     @property
     def lacks_microphone(self) -> bool:
@@ -149,10 +132,10 @@ class TalkControl(QObject):
         if not self._me.connected:
             return self.tr("There is no connection to the server.")
         if call is None:
-            return "" if self._aim or self.burst else self.hint
+            return "" if self.burst or self._talk_key.target else self.hint
         if call.state is ServiceState.INTERRUPTED:
             return self.tr("The call is interrupted. It resumes by itself.")
-        return "" if call.may_talk else self._only_listening
+        return "" if call.may_talk else self.tr("This is a broadcast: you can only listen.")
 
     @property
     def seconds_left(self) -> int | None:
@@ -168,7 +151,7 @@ class TalkControl(QObject):
                 return TalkState.WARNING if burst.warning else TalkState.GRANTED
             is_queued = call and call.floor is FloorState.QUEUED and call.queue_position is not None
             return TalkState.QUEUED if is_queued else TalkState.REQUESTING
-        if self._is_starting:
+        if self._calling:
             return TalkState.REQUESTING
         if self.problem:
             return TalkState.CUT_OFF if self._was_cut_off else TalkState.DENIED
@@ -189,7 +172,7 @@ class TalkControl(QObject):
         self.changed.emit()
 
     def _press(self, call: Call | None) -> None:
-        if self._is_starting:
+        if self._calling:
             # The call that the last press asked for is on its way: do not start a second.
             self._is_press_waiting = True
             return
@@ -205,33 +188,24 @@ class TalkControl(QObject):
         self.burst = self._latest = burst
         if is_clip:
             self._clip.speak_into(burst, self._me.unit.dispatcher)
-        if call is None and self._aim:
-            self._is_starting = True
-            self._link.run(self._start(self._aim.start, burst))
+        if call is None and (target := self._talk_key.target):
+            self._calling = target
+            self._link.run(self._start(target, burst))
 
-    async def _start(self, start: Start, burst: Burst) -> None:
+    async def _start(self, target: Target, burst: Burst) -> None:
         try:
-            call = await start(burst)
-            if burst.call is None and not burst.is_over:
-                if not call.may_talk:
-                    raise Refused("broadcast", self._only_listening)
-                call.adopt(burst, priority=self._priority_in(call))
+            await self._talk_key.start_call(target, burst, self._priority_in)
         except Refused as refused:
             self._refuse(refused.text)
         finally:
             is_waiting, self._is_press_waiting = self._is_press_waiting, False
-            self._is_starting = False
+            self._calling = None
             if burst.call is None:
                 self.burst = self._latest = None
                 self.is_latched = self.is_held_outside = False
-                burst.cancel()
             elif is_waiting and burst.call.state is ServiceState.JOINED:
                 self._press(burst.call)
             self.changed.emit()
-
-    @property
-    def _only_listening(self) -> str:
-        return self.tr("This is a broadcast: you can only listen.")
 
     def _priority_in(self, call: Call) -> int | None:
         """Someone in trouble gets all that the server allows, whatever they chose before."""
@@ -270,8 +244,6 @@ class TalkControl(QObject):
                     self._granted_s = time.monotonic()
             case (
                 events.FloorChanged()
-                | events.SelectionChanged()
-                | events.ConnectionChanged()
                 | events.Interrupted()
                 | events.Resumed()
                 | events.GroupChanged()
@@ -290,4 +262,4 @@ class TalkControl(QObject):
     def _close(self) -> None:
         self.is_latched = self.is_held_outside = False
         self.let_go()
-        self.aim(None)
+        self._link.sound.arm(False)
