@@ -7,7 +7,7 @@ const FIRST_RETRY_MS = 300;
 const LONGEST_RETRY_MS = 3000;
 const MAX_SPEECH_BACKLOG_BYTES = 16000;
 
-class SocketChannel {
+class SocketTransport {
   carriesSpeech = true;
   hasOpened = false;
 
@@ -33,7 +33,7 @@ class SocketChannel {
 }
 
 /** For Safari, which opens no WebSocket on a certificate that was accepted by hand. */
-class StreamChannel {
+class StreamTransport {
   carriesSpeech = false;
   waiting = [];
   posting = null;
@@ -84,7 +84,7 @@ export class Link {
   #listeners = {};
   #pending = new Map();
   #requests = 0;
-  #channel = null;
+  #transport = null;
   #hello = null;
   #retryMs = FIRST_RETRY_MS;
   #retry = 0;
@@ -93,13 +93,13 @@ export class Link {
 
   constructor() {
     setInterval(() => this.#checkPulse(), PING_MS);
-    window.addEventListener("offline", () => this.#channel && this.#lose());
+    window.addEventListener("offline", () => this.#transport && this.#lose());
     window.addEventListener("online", () => this.#hurry());
     document.addEventListener("visibilitychange", () => this.#hurry());
   }
 
   get carriesSpeech() {
-    return this.isUp && this.#channel.carriesSpeech;
+    return this.isUp && this.#transport.carriesSpeech;
   }
 
   on(type, listener) {
@@ -109,7 +109,7 @@ export class Link {
 
   start({ user, token }) {
     this.#hello = JSON.stringify({ version: VERSION, user, token });
-    this.#open(SocketChannel);
+    this.#open(SocketTransport);
   }
 
   stop() {
@@ -120,11 +120,11 @@ export class Link {
 
   /** Dropped while there is no connection. */
   send(message) {
-    if (this.isUp) this.#channel.send(JSON.stringify(message));
+    if (this.isUp) this.#transport.send(JSON.stringify(message));
   }
 
   sendSpeech(packet) {
-    if (this.carriesSpeech) this.#channel.send(packet);
+    if (this.carriesSpeech) this.#transport.send(packet);
   }
 
   request(message) {
@@ -138,12 +138,12 @@ export class Link {
   #open(Kind) {
     clearTimeout(this.#retry);
     this.#heardAt = Date.now();
-    const channel = new Kind(
+    const transport = new Kind(
       this.#hello,
-      (frame) => channel === this.#channel && this.#take(frame),
-      () => channel === this.#channel && this.#lose(),
+      (frame) => transport === this.#transport && this.#take(frame),
+      () => transport === this.#transport && this.#lose(),
     );
-    this.#channel = channel;
+    this.#transport = transport;
   }
 
   #take(frame) {
@@ -153,7 +153,7 @@ export class Link {
     if (message.type === "welcome") {
       this.isUp = true;
       this.#retryMs = FIRST_RETRY_MS;
-      this.#socketsWork ||= this.#channel.carriesSpeech;
+      this.#socketsWork ||= this.#transport.carriesSpeech;
     } else if (message.type === "result" && this.#pending.has(message.request)) {
       const { resolve, reject } = this.#pending.get(message.request);
       this.#pending.delete(message.request);
@@ -167,32 +167,32 @@ export class Link {
   }
 
   #lose() {
-    const channel = this.#channel;
-    this.#channel = null;
+    const transport = this.#transport;
+    this.#transport = null;
     this.isUp = false;
-    channel?.close();
+    transport?.close();
     clearTimeout(this.#retry);
     for (const { reject } of this.#pending.values()) reject(new Error("The connection was lost."));
     this.#pending.clear();
-    if (this.#hello && channel?.hasOpened === false && !this.#socketsWork) {
-      return this.#open(StreamChannel);
+    if (this.#hello && transport?.hasOpened === false && !this.#socketsWork) {
+      return this.#open(StreamTransport);
     }
     if (this.#hello) {
       // At random, so that phones that lost the server together do not return together.
       const waitMs = this.#retryMs * (0.5 + Math.random() / 2);
-      this.#retry = setTimeout(() => this.#open(SocketChannel), waitMs);
+      this.#retry = setTimeout(() => this.#open(SocketTransport), waitMs);
       this.#retryMs = Math.min(2 * this.#retryMs, LONGEST_RETRY_MS);
     }
     this.#emit("down");
   }
 
   #hurry() {
-    if (this.#hello && !this.#channel) this.#open(SocketChannel);
+    if (this.#hello && !this.#transport) this.#open(SocketTransport);
     else this.#checkPulse();
   }
 
   #checkPulse() {
-    if (this.#channel && Date.now() - this.#heardAt > SILENCE_MS) this.#lose();
+    if (this.#transport && Date.now() - this.#heardAt > SILENCE_MS) this.#lose();
     else this.send({ type: "ping" });
   }
 }

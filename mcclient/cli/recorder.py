@@ -8,9 +8,9 @@ from pathlib import Path
 
 from mcclient import Call, Message, VoicePacket
 from mcclient.cli.signed_in import SignedIn
-from mcclient.core.received_files import move_to_free_name
 from mcclient.criteria.identifiers import short_name
 from mcclient.formats.opus_packet import RATE, packet_samples
+from mcclient.formats.received_files import move_to_free_name
 
 _STRAGGLER_S = 0.25
 

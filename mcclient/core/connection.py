@@ -143,7 +143,7 @@ class Connection:
         delay_s = _FIRST_RETRY_S
         while True:
             try:
-                await self._converse()
+                await self._run_once()
                 problem = Refused("offline", "The connection to the server was lost.")
             except Refused as refused:
                 problem = refused
@@ -162,7 +162,7 @@ class Connection:
             await asyncio.sleep(random.uniform(delay_s / 2, delay_s))
             delay_s = min(2 * delay_s, _LONGEST_RETRY_S)
 
-    async def _converse(self) -> None:
+    async def _run_once(self) -> None:
         async with asyncio.timeout(CONNECT_TIMEOUT_S):
             socket = await self.http.ws_connect(
                 self.origin + transport.SIGNALLING_PATH,

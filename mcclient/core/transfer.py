@@ -13,7 +13,7 @@ import aiohttp
 import msgspec
 
 from mcclient.core.connection import Connection
-from mcclient.core.received_files import move_to_free_name
+from mcclient.formats.received_files import move_to_free_name
 from mcclient.protocol.e2ee import file_cipher
 from mcclient.protocol.e2ee.group_cipher import GroupCipher
 from mcclient.protocol.e2ee.sframe import SFrameError

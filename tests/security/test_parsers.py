@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mcclient.core.received_files import safe_name
+from mcclient.formats.received_files import safe_name
 from mcclient.protocol import sdp
 from mcclient.protocol.e2ee import file_cipher
 from mcclient.protocol.e2ee.group_cipher import GroupCipher

@@ -105,7 +105,7 @@ class AlertCard(QFrame):
             self.refresh()
 
 
-class Alerts(QWidget):
+class AlertList(QWidget):
     show_asked = Signal(Alert)
 
     def __init__(self, link: ClientLink, alerting: Alerting, banners: Banners) -> None:

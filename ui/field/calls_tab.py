@@ -53,7 +53,7 @@ class _List(QWidget):
         self._entries[index][3]()
 
 
-class CallsPage(QWidget):
+class CallsTab(QWidget):
     chosen = Signal()
 
     def __init__(self, link: ClientLink, talk: TalkControl) -> None:

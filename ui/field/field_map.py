@@ -7,7 +7,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
 from mcclient import Alert, Unit
-from ui.field.position_reporter import Locator
+from ui.field.position_reporter import PositionReporter
 from ui.link.client_link import ClientLink
 from ui.map.layers.overlays import Pin
 from ui.map.units import Mark
@@ -23,9 +23,9 @@ Place = Callable[[float, float], None]
 class FieldMap(QWidget):
     opened = Signal()
 
-    def __init__(self, link: ClientLink, locator: Locator) -> None:
+    def __init__(self, link: ClientLink, position: PositionReporter) -> None:
         super().__init__()
-        self._me, self._locator = link.me, locator
+        self._me, self._position = link.me, position
         self._is_small = True
         self._follows = True
         self._placing: Place | None = None
@@ -54,7 +54,7 @@ class FieldMap(QWidget):
         whole = column(framed(column(view, margin=1), "rule"), self._tools, spacing=6)
         whole.setStretch(0, 1)
         self.setLayout(whole)
-        locator.changed.connect(self._refresh)
+        position.changed.connect(self._refresh)
         link.client_event.connect(self._refresh)
         self.set_small(True)
 
@@ -98,9 +98,9 @@ class FieldMap(QWidget):
         elif placing := self._placing:
             self.ask_for_place(None)
             placing(lat, lon)
-        elif self._locator.is_by_hand:
+        elif self._position.is_by_hand:
             self._follows = False
-            self._locator.set_by_hand(lat, lon)
+            self._position.set_by_hand(lat, lon)
 
     def _place_here(self) -> None:
         if fix := self._me.fix:
@@ -128,10 +128,10 @@ class FieldMap(QWidget):
         self.view.units.mark(Mark.EMERGENCY, in_trouble)
         if is_placing:
             self.hint.setText(self.tr("Tap the place to send."))
-        elif self._locator.is_by_hand:
+        elif self._position.is_by_hand:
             self.hint.setText(self.tr("Tap the map to set your position."))
         else:
-            self.hint.setText(self._locator.status.text if self._locator.status else "")
+            self.hint.setText(self._position.status.text if self._position.status else "")
         self.here.setVisible(is_placing and fix is not None)
         self.cancel.setVisible(is_placing)
         self.centre.setVisible(not is_placing and fix is not None)

@@ -3,7 +3,7 @@
 from PySide6.QtWidgets import QWidget
 
 from ui import theme
-from ui.field.position_reporter import Locator
+from ui.field.position_reporter import PositionReporter
 from ui.link.client_link import ClientLink
 from ui.widgets.controls import ElidedLabel, Glyph, column, label, plain_tip, row
 from ui.widgets.level_meter import LevelMeter
@@ -13,9 +13,9 @@ from ui.wording import capital
 
 
 class Header(QWidget):
-    def __init__(self, link: ClientLink, talk: TalkControl, locator: Locator) -> None:
+    def __init__(self, link: ClientLink, talk: TalkControl, position: PositionReporter) -> None:
         super().__init__()
-        self._me, self._locator = link.me, locator
+        self._me, self._position = link.me, position
         self.name = ElidedLabel(kind="title")
         self.status = ElidedLabel(kind="muted")
         self._gps_glyph = Glyph("crosshairs-gps")
@@ -32,17 +32,17 @@ class Header(QWidget):
         line.setContentsMargins(4, 0, 2, 0)
         self.setLayout(line)
         link.client_event.connect(self._refresh)
-        locator.changed.connect(self._refresh)
+        position.changed.connect(self._refresh)
         self._refresh()
 
     def _refresh(self) -> None:
-        unit, locator = self._me.unit, self._locator
+        unit, position = self._me.unit, self._position
         self.name.setText(unit.aliases[0] if unit.aliases else unit.name)
         status = capital(unit.status)
         self.status.setText(status or (unit.name if unit.aliases else self._me.system))
-        is_good, words = locator.summary()
+        is_good, words = position.summary()
         ink = "muted" if is_good else "warning"
         self._gps_glyph.set("crosshairs-gps" if is_good else "crosshairs-question", ink)
         self.gps.setText(words)
-        self.gps.setToolTip(plain_tip(locator.status.text) if locator.status else "")
+        self.gps.setToolTip(plain_tip(position.status.text) if position.status else "")
         theme.restyle(self.gps, tone=ink)

@@ -10,24 +10,24 @@ _GAP_PX = 8
 _BAR_PX = 84
 _TALK_PX = 190
 _LEAST_MAP_PX = 80
-_LEAST_PAGE_PX = 170
+_LEAST_TAB_PX = 170
 
 
-class Body(QWidget):
-    """From the top: news, a page, and the talk button, whose lower edge never moves."""
+class FieldLayout(QWidget):
+    """From the top: news, a tab's contents, and the talk button, whose lower edge never moves."""
 
-    def __init__(self, news: QWidget, pages: QWidget, talk: QWidget) -> None:
+    def __init__(self, news: QWidget, contents: QWidget, talk: QWidget) -> None:
         super().__init__()
-        self._news, self._pages, self._talk = news, pages, talk
+        self._news, self._contents, self._talk = news, contents, talk
         self._scroll = scrolling(news)
         self._is_for_talking = True
-        for part in (self._scroll, pages, talk):
+        for part in (self._scroll, contents, talk):
             part.setParent(self)
         news.installEventFilter(self)
-        self.setMinimumHeight(_BAR_PX + _LEAST_PAGE_PX + 90)
+        self.setMinimumHeight(_BAR_PX + _LEAST_TAB_PX + 90)
 
     def set_for_talking(self, on: bool) -> None:
-        """Whether the button is as large as can be, and the page gets what is left."""
+        """Whether the button is as large as can be, and the tab gets what is left."""
         self._is_for_talking = on
         self._share()
 
@@ -44,7 +44,7 @@ class Body(QWidget):
         wanted_px = (
             news.heightForWidth(width) if news.hasHeightForWidth() else news.sizeHint().height()
         )
-        most_px = height - _BAR_PX - _GAP_PX - (0 if self._is_for_talking else _LEAST_PAGE_PX)
+        most_px = height - _BAR_PX - _GAP_PX - (0 if self._is_for_talking else _LEAST_TAB_PX)
         news_px = max(0, min(wanted_px, most_px))
         policies = Qt.ScrollBarPolicy
         self._scroll.setVerticalScrollBarPolicy(
@@ -53,9 +53,9 @@ class Body(QWidget):
         top = news_px + (_GAP_PX if news_px else 0)
         rest_px = height - top
         talk_px = max(_TALK_PX, rest_px * 3 // 5) if self._is_for_talking else _BAR_PX
-        has_page = rest_px - talk_px - _GAP_PX >= _LEAST_MAP_PX
-        talk_px = talk_px if has_page else rest_px
+        has_contents = rest_px - talk_px - _GAP_PX >= _LEAST_MAP_PX
+        talk_px = talk_px if has_contents else rest_px
         self._scroll.setGeometry(0, 0, width, news_px)
-        self._pages.setVisible(has_page)
-        self._pages.setGeometry(0, top, width, max(0, rest_px - talk_px - _GAP_PX))
+        self._contents.setVisible(has_contents)
+        self._contents.setGeometry(0, top, width, max(0, rest_px - talk_px - _GAP_PX))
         self._talk.setGeometry(0, height - talk_px, width, talk_px)

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QGridLayout, QLineEdit, QPushButton
 
 from mcclient import events
 from ui import theme
-from ui.field.position_reporter import SOURCE, Locator
+from ui.field.position_reporter import SOURCE, PositionReporter
 from ui.link.client_link import ClientLink
 from ui.widgets import controls
 from ui.widgets.controls import button, label, row
@@ -31,20 +31,20 @@ def _fill(grid: QGridLayout, buttons: list[QPushButton], columns: int) -> QGridL
     return grid
 
 
-class MePage(SettingsPanel):
+class MeTab(SettingsPanel):
     def __init__(
-        self, link: ClientLink, talk: TalkControl, inputs: TalkInputs, locator: Locator
+        self, link: ClientLink, talk: TalkControl, inputs: TalkInputs, position: PositionReporter
     ) -> None:
         super().__init__(link, talk, inputs, large=True)
-        self._me, self._locator = link.me, locator
+        self._me, self._position = link.me, position
         self._add_status()
         self._add_aliases()
-        if locator.is_own:
+        if position.is_own:
             self._add_position()
         ready = self.switch(KEEP_MICROPHONE_OPEN, self.tr("Keep it open between calls"))
         why = self.tr("A new call then loses no syllable, but Bluetooth sounds like a telephone.")
         self.add_section(
-            self.tr("Microphone"), ready, label(why, "muted", wrap=True), place=3 + locator.is_own
+            self.tr("Microphone"), ready, label(why, "muted", wrap=True), place=3 + position.is_own
         )
         link.client_event.connect(self._take_news)
         self._show_presence()
@@ -127,7 +127,7 @@ class MePage(SettingsPanel):
             "serial": button(self.tr("Serial receiver"), self._ask_for_port, "usb-port"),
             "file": button(self.tr("Replay a file…"), self._choose_track, "map-marker-path"),
         }
-        self.source = QLineEdit(self._locator.source)
+        self.source = QLineEdit(self._position.source)
         self.source.setAccessibleName(self.tr("Position source"))
         self.source.returnPressed.connect(lambda: self._use(self.source.text()))
         use = button(self.tr("Use"), lambda: self._use(self.source.text()))
@@ -135,7 +135,7 @@ class MePage(SettingsPanel):
         self.position_note = label(kind="muted", wrap=True)
         grid = _fill(QGridLayout(), list(self.sources.values()), 2)
         self.add_section(self.tr("Position"), grid, self._source_row, self.position_note, place=2)
-        self._locator.changed.connect(self._show_position)
+        self._position.changed.connect(self._show_position)
         self._show_position()
 
     def _ask_for_port(self) -> None:
@@ -156,22 +156,22 @@ class MePage(SettingsPanel):
         spec = spec.strip()
         self.source.setText(spec)
         self.source.clearFocus()
-        if spec == self._locator.source:
-            self._locator.restart()
+        if spec == self._position.source:
+            self._position.restart()
         else:
             self._settings.set(SOURCE, spec)
 
     def _show_position(self) -> None:
-        typed, status = self.source.text(), self._locator.status
+        typed, status = self.source.text(), self._position.status
         scheme = typed.partition(":")[0].lower()
         kind = scheme if scheme in ("gpsd", "serial") else "file" if typed else "map"
         for name, each in self.sources.items():
             each.setChecked(name == kind)
-        self._source_row.setVisible(bool(typed or self._locator.source))
-        if typed != self._locator.source:
+        self._source_row.setVisible(bool(typed or self._position.source))
+        if typed != self._position.source:
             text = self.tr("Write gpsd:HOST:PORT, serial:DEVICE@BAUD or a file's path, then Use.")
         else:
             text = status.text if status else self.tr("Open the map, and tap where you are.")
         self.position_note.setText(text)
-        is_wrong = typed == self._locator.source and status is not None and not status.ok
+        is_wrong = typed == self._position.source and status is not None and not status.ok
         theme.restyle(self.position_note, tone="warning" if is_wrong else "")

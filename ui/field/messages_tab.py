@@ -13,7 +13,7 @@ from ui.widgets.messages import MessagesPanel
 _MOST_PAST = 5
 
 
-class MessagesPage(QWidget):
+class MessagesTab(QWidget):
     unread_changed = Signal(int)
 
     def __init__(self, link: ClientLink) -> None:

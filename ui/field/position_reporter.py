@@ -14,7 +14,7 @@ SOURCE = "field.position"
 """What `open_source` takes. Empty means a tap on the map."""
 
 
-class Locator(QObject):
+class PositionReporter(QObject):
     changed = Signal()
     """Also twice a second, since a position ages, and someone else may be setting it."""
 

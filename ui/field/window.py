@@ -8,16 +8,16 @@ from PySide6.QtWidgets import QLayout, QMainWindow, QSizePolicy, QToolButton, QW
 
 from mcclient import Alert, Client, Right, events
 from ui import theme
-from ui.field.alerts import Alerts
+from ui.field.alerts import AlertList
 from ui.field.call_card import CallCard
-from ui.field.calls_tab import CallsPage
+from ui.field.calls_tab import CallsTab
 from ui.field.emergency_button import EmergencyButton
 from ui.field.field_map import FieldMap
 from ui.field.header import Header
-from ui.field.layout import Body
-from ui.field.me_tab import KEEP_MICROPHONE_OPEN, MePage
-from ui.field.messages_tab import MessagesPage
-from ui.field.position_reporter import Locator
+from ui.field.layout import FieldLayout
+from ui.field.me_tab import KEEP_MICROPHONE_OPEN, MeTab
+from ui.field.messages_tab import MessagesTab
+from ui.field.position_reporter import PositionReporter
 from ui.field.saved_target import restore_target
 from ui.link.client_link import ClientLink
 from ui.settings import Settings
@@ -43,25 +43,25 @@ class FieldWindow(QMainWindow):
         self.alerting = Alerting(link)
         CloseGuard(link, self.alerting)
         FocusGuard(self, self)
-        self.locator = Locator(link, own_position)
+        self.position = PositionReporter(link, own_position)
         restore_target(link)
-        self.header = Header(link, talk, self.locator)
+        self.header = Header(link, talk, self.position)
         self.banners = Banners(large=True)
         StatusBanners(link, talk, self.banners)
-        self.alerts = Alerts(link, self.alerting, self.banners)
+        self.alerts = AlertList(link, self.alerting, self.banners)
         self.call_card = CallCard(link, partial(self.turn_to, "calls"))
-        self.calls = CallsPage(link, talk)
-        self.map = FieldMap(link, self.locator)
-        self.messages = MessagesPage(link)
-        self.me_page = MePage(link, talk, inputs, self.locator)
+        self.calls = CallsTab(link, talk)
+        self.map = FieldMap(link, self.position)
+        self.messages = MessagesTab(link)
+        self.me_tab = MeTab(link, talk, inputs, self.position)
         self.talk_button = TalkButton(talk, inputs, large=True)
         self.emergency_button = EmergencyButton(link)
-        self.page = "talk"
-        self._pages: dict[str, QWidget] = {
+        self.tab_name = "talk"
+        self._contents: dict[str, QWidget] = {
             "calls": scrolling(self.calls),
             "map": self.map,
             "messages": self.messages,
-            "me": scrolling(self.me_page),
+            "me": scrolling(self.me_tab),
         }
         self.tabs: dict[str, QToolButton] = {}
         self._lay_out()
@@ -72,29 +72,29 @@ class FieldWindow(QMainWindow):
         if not settings.restore_layout("field", self):
             self.resize(420, min(800, self.screen().availableGeometry().height() - 40))
 
-    def turn_to(self, page: str) -> None:
-        self.page = page
-        if page == "messages":
+    def turn_to(self, tab_name: str) -> None:
+        self.tab_name = tab_name
+        if tab_name == "messages":
             self.messages.turn_to_news()
         for name, tab in self.tabs.items():
-            tab.setChecked(name == page)
+            tab.setChecked(name == tab_name)
         if not any(tab.hasFocus() for tab in self.tabs.values()):
             # Left in a text field, the keyboard would type Space instead of talking.
             self.setFocus()
-        for name, widget in self._pages.items():
-            widget.setVisible(name == ("map" if page == "talk" else page))
-        self.call_card.setVisible(page == "talk")
-        self._body.set_for_talking(page == "talk")
-        self.map.set_small(page != "map")
+        for name, widget in self._contents.items():
+            widget.setVisible(name == ("map" if tab_name == "talk" else tab_name))
+        self.call_card.setVisible(tab_name == "talk")
+        self._layout.set_for_talking(tab_name == "talk")
+        self.map.set_small(tab_name != "map")
 
     def closeEvent(self, event: QCloseEvent) -> None:
         self.link.settings.save_layout("field", self)
 
     def _lay_out(self) -> None:
         news = framed(column(self.alerts, self.banners, self.call_card, None, spacing=0))
-        pages = column(*self._pages.values())
-        pages.setSizeConstraint(QLayout.SizeConstraint.SetNoConstraint)
-        self._body = Body(news, framed(pages), self.talk_button)
+        contents = column(*self._contents.values())
+        contents.setSizeConstraint(QLayout.SizeConstraint.SetNoConstraint)
+        self._layout = FieldLayout(news, framed(contents), self.talk_button)
         for name, icon, text in (
             ("talk", "radio-handheld", self.tr("Talk")),
             ("calls", "account-group", self.tr("Calls")),
@@ -105,7 +105,7 @@ class FieldWindow(QMainWindow):
             self._add_tab(name, icon, text)
         whole = column(
             self.header,
-            self._body,
+            self._layout,
             self.emergency_button,
             row(*self.tabs.values(), spacing=2),
             margin=10,

@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QFrame, QProgressBar, QPushButton, QSizePolicy, QT
 from shiboken6 import isValid
 
 from mcclient import Message, Refused
-from mcclient.core.received_files import safe_name
+from mcclient.formats.received_files import safe_name
 from ui import theme
 from ui.coordinates import format_position
 from ui.link.client_link import ClientLink

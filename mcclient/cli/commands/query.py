@@ -201,7 +201,7 @@ async def timeline(
     """
     from mcclient import TimelineEntry
     from mcclient.cli import json_output
-    from mcclient.core.received_files import safe_name
+    from mcclient.formats.received_files import safe_name
 
     me = signed_in.me
     try:

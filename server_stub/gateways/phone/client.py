@@ -53,10 +53,10 @@ class PhoneClient:
     async def run(self) -> None:
         async with connect(self._profile, wait=False) as me:
             self._me, self._talk_key, self._alerts = me, talk_key_of(me), alerts_of(me)
-            self._mouthpiece = Uplink(me, self._talk_key, self._spawn, self._show_soon)
-            self._earpiece = Downlink(me, lambda opus: self._emit(Speech(self._phone, opus)))
+            self._uplink = Uplink(me, self._talk_key, self._spawn, self._show_soon)
+            self._downlink = Downlink(me, lambda opus: self._emit(Speech(self._phone, opus)))
             unsubscribe = me.subscribe(self._take)
-            self._spawn(self._earpiece.run())
+            self._spawn(self._downlink.run())
             self._send("welcome", ice_servers=self._ice_servers, time_s=time.time())
             try:
                 while not self._has_quit and (frame := await self._frames.get()) is not None:
@@ -66,55 +66,57 @@ class PhoneClient:
                 for task in self._tasks:
                     task.cancel()
                 await asyncio.gather(*self._tasks, return_exceptions=True)
-                await self._earpiece.disconnect()
+                await self._downlink.disconnect()
                 if not self._has_quit:
                     # The phone is out of reach, not signed out: it keeps its place for a while.
                     drop_connection(me)
 
     def _read(self, frame: str | bytes) -> None:
         if isinstance(frame, bytes):
-            self._mouthpiece.hear_in_order(frame)
+            self._uplink.hear_in_order(frame)
             return
         try:
-            intent = requests.decode(frame)
+            request = requests.decode(frame)
         except (ValueError, RecursionError) as error:
             self._send("result", request=0, problem=f"The server cannot read that: {error}")
             return
-        match intent:
+        match request:
             case requests.Ping():
                 self._send("pong")
             case requests.Path():
-                self._earpiece.via = intent.via
+                self._downlink.via = request.via
             case requests.Quit():
                 self._has_quit = True
             case _ if len(self._tasks) >= _MAX_TASKS:
-                self._send("result", request=intent.request, problem="Too much is under way.")
+                self._send(
+                    "result", request=request.request_number, problem="Too much is under way."
+                )
             case requests.Press():
-                self._mouthpiece.press(intent.number, intent.call)
+                self._uplink.press(request.number, request.call)
                 self._show_soon()
             case requests.Release():
-                self._mouthpiece.release()
+                self._uplink.release()
             case _:
-                self._spawn(self._carry_out(intent))
+                self._spawn(self._carry_out(request))
 
-    async def _carry_out(self, intent: requests.Intent) -> None:
+    async def _carry_out(self, request: requests.Request) -> None:
         try:
-            outcome = {"value": await self._do(intent)}
+            outcome = {"value": await self._do(request)}
         except Refused as refused:
             outcome = {"problem": explain(refused)}
-        if intent.request or "problem" in outcome:
-            self._send("result", request=intent.request, **outcome)
+        if request.request_number or "problem" in outcome:
+            self._send("result", request=request.request_number, **outcome)
         self._show_soon()
 
-    async def _do(self, intent: requests.Intent) -> str | None:
+    async def _do(self, request: requests.Request) -> str | None:
         me = self._me
-        match intent:
+        match request:
             case requests.Offer(sdp=sdp):
-                hear = self._mouthpiece.hear_rtp
-                return await self._earpiece.connect(sdp, self._address, self._ice_servers, hear)
+                hear = self._uplink.hear_rtp
+                return await self._downlink.connect(sdp, self._address, self._ice_servers, hear)
             case requests.Position():
-                motion = intent.accuracy_m, intent.speed_kmh, intent.heading_deg
-                me.report_fix(Fix(intent.lat, intent.lon, me.now_s() - intent.age_s, *motion))
+                motion = request.accuracy_m, request.speed_kmh, request.heading_deg
+                me.report_fix(Fix(request.lat, request.lon, me.now_s() - request.age_s, *motion))
             case requests.Say(text=text, group=group):
                 thread = self._thread(group) if group else await self._talk_key.start_messages()
                 await thread.send_text(text)
@@ -187,7 +189,7 @@ class PhoneClient:
     def _show(self) -> None:
         self._is_view_due = False
         shown = view(self._me, self._talk_key, self._alerts, self._left) | {
-            "press": self._mouthpiece.view()
+            "press": self._uplink.view()
         }
         if shown != self._shown and not self._has_quit:
             self._shown = shown

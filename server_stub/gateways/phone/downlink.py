@@ -11,7 +11,7 @@ from mcclient import Call, Client, VoicePacket
 from mcclient.formats.opus_packet import packet_samples
 
 if TYPE_CHECKING:
-    from server_stub.gateways.phone.webrtc import Peer
+    from server_stub.gateways.phone.webrtc import WebRtcConnection
 
 _TURN_OVER_S = 0.3
 _MAX_WAITING_PACKETS = 100
@@ -25,7 +25,7 @@ class Downlink:
         self._me = me
         self._send_in_socket = send_in_socket
         self.via = "none"
-        self._peer: Peer | None = None
+        self._webrtc: WebRtcConnection | None = None
         self._one_offer_at_a_time = asyncio.Lock()
         self._waiting: asyncio.Queue[VoicePacket] = asyncio.Queue(_MAX_WAITING_PACKETS)
         self._playing: Call | None = None
@@ -46,21 +46,21 @@ class Downlink:
             module = await asyncio.to_thread(
                 importlib.import_module, "server_stub.gateways.phone.webrtc"
             )
-            peer: Peer = module.Peer(ice_servers, hear)
-            self._peer = peer
-            return await peer.answer(offer, address)
+            webrtc: WebRtcConnection = module.WebRtcConnection(ice_servers, hear)
+            self._webrtc = webrtc
+            return await webrtc.answer(offer, address)
 
     async def disconnect(self) -> None:
-        peer, self._peer = self._peer, None
-        if peer:
-            await peer.close()
+        webrtc, self._webrtc = self._webrtc, None
+        if webrtc:
+            await webrtc.close()
 
     async def run(self) -> None:
         while True:
             packet = await self._waiting.get()
-            if self._peer:
+            if self._webrtc:
                 source = packet.call.group_id, packet.ssrc
-                await self._peer.send(source, packet.sequence, packet.timestamp, packet.opus)
+                await self._webrtc.send(source, packet.sequence, packet.timestamp, packet.opus)
 
     def _take(self, packet: VoicePacket) -> None:
         now_s = time.monotonic()

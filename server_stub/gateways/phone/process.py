@@ -1,4 +1,4 @@
-"""The gateway's own process: one handset for each phone that signalling hands over."""
+"""The gateway's own process: one client for each phone that signalling hands over."""
 
 import asyncio
 import contextlib
@@ -20,28 +20,26 @@ class _Gateway:
     def __init__(self, settings: GatewaySettings, writer: asyncio.StreamWriter) -> None:
         self._settings = settings
         self._writer = writer
-        self._handsets: dict[int, PhoneClient] = {}
+        self._clients: dict[int, PhoneClient] = {}
         self._running: set[asyncio.Task[None]] = set()
         self._events: list[Event] = []
 
     def apply(self, command: Command) -> None:
         if isinstance(command, Open):
-            handset = self._handsets[command.phone] = PhoneClient(
-                command, self._settings, self._emit
-            )
-            task = asyncio.create_task(handset.run())
+            client = self._clients[command.phone] = PhoneClient(command, self._settings, self._emit)
+            task = asyncio.create_task(client.run())
             self._running.add(task)
             task.add_done_callback(self._running.discard)
         elif isinstance(command, Close):
-            self._handsets.pop(command.phone).close()
+            self._clients.pop(command.phone).close()
         else:
-            self._handsets[command.phone].put(
+            self._clients[command.phone].put(
                 command.json.decode() if isinstance(command, Text) else command.opus
             )
 
     async def close(self) -> None:
-        for handset in self._handsets.values():
-            handset.close()
+        for client in self._clients.values():
+            client.close()
         if self._running:
             await asyncio.wait(self._running, timeout=_PARTING_S)
 

@@ -6,36 +6,36 @@ import msgspec
 from msgspec import Meta, Struct
 
 
-class _Intent(Struct, frozen=True, kw_only=True):
-    request: int = 0
+class _Request(Struct, frozen=True, kw_only=True):
+    request_number: int = msgspec.field(default=0, name="request")
     """Unless 0, a "result" with this number follows."""
 
 
-class Ping(_Intent, frozen=True, tag="ping"):
+class Ping(_Request, frozen=True, tag="ping"):
     pass
 
 
-class Offer(_Intent, frozen=True, tag="offer"):
+class Offer(_Request, frozen=True, tag="offer"):
     sdp: Annotated[str, Meta(max_length=16_000)]
 
 
-class Path(_Intent, frozen=True, tag="path"):
+class Path(_Request, frozen=True, tag="path"):
     """How the page wants to be sent speech."""
 
     via: Literal["webrtc", "socket", "none"]
 
 
-class Press(_Intent, frozen=True, tag="press"):
+class Press(_Request, frozen=True, tag="press"):
     number: int
     call: str | None = None
     """The call that the page was showing. Without one, the press starts a call."""
 
 
-class Release(_Intent, frozen=True, tag="release"):
+class Release(_Request, frozen=True, tag="release"):
     pass
 
 
-class Position(_Intent, frozen=True, tag="position"):
+class Position(_Request, frozen=True, tag="position"):
     lat: float
     lon: float
     age_s: Annotated[float, Meta(ge=0)] = 0.0
@@ -45,23 +45,23 @@ class Position(_Intent, frozen=True, tag="position"):
     heading_deg: float | None = None
 
 
-class Say(_Intent, frozen=True, tag="say"):
+class Say(_Request, frozen=True, tag="say"):
     text: str
     group: str | None = None
 
 
-class Raise(_Intent, frozen=True, tag="raise"):
+class Raise(_Request, frozen=True, tag="raise"):
     pass
 
 
-class Act(_Intent, frozen=True, tag="act"):
+class Act(_Request, frozen=True, tag="act"):
     verb: Literal["select", "leave", "join", "decline", "read", "acknowledge", "cancel", "call"]
     group: str
 
 
-class Quit(_Intent, frozen=True, tag="quit"):
+class Quit(_Request, frozen=True, tag="quit"):
     pass
 
 
-Intent = Ping | Offer | Path | Press | Release | Position | Say | Raise | Act | Quit
-decode = msgspec.json.Decoder(Intent).decode
+Request = Ping | Offer | Path | Press | Release | Position | Say | Raise | Act | Quit
+decode = msgspec.json.Decoder(Request).decode

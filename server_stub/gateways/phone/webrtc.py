@@ -36,7 +36,7 @@ _address: contextvars.ContextVar[str] = contextvars.ContextVar("address")
 aioice.ice.get_host_addresses = lambda use_ipv4, use_ipv6: [_address.get()]
 
 
-class Peer:
+class WebRtcConnection:
     def __init__(
         self, ice_servers: list[dict[str, str]], hear: Callable[[int, bytes], None]
     ) -> None:

@@ -36,13 +36,13 @@ class GatewayHost:
         self._process: ChildProcess[Event] | None = None
         self._running: asyncio.Task[None] | None = None
         self._started: asyncio.Future[None] | None = None
-        self._pages: dict[int, PhoneConnection] = {}
+        self._connections: dict[int, PhoneConnection] = {}
         self._numbers = itertools.count(1)
         self._is_closed = False
 
     @contextlib.asynccontextmanager
     async def attach(
-        self, page: PhoneConnection, user: str, token: str, address: str
+        self, connection: PhoneConnection, user: str, token: str, address: str
     ) -> AsyncIterator[Callable[[str | bytes], None]]:
         """Gives what passes the page's frames on: text is JSON, and bytes are speech."""
         process, phone = await self._ready(), next(self._numbers)
@@ -53,12 +53,12 @@ class GatewayHost:
             else:
                 process.send([Speech(phone, frame)])
 
-        self._pages[phone] = page
+        self._connections[phone] = connection
         process.send([Open(phone, user, token, address)])
         try:
             yield pass_on
         finally:
-            del self._pages[phone]
+            del self._connections[phone]
             process.send([Close(phone)])
 
     async def close(self) -> None:
@@ -93,17 +93,17 @@ class GatewayHost:
             running, self._process, self._started = self._process, None, None
             if not started.done():
                 started.set_result(None)
-            for page in tuple(self._pages.values()):
-                page.abort()
+            for connection in tuple(self._connections.values()):
+                connection.abort()
             if running:
                 await running.close()
 
     def _take(self, event: Event) -> None:
-        if page := self._pages.get(event.phone):
+        if connection := self._connections.get(event.phone):
             if isinstance(event, Text):
-                page.put_text(event.json)
+                connection.put_text(event.json)
             else:
-                page.put_speech(event.opus)
+                connection.put_speech(event.opus)
 
 
 def own_address(listen: str) -> str:

@@ -94,37 +94,39 @@ class PhoneRoutes:
         return web.json_response(identity, headers={"Cache-Control": "no-store"})
 
     async def _serve_socket(self, request: web.Request) -> web.StreamResponse:
-        channel = SocketTransport(request)
-        await channel.response.prepare(request)
+        transport = SocketTransport(request)
+        await transport.response.prepare(request)
         try:
             # Browsers cannot put credentials in a WebSocket's headers, and URLs end up in logs.
             async with asyncio.timeout(_HELLO_TIMEOUT_S):
-                hello = await channel.receive()
+                hello = await transport.receive()
         except TimeoutError:
             hello = None
         if hello is not None:
-            await self._relay(request, channel, hello)
-        return channel.response
+            await self._relay(request, transport, hello)
+        return transport.response
 
     async def _serve_stream(self, request: web.Request) -> web.StreamResponse:
-        hello, channel = await _body(request), StreamTransport(request)
-        self._streams[channel.key] = channel
+        hello, transport = await _body(request), StreamTransport(request)
+        self._streams[transport.key] = transport
         try:
-            await channel.response.prepare(request)
-            await self._relay(request, channel, hello)
+            await transport.response.prepare(request)
+            await self._relay(request, transport, hello)
         finally:
-            del self._streams[channel.key]
-        return channel.response
+            del self._streams[transport.key]
+        return transport.response
 
     async def _take_post(self, request: web.Request) -> web.Response:
-        channel = self._streams.get(request.headers.get("MC-Stream", ""))
-        if channel is None:
+        transport = self._streams.get(request.headers.get("MC-Stream", ""))
+        if transport is None:
             raise Refused("not_authenticated", "That connection has ended.")
         self._listener.admit(request)
-        channel.post(_read(await _body(request), list[str]))
+        transport.post(_read(await _body(request), list[str]))
         return web.Response(status=204)
 
-    async def _relay(self, request: web.Request, channel: Transport, greeting: str | bytes) -> None:
+    async def _relay(
+        self, request: web.Request, transport: Transport, greeting: str | bytes
+    ) -> None:
         try:
             hello = _read(greeting, _Hello)
             if hello.version != PAGE_VERSION:
@@ -133,16 +135,16 @@ class PhoneRoutes:
             if self._store.registrations.authenticate(hello.user, hello.token) is None:
                 raise Refused("not_authenticated", "This phone's access has been withdrawn.")
             self._listener.admit(request)
-            attached = self._gateway.attach(channel, hello.user, hello.token, channel.address)
+            attached = self._gateway.attach(transport, hello.user, hello.token, transport.address)
             async with attached as pass_on:
-                async for frame in channel.frames():
+                async for frame in transport.frames():
                     pass_on(frame)
         except Refused as refused:
             goodbye = {"type": "goodbye", "reason": refused.reason, "text": refused.text}
-            channel.put_text(msgspec.json.encode(goodbye))
-            await channel.queue.drain(1.0)
+            transport.put_text(msgspec.json.encode(goodbye))
+            await transport.queue.drain(1.0)
         finally:
-            channel.queue.close()
+            transport.queue.close()
 
 
 async def _body(request: web.Request) -> bytes:

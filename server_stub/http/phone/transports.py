@@ -25,10 +25,10 @@ _MAX_WAITING_POSTS = 200
 
 class Transport(abc.ABC):
     def __init__(self, request: web.Request) -> None:
-        self._transport = request.transport
+        self._socket = request.transport
         self.address: str = request.get_extra_info("sockname", ("",))[0]
         self.queue = FrameQueue(self, self.abort)
-        self._allowance = TokenBucket(_FRAMES_PER_S, 2 * _FRAMES_PER_S, time.monotonic())
+        self._rate_limit = TokenBucket(_FRAMES_PER_S, 2 * _FRAMES_PER_S, time.monotonic())
 
     def put_text(self, json: bytes) -> None:
         self.queue.put(json)
@@ -37,14 +37,14 @@ class Transport(abc.ABC):
         self.queue.put_packet(opus)
 
     def abort(self) -> None:
-        if self._transport:
-            self._transport.abort()
+        if self._socket:
+            self._socket.abort()
 
     async def frames(self) -> AsyncIterator[str | bytes]:
         """A page that sends too much is read more slowly, and so holds up only itself."""
         while (frame := await self.receive()) is not None:
             cost = 1 + len(frame) // _BYTES_PER_FRAME
-            while not self._allowance.spend(cost, time.monotonic()):
+            while not self._rate_limit.spend(cost, time.monotonic()):
                 await asyncio.sleep(2 / _FRAMES_PER_S)
             yield frame
 
@@ -97,7 +97,7 @@ class StreamTransport(Transport):
     async def receive(self) -> str | None:
         give_up_s = time.monotonic() + _SILENCE_S
         # Nothing tells a handler that its connection has closed, so it looks.
-        while self._transport and not self._transport.is_closing() and time.monotonic() < give_up_s:
+        while self._socket and not self._socket.is_closing() and time.monotonic() < give_up_s:
             try:
                 async with asyncio.timeout(1.0):
                     return await self._posted.get()

@@ -35,7 +35,7 @@ async def test_the_console_is_as_it_was_left(shared, open_console, settings):
 async def test_the_field_view_has_its_keys_devices_and_choices(shared, open_field, settings):
     shared.id = lambda _: ENGINE
     window = await open_field(shared, settings=settings, own=False)
-    link, panel = window.link, window.me_page
+    link, panel = window.link, window.me_tab
     await qt.laid_out()
     assert [each.text() for each in panel.keys.values()] == ["F9", "Mouse button 4"]
     on = {name for name, box in panel.switches.items() if box.isChecked()}
@@ -44,7 +44,7 @@ async def test_the_field_view_has_its_keys_devices_and_choices(shared, open_fiel
     assert panel.themes["light"].isChecked() and panel.floor_priority.currentData() == 50
     devices = [DeviceId(name, "ALSA") for name in ("Headset", "Cab", "Earpiece")]
     assert [link.device(key) for key in DEVICE_KEYS] == devices
-    assert (window.locator.source, link.talk_key.target) == (
+    assert (window.position.source, link.talk_key.target) == (
         "patrol.gpx",
         UserTarget("Test Desk", DESK),
     )

@@ -102,7 +102,7 @@ async def test_leaving_the_area_is_not_the_end_of_the_emergency(shared, open_fie
         await qt.laid_out()
         qt.click(button)
         await qt.until(lambda: me.id in alert.acknowledgements and card.acknowledge.isHidden())
-    assert window.page == "map"
+    assert window.tab_name == "map"
     assert window.map.view.units.get(dispatch.id).fix.lat == pytest.approx(north(350)[0])
 
     await me.report_location(*north(3000))

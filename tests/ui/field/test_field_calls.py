@@ -44,7 +44,7 @@ async def test_a_press_calls_dispatch_or_the_chosen_person(system, open_field):
     qt.type_text(window, "medic ")
     await qt.until(lambda: len(window.calls.people.buttons) == 1)
     await tap(window.calls.people.buttons[0])
-    assert (window.page, button.detail) == ("talk", "Medic & Co · Space")
+    assert (window.tab_name, button.detail) == ("talk", "Medic & Co · Space")
     qt.key_down(window, SPACE)
     await qt.until(lambda: at_medic.packets)
     qt.key_up(window, SPACE)
@@ -83,7 +83,7 @@ async def test_why_in_and_why_out_with_alias_and_rejoin(make_system, open_field)
     await qt.until(lambda: me.id in call.participants)
 
     await tap(window.map.view)
-    assert window.page == "map"
+    assert window.tab_name == "map"
     await tap(window.map.view, (20, 20))
     assert me.fix.lat == LOOP[0], "someone else owns the position"
     await tap(window.tabs["talk"])
@@ -108,7 +108,7 @@ async def test_status_alias_and_each_source_of_position(shared, open_field, tmp_
     dispatch = await shared.connect("dispatch", dispatcher=True)
     await dispatch.watch_units()
     window = await open_field(shared, aliases=("Driver", "Sector *"))
-    me, page, header = window.link.me, window.me_page, window.header
+    me, me_tab, header = window.link.me, window.me_tab, window.header
 
     async def seen(condition):
         await qt.until(lambda: (unit := dispatch.units.get(me.id)) and condition(unit))
@@ -121,24 +121,24 @@ async def test_status_alias_and_each_source_of_position(shared, open_field, tmp_
     await qt.until(lambda: header.gps.text() == "Set by hand")
 
     await tap(window.tabs["me"])
-    await tap(page.statuses["on scene"])
-    await tap(page.aliases["Driver"])
+    await tap(me_tab.statuses["on scene"])
+    await tap(me_tab.aliases["Driver"])
     await seen(lambda unit: (unit.status, unit.aliases) == ("on scene", ("Driver",)))
     assert (header.name.text(), header.status.text()) == ("Driver", "On scene")
-    page.new_alias.setText("Chief")
-    enter_on(page.new_alias)
-    await qt.until(lambda: "Chief" in page.alias_note.text())
-    page.new_alias.setText("Sector 2")
-    enter_on(page.new_alias)
-    await qt.until(lambda: "Sector 2" in page.aliases and page.aliases["Sector 2"].isChecked())
+    me_tab.new_alias.setText("Chief")
+    enter_on(me_tab.new_alias)
+    await qt.until(lambda: "Chief" in me_tab.alias_note.text())
+    me_tab.new_alias.setText("Sector 2")
+    enter_on(me_tab.new_alias)
+    await qt.until(lambda: "Sector 2" in me_tab.aliases and me_tab.aliases["Sector 2"].isChecked())
 
     def use(source):
-        page.source.setText(str(source))
-        enter_on(page.source)
+        me_tab.source.setText(str(source))
+        enter_on(me_tab.source)
 
-    enter_on(page.sources["serial"])
+    enter_on(me_tab.sources["serial"])
     use(tmp_path / "missing.gpx")
-    await qt.until(lambda: "no such file" in page.position_note.text())
+    await qt.until(lambda: "no such file" in me_tab.position_note.text())
     assert header.gps.text() == "No GPS"
     track = tmp_path / "drive.gpx"
     track.write_text('<gpx><trk><trkseg><trkpt lat="10" lon="20"/></trkseg></trk></gpx>')

@@ -76,7 +76,7 @@ async def test_pins_pictures_and_files(chat, tmp_path):
     assert window.link.me.fix.lat == LOOP[0]
     await qt.laid_out()
     qt.click(panel.views[0].findChild(QPushButton))
-    assert window.page == "map"
+    assert window.tab_name == "map"
     assert window.map.view.camera.centre == pytest.approx(place)
     qt.click(window.tabs["messages"])
 

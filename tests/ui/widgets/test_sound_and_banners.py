@@ -50,7 +50,7 @@ async def test_devices_are_chosen_apart_and_found_again_by_name(shared, open_fie
     cab.hertz = 1000
     window = await open_field(shared, "engine5", cab=cab, settings=settings)
     await qt.until(lambda: "“Earpiece”" in window.banners.text())
-    assert window.me_page.devices["second_loudspeaker"].currentText() == "Earpiece (unplugged)"
+    assert window.me_tab.devices["second_loudspeaker"].currentText() == "Earpiece (unplugged)"
     ear = Ear(await shared.connect("dispatch", dispatcher=True))
     assert "Headset" not in cab.open_names()
     qt.press(window.talk_button)

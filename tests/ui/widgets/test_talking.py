@@ -247,11 +247,11 @@ async def test_speech_reaches_only_the_call_it_was_spoken_to(scene):
 
 
 async def test_with_no_system_wide_key_settings_say_why_and_mcctl_talks(scene):
-    window, page = scene.window, scene.window.me_page
+    window, me_tab = scene.window, scene.window.me_tab
     window.link.settings.set("talk_system_wide", True)
-    assert not page.switches["talk_system_wide"].isEnabled()
-    assert "only to the window in front" in page.reach.text()
-    assert "mcctl talk" in page.reach.text()
+    assert not me_tab.switches["talk_system_wide"].isEnabled()
+    assert "only to the window in front" in me_tab.reach.text()
+    assert "mcctl talk" in me_tab.reach.text()
     qt.key_down(window, SPACE)
     await scene.hears(1)
     qt.key_up(window, SPACE)
@@ -271,14 +271,14 @@ async def test_with_no_system_wide_key_settings_say_why_and_mcctl_talks(scene):
 
 
 async def test_a_pedal_is_bound_and_latches(scene):
-    window, page = scene.window, scene.window.me_page
+    window, me_tab = scene.window, scene.window.me_tab
     qt.key(window, Qt.Key.Key_5, Qt.KeyboardModifier.ControlModifier)
-    page.keys["talk_second_key"].setFocus()
+    me_tab.keys["talk_second_key"].setFocus()
     qt.key(window, Qt.Key.Key_Return)
-    assert page.keys["talk_second_key"].text() == "Press it now"
+    assert me_tab.keys["talk_second_key"].text() == "Press it now"
     qt.click(window.header, button=Qt.MouseButton.BackButton)
-    assert page.keys["talk_second_key"].text() == "Mouse button 4"
-    page.switches["talk_latch"].setFocus()
+    assert me_tab.keys["talk_second_key"].text() == "Mouse button 4"
+    me_tab.switches["talk_latch"].setFocus()
     qt.key(window, Qt.Key.Key_Return)
     assert scene.me.selected_call.burst is None
     assert scene.button.headline == "Press to talk"
