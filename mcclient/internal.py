@@ -1,6 +1,6 @@
 """What the app, mcctl and the gateways need of a client beyond its public interface.
 
-Nothing else may touch a client's private fields, or import from `core` or `radio`.
+They touch none of its private fields, and import nothing from `core` or `radio`.
 """
 
 import ssl

@@ -137,3 +137,16 @@ async def test_the_dispatcher_raises_an_alert_for_an_area_and_sees_who_has_it(sy
     await qt.until(lambda: console.group_panel.alert.receipts.text() == "0 of 1 acknowledged")
     assert not console.window.emergencies.isVisible()
     assert (await console.talk()).group_id == alert.group_id
+
+
+async def test_an_alert_raised_at_the_console_does_not_take_its_talk_key(system, open_console):
+    (inside,) = await crew(system, engine1=100)
+    console = await open_console(system)
+    me, talk = console.me, console.window.talk
+    await console.sees(inside)
+    await me.raise_alert(criteria={"organisation": "*"})
+    assert talk.obstacle == "Drag a circle on the map, or pick a group."
+    await console.draw(400)
+    await inside.start_call(participants=[me.id], call_type="emergency")
+    await qt.until(lambda: me.selected_call)
+    assert (me.talk_target, talk.target_name) == (None, "Everyone in the new area")
