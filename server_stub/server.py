@@ -113,7 +113,7 @@ class Server:
         self._runner.send_media = engine.send
         self._store.on_registrations = self._follow_commands
         self._follow_commands()
-        self._runner.run(self._rules.restore, *self._store.saved_groups())
+        self._runner.run(self._rules.restore, self._store.saved_groups())
         site = web.AppRunner(self._app, access_log=None, shutdown_timeout=1.0)
         await site.setup()
         self._closing.push_async_callback(site.cleanup)
@@ -124,7 +124,7 @@ class Server:
         self._closing.callback(self._runner.run, self._rules.groups.save_all)
         assert site.server
         self._keep_running(self._listener.serve(site.server))
-        self._every(_COMMANDS_POLL_S, self._store.refresh)
+        self._every(_COMMANDS_POLL_S, self._follow_store)
         self._every(_SWEEP_S, self._listener.sweep)
         connections, gc_policy = self._connections, GcPolicy()
         self._every(YOUNG_INTERVAL_S, gc_policy.collect_young)
@@ -177,6 +177,11 @@ class Server:
             case _:
                 self._runner.run(self._rules.calls.media_event, event)
 
+    async def _follow_store(self) -> None:
+        for text in self._store.take_damage():
+            self._runner.run(self._rules.problems.note, text)
+        await self._store.refresh()
+
     def _follow_commands(self) -> None:
         self._connections.review_accounts()
         self._partners.review(self._store.registrations.partners)
@@ -214,17 +219,10 @@ async def _serve(folder: ServerFolder, trace: Path | None, exit_with_stdin: bool
 
 def _make_rules(settings: Settings, clock: Clock, store: Store) -> Rules:
     rules = Rules(settings, clock, store.account, store.saved_labels())
-    if rules.labels.policy:
+    # A damaged label is no mistake in the settings, and must not keep the server down.
+    if rules.labels.policy and not rules.labels.damaged:
         try:
             rules.labels.expand(rules.labels.policy)
         except Refused as refused:
             raise SetupError(f"The policy in server.toml cannot be used. {refused}") from None
-    name = settings.emergency_label
-    # No reason to stay down: labels are saved from the console of a running server.
-    if name.casefold() not in rules.labels.criteria:
-        log.error(
-            "The emergency button will not work until a dispatcher saves the label “%s”, "
-            "which server.toml gives as emergency_label.",
-            name,
-        )
     return rules

@@ -12,10 +12,9 @@ import click
 import msgspec
 
 from mcclient.protocol.rights import DENIABLE_TO_PARTNERS, Right
-from mcclient.runtime.terminal import printable
 from server_stub.admin.card_file import card_text, own_card, read_card
 from server_stub.cli.changes import audit, changing, check_named_users, folder_argument
-from server_stub.cli.terminal import say, say_table
+from server_stub.cli.terminal import say, say_table, warn
 from server_stub.config import names
 from server_stub.rules.partners.terms import Card, Partner, Terms
 from server_stub.store.folder import ServerFolder, SetupError
@@ -103,10 +102,10 @@ def add(
         changes["reach"] = _read_reach(reach)
     if changes.get("reach"):
         for warning in check_named_users(folder, changes["reach"], "--reach"):
-            click.echo(f"Warning: {printable(warning)}", err=True)
+            warn(warning)
     with changing(folder) as database:
         store = PartnerStore(database)
-        before = store.all().get(theirs.system)
+        before = store.all(warn).get(theirs.system)
         terms = before.terms if before else Terms()
         denied = tuple(Right(right) for right in sorted({*terms.deny, *deny} - set(allow)))
         terms = msgspec.structs.replace(terms, deny=denied, **changes)
@@ -125,7 +124,7 @@ def add(
 def list_partners(directory: Path, as_json: bool) -> None:
     """Show the partners and their terms."""
     with contextlib.closing(ServerFolder(directory).connect()) as database:
-        partners = PartnerStore(database).all().values()
+        partners = PartnerStore(database).all(warn).values()
     entries = [
         {"system": each.system, "host": each.card.host, "port": each.card.port}
         | {"fingerprint": _fingerprint(each.card), **msgspec.to_builtins(each.terms)}
@@ -161,10 +160,8 @@ def remove(directory: Path, system: str) -> None:
     """Stop trusting SYSTEM. Its users leave our groups, and ours leave its groups."""
     system = names.system_name(system)
     with changing(ServerFolder(directory)) as database:
-        store = PartnerStore(database)
-        if system not in store.all():
+        if not PartnerStore(database).remove(system):
             raise SetupError(f"{system} is not a partner. See `mcserver partner list`.")
-        store.remove(system)
         audit(database, "remove partner", system)
     say(f"{system} is no longer a partner.")
 

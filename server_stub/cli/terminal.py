@@ -12,6 +12,10 @@ def say(line: str) -> None:
     click.echo(printable(line))
 
 
+def warn(text: str) -> None:
+    click.echo(f"Warning: {printable(text)}", err=True)
+
+
 def say_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     click.echo(aligned((header, *rows)))
 

@@ -26,7 +26,7 @@ from server_stub.admin.account_edit import (
 )
 from server_stub.cli.changes import audit, changing, folder_argument
 from server_stub.cli.profiles import issuing
-from server_stub.cli.terminal import say, say_table
+from server_stub.cli.terminal import say, say_table, warn
 from server_stub.config import names
 from server_stub.rules.directory.account import Account
 from server_stub.store.accounts import Accounts
@@ -91,14 +91,14 @@ def _given(options: dict[str, Any]) -> dict[str, Any]:
 
 def _all(folder: ServerFolder) -> list[Account]:
     with contextlib.closing(folder.connect()) as database:
-        return Accounts(database).all()
+        return Accounts(database).all(warn)
 
 
 def _find(folder: ServerFolder, accounts: Accounts, name: str) -> Account:
     user = names.user_id(name, folder.settings.system)
     if account := accounts.get(user):
         return account
-    everyone = accounts.all()
+    everyone = accounts.all(lambda text: None)
     known = {a.display_name.casefold(): a.id for a in everyone}
     known |= {short_name(a.id): a.id for a in everyone}
     near = difflib.get_close_matches(name.casefold(), known, n=1)
@@ -241,10 +241,14 @@ def remove(directory: Path, name: str) -> None:
     folder = ServerFolder(directory)
     with changing(folder) as database:
         accounts = Accounts(database)
-        account = _find(folder, accounts, name)
-        accounts.remove(account.id)
-        audit(database, "remove user", account.id, describe(account))
-    say(f"Removed {account.id}.")
+        user = names.user_id(name, folder.settings.system)
+        try:
+            detail = describe(_find(folder, accounts, name))
+        except msgspec.DecodeError:
+            detail = "damaged"
+        accounts.remove(user)
+        audit(database, "remove user", user, detail)
+    say(f"Removed {user}.")
 
 
 @users.command()

@@ -6,9 +6,10 @@ from mcclient.protocol.messages.base import CriteriaJson
 from server_stub.config.settings import Settings
 from server_stub.rules.base.clock import Clock
 from server_stub.rules.base.outbox import Outbox
-from server_stub.rules.base.records import SavedGroup
+from server_stub.rules.base.records import SavedGroups
 from server_stub.rules.directory.account import Account
 from server_stub.rules.directory.labels import Labels
+from server_stub.rules.directory.problems import Problems
 from server_stub.rules.directory.unit_feed import UnitFeed
 from server_stub.rules.directory.users import Directory
 from server_stub.rules.groups.registry import GroupRegistry
@@ -41,15 +42,16 @@ class Rules:
         self.outbox = outbox = Outbox(clock)
         self.directory = directory = Directory(settings, find_account)
         self.labels = labels = Labels(saved_labels, settings.policy)
+        self.problems = problems = Problems(outbox, directory)
         self.index = index = UpdaterIndex()
         self.calls = calls = CallRegistry(timers, outbox, settings.port)
         services = ServiceFactory(clock, outbox, directory, calls, membership.leave_timeout_s)
         self.groups = groups = GroupRegistry(
-            settings, clock, outbox, directory, labels, index, services
+            settings, clock, outbox, directory, labels, index, services, problems
         )
         feed, primaries = UnitFeed(timers, outbox, directory), Primaries()
         self.presence = presence = Presence(
-            membership, clock, outbox, directory, labels, feed, index, groups, primaries
+            membership, clock, outbox, directory, labels, feed, index, groups, primaries, problems
         )
         self.router = router = Router(
             outbox,
@@ -57,10 +59,12 @@ class Rules:
             groups,
             primaries,
             presence,
-            Setup(settings, clock, outbox, directory, groups, calls),
+            Setup(settings, clock, outbox, directory, labels, groups, calls),
             Modification(settings.system, outbox, directory, groups),
             Participation(outbox, directory, groups),
-            LabelEditing(settings.emergency_label, outbox, directory, labels, index, groups),
+            LabelEditing(
+                settings.emergency_label, outbox, directory, labels, index, groups, problems
+            ),
         )
 
         def partner_role(partner: Partner) -> PartnerRole:
@@ -77,10 +81,9 @@ class Rules:
             outbox, directory, groups, primaries, partner_role, primary_role
         )
 
-    def restore(self, running: Iterable[SavedGroup], taken_ids: Iterable[str]) -> None:
+    def restore(self, saved: SavedGroups) -> None:
         """Carry on with what the store held at the start."""
-        self.groups.take_ids(taken_ids)
-        for saved in running:
-            self.groups.restore(saved)
-            for user in saved.record.matched:
+        self.groups.restore(saved)
+        for group in self.groups:
+            for user in group.members.matched:
                 self.presence.forget_later(user)

@@ -2,13 +2,13 @@
 
 import hashlib
 import secrets
-from collections.abc import Callable
 
 import msgspec
 
 from server_stub.config.errors import SetupError
 from server_stub.rules.directory.account import Account
 from server_stub.store.audit import Audit
+from server_stub.store.damage import OnDamaged, readable
 from server_stub.store.database import Database
 
 _decode = msgspec.json.Decoder(Account).decode
@@ -38,17 +38,9 @@ class Accounts:
             raise SetupError(f"There is no user {id}")
         return account
 
-    def all(self, on_damaged: Callable[[str], object] | None = None) -> list[Account]:
-        """With `on_damaged`, an account that cannot be read is named to it and left out."""
-        accounts = []
-        for user, body in self._db.rows("SELECT id, body FROM accounts ORDER BY id"):
-            try:
-                accounts.append(_decode(body))
-            except msgspec.DecodeError:
-                if on_damaged is None:
-                    raise
-                on_damaged(user)
-        return accounts
+    def all(self, on_damaged: OnDamaged | None = None) -> list[Account]:
+        rows = self._db.rows("SELECT id, body FROM accounts ORDER BY id")
+        return list(readable(rows, lambda _, body: _decode(body), "user", on_damaged))
 
     def add(self, account: Account, token: str | None = None) -> str:
         """Returns the token for the user's profile, a new one unless given. It is not kept."""
@@ -65,8 +57,8 @@ class Accounts:
         )
 
     def remove(self, id: str) -> None:
-        self.require(id)
-        self._db.execute("DELETE FROM accounts WHERE id = ?", (id,))
+        if not self._db.execute("DELETE FROM accounts WHERE id = ?", (id,)):
+            raise SetupError(f"There is no user {id}")
 
     def renew(self, id: str, token: str | None = None) -> str:
         """Revokes the user's profile, phones and enrolment codes; returns a new profile token."""

@@ -7,32 +7,51 @@ import msgspec
 
 from mcclient.protocol.messages.base import CriteriaJson
 from mcclient.protocol.messages.codec import encode
-from mcclient.protocol.messages.data import StoredMessage
+from mcclient.protocol.messages.data import Content, Payload, StoredMessage
 from mcclient.protocol.refusal import Refused
 from server_stub.rules.base.records import GroupRecord, GroupSnapshot, SavedGroup
+from server_stub.store.damage import DAMAGE, OnDamaged, readable
 from server_stub.store.database import Database
 
 MAX_PAGE_BYTES = 8_000_000
 """A page of messages travels in one frame, which a client must be able to take."""
 
 _decode_group = msgspec.json.Decoder(GroupRecord).decode
+_decode_criteria = msgspec.json.Decoder(CriteriaJson).decode
 _decode_message = msgspec.json.Decoder(StoredMessage).decode
 
 
 class GroupStore:
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, on_damaged: OnDamaged | None = None) -> None:
         self._db = database
+        self._on_damaged = on_damaged
 
-    def running(self) -> list[SavedGroup]:
-        rows = self._db.rows("SELECT id, body, criteria FROM groups WHERE ended_s IS NULL")
-        return [
-            SavedGroup(
-                _decode_group(body),
-                msgspec.json.decode(criteria) if criteria else None,
-                self._last_number(group_id),
-            )
-            for group_id, body, criteria in rows
-        ]
+    def running(self) -> tuple[list[SavedGroup], set[str]]:
+        """Those that can be read, and the IDs of the rest."""
+
+        def read(group_id: str, body: str, criteria: str | None) -> SavedGroup:
+            record = _decode_group(body)
+            kinds = {each.kind for each in record.services}
+            if record.id != group_id or not kinds or len(kinds) < len(record.services):
+                raise ValueError("it is not a running group")
+            try:
+                parsed = _decode_criteria(criteria) if criteria else None
+            except DAMAGE:
+                parsed = {}  # The rules decide what can be kept of a group without them.
+            return SavedGroup(record, parsed, self._last_number(group_id))
+
+        rows = list(self._db.rows("SELECT id, body, criteria FROM groups WHERE ended_s IS NULL"))
+        groups = list(readable(rows, read, "group", self._on_damaged))
+        return groups, {row[0] for row in rows}.difference(each.record.id for each in groups)
+
+    def end(self, group_id: str, now_s: float) -> None:
+        """Its row and its messages stay for their usual time."""
+        self._db.execute("UPDATE groups SET ended_s = ? WHERE id = ?", (now_s, group_id))
+
+    def find(self, group_id: str) -> GroupRecord | None:
+        rows = list(self._db.rows("SELECT id, body FROM groups WHERE id = ?", (group_id,)))
+        found = readable(rows, lambda _, body: _decode_group(body), "group", self._on_damaged)
+        return next(found, None)
 
     def ids(self) -> list[str]:
         return [group_id for (group_id,) in self._db.rows("SELECT id FROM groups")]
@@ -52,8 +71,8 @@ class GroupStore:
 
     def entitled_since(self, group_id: str, user: str) -> int | None:
         """For a group that has ended: the user could read the messages numbered above this."""
-        body = self._db.value("SELECT body FROM groups WHERE id = ?", group_id)
-        return _decode_group(body).conversation.since.get(user) if body else None
+        record = self.find(group_id)
+        return record.conversation.since.get(user) if record else None
 
     def append(self, group_id: str, draft: StoredMessage) -> StoredMessage | None:
         """Gives it the next number. None if it was stored before."""
@@ -80,15 +99,20 @@ class GroupStore:
 
     def messages_after(self, group_id: str, number: int, limit: int) -> list[StoredMessage]:
         rows = self._db.rows(
-            "SELECT body FROM messages WHERE group_id = ? AND number > ? ORDER BY number LIMIT ?",
+            "SELECT number, body FROM messages WHERE group_id = ? AND number > ?"
+            " ORDER BY number LIMIT ?",
             (group_id, number, limit),
         )
         page, size = [], 0
         with contextlib.closing(rows):
-            for (body,) in rows:
-                if (size := size + len(body.encode())) > MAX_PAGE_BYTES:
+            for stored_number, body in rows:
+                if (size := size + len(str(body).encode())) > MAX_PAGE_BYTES:
                     break
-                page.append(_decode_message(body))
+                row = f"{stored_number} of {group_id}", body
+                read = readable(
+                    [row], lambda _, it: _decode_message(it), "message", self._on_damaged
+                )
+                page.append(next(read, None) or _stand_in(stored_number))
         return page
 
     def skip_lost_numbers(self, now_s: float) -> None:
@@ -104,3 +128,9 @@ class GroupStore:
         stored = self._db.value("SELECT max(number) FROM messages WHERE group_id = ?", group_id)
         skip_to = self._db.value("SELECT skip_to FROM groups WHERE id = ?", group_id)
         return int(max(stored or 0, skip_to or 0))
+
+
+def _stand_in(number: int) -> StoredMessage:
+    """So that whoever reads the others knows that one is missing."""
+    content = Content("A message here is damaged on the server, and cannot be shown.")
+    return StoredMessage(number, "", "The server", None, 0.0, Payload(f"{number:032x}", content))

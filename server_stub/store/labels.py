@@ -3,7 +3,15 @@
 import json
 from typing import Any
 
+import msgspec
+
+from server_stub.store.damage import DAMAGE
 from server_stub.store.database import Database
+
+
+class _Label(msgspec.Struct):
+    name: str
+    criteria: dict[str, Any]
 
 
 class LabelStore:
@@ -11,8 +19,15 @@ class LabelStore:
         self._db = database
 
     def all(self) -> list[tuple[str, dict[str, Any]]]:
-        rows = self._db.rows("SELECT body FROM labels ORDER BY name")
-        return [(label["name"], label["criteria"]) for label in (json.loads(r[0]) for r in rows)]
+        """A damaged one has empty criteria, which the rules set aside."""
+        labels = []
+        for key, body in self._db.rows("SELECT name, body FROM labels ORDER BY name"):
+            try:
+                label = msgspec.json.decode(body, type=_Label)
+            except DAMAGE:
+                label = _Label(str(key), {})
+            labels.append((label.name, label.criteria))
+        return labels
 
     def keep(self, name: str, criteria: dict[str, Any] | None) -> None:
         """Without criteria, this deletes the label."""

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import time
+from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -11,7 +12,7 @@ from typing import Any, TypeVar
 from mcclient.protocol.messages.session import TimelineEntry, TimelineRequest
 from mcclient.protocol.refusal import Refused
 from server_stub.config.errors import SetupError
-from server_stub.rules.base.records import GroupSnapshot, SavedGroup
+from server_stub.rules.base.records import GroupSnapshot, SavedGroups
 from server_stub.rules.base.store_requests import StoreRequest
 from server_stub.rules.directory.account import Account
 from server_stub.store.accounts import Accounts
@@ -51,17 +52,28 @@ class Store:
         self._queue = WriteQueue(db)
         self._files = FileStore(db, folder.files_path)
         self._seen_changes: int | None = db.outside_changes()
-        self.registrations = read_registrations(db)
+        self._damage: deque[str] = deque()
+        self.registrations = read_registrations(db, self._damage.append)
         self.on_registrations: Callable[[], object] = lambda: None
         """Called when an administrator's command, or an enrolment, has changed them."""
 
     def saved_labels(self) -> list[tuple[str, dict[str, Any]]]:
         return self._worker.submit(LabelStore(self._db).all).result()
 
-    def saved_groups(self) -> tuple[list[SavedGroup], list[str]]:
-        """Those that were running, and the IDs of all that are kept."""
-        groups = GroupStore(self._db)
-        return self._worker.submit(lambda: (groups.running(), groups.ids())).result()
+    def saved_groups(self) -> SavedGroups:
+        def read() -> SavedGroups:
+            groups = GroupStore(self._db, self._damage.append)
+            running, damaged = groups.running()
+            for group_id in damaged:
+                with contextlib.suppress(StoreError):  # The next start tries again.
+                    groups.end(group_id, time.time())
+            return SavedGroups(running, groups.ids(), damaged)
+
+        return self._worker.submit(read).result()
+
+    def take_damage(self) -> list[str]:
+        """A sentence for each damaged item that has been met since the last call."""
+        return [self._damage.popleft() for _ in range(len(self._damage))]
 
     def close(self) -> None:
         self.on_registrations = lambda: None
@@ -89,7 +101,7 @@ class Store:
         return self._run_once(self._queue.write)
 
     def carry_out(self, request: StoreRequest) -> asyncio.Future[object]:
-        return self._run(lambda: carry_out(self._db, request))
+        return self._run(lambda: carry_out(self._db, request, self._damage.append))
 
     # Users and partners.
 
@@ -142,7 +154,8 @@ class Store:
         await self._run(lambda: self._files.finish(file_id))
 
     async def entitled_since(self, group_id: str, user: str) -> int | None:
-        return await self._run(lambda: GroupStore(self._db).entitled_since(group_id, user))
+        groups = GroupStore(self._db, self._damage.append)
+        return await self._run(lambda: groups.entitled_since(group_id, user))
 
     # The timeline, and retention.
 
@@ -202,7 +215,7 @@ class Store:
             if (changes := self._db.outside_changes()) == self._seen_changes:
                 return None
             self._seen_changes = changes
-            return read_registrations(self._db)
+            return read_registrations(self._db, self._damage.append)
         except StoreError as error:
             self._seen_changes = None
             log.warning("Changes to users and partners were not read. %s", error)

@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 
 from mcclient.protocol.messages.session import EntryKind, TimelineEntry, TimelineRequest
+from server_stub.store.damage import DAMAGE
 from server_stub.store.database import Database
 
 _COLUMNS = "time_s, group_id, group_name, kind, user, name, text, recording"
@@ -43,9 +44,17 @@ def _from_row(row: Any) -> TimelineEntry:
         *row[:3],
         EntryKind(row[3]),
         *row[4:9],
-        msgspec.json.decode(row[9] or "{}"),
+        _details(row[9]),
     ]
     return TimelineEntry(*fields)
+
+
+def _details(stored: str | None) -> dict[str, Any]:
+    """An entry whose details are damaged still has its text."""
+    try:
+        return msgspec.json.decode(stored or "{}", type=dict[str, Any])
+    except DAMAGE:
+        return {}
 
 
 def _to_row(entry: TimelineEntry) -> tuple[object, ...]:

@@ -4,7 +4,7 @@ import pytest
 
 from mcclient.protocol.media import CallType
 from mcclient.protocol.messages import calls, services
-from mcclient.protocol.messages.services import Kind
+from mcclient.protocol.messages.services import Kind, LeaveRequest
 from mcclient.protocol.rights import Right
 from mcclient.protocol.sdp import floor_sdp
 from server_stub.media.interface import AddParticipant
@@ -137,3 +137,16 @@ def test_places_that_a_failed_link_frees_go_to_those_who_wait():
     both.city.sign_in("ann", at=0)
     both.break_link()
     assert both.city.members(group) == {"ann"}
+
+
+def test_a_stale_recipient_keeps_an_alert_through_a_long_break():
+    both = LinkedWorlds()
+    both.county.sign_in("engine", 0)
+    group = both.city.start(circle(500), kind=Kind.ALERT)
+    both.wait(1)
+    both.break_link()
+    both.wait(400)
+    both.restore_link()
+    both.wait(1)
+    assert both.county.holds("engine", group, Kind.ALERT)
+    assert not both.county.got("engine", LeaveRequest)

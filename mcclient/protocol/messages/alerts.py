@@ -2,6 +2,7 @@
 
 from mcclient.criteria.unit import Fix
 from mcclient.protocol.messages.base import Id, Message, Sentence
+from mcclient.protocol.messages.data import Token
 from mcclient.protocol.messages.services import (
     AlertDetails,
     Answer,
@@ -26,6 +27,8 @@ class AlertRequest(StartRequest, frozen=True, kw_only=True, tag="alert-request")
 
     kind = Kind.ALERT
     info: Sentence = ""
+    token: Token | None = None
+    """Chosen once for each raising, so that sending again raises nothing twice."""
 
 
 class AlertRequestReturn(RequestReturn, frozen=True, tag="alert-request-return"):

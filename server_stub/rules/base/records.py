@@ -3,7 +3,7 @@
 Field names are the stored JSON's keys. To rename a field, give it `field(name=...)`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from msgspec import Struct
 
@@ -55,6 +55,14 @@ class GroupRecord(Struct, omit_defaults=True):
     reported: dict[str, str] = {}
     removed: set[str] = set()
     last_seen: dict[str, Fix] = {}
+    alert_outcomes: dict[str, str] = {}
+    """For each alert raised on it, by its originator and token: why it ended, or "" until then."""
+    is_emergency_label: bool = False
+    """Its alert named nobody, so it must reach somebody whatever the label says."""
+    calls_dispatchers: bool = False
+    """The dispatchers belong in it, whatever the criteria and the policy."""
+    lent_settings: dict[str, Any] = {}
+    """Those of its preconfigured group, in case that is taken out of server.toml."""
 
 
 class GroupSnapshot(NamedTuple):
@@ -74,3 +82,10 @@ class SavedGroup(NamedTuple):
     record: GroupRecord
     criteria: CriteriaJson | None
     last_message: int
+
+
+class SavedGroups(NamedTuple):
+    running: list[SavedGroup]
+    taken_ids: list[str]
+    """Of every group that is kept, running or not."""
+    damaged_ids: set[str]

@@ -22,6 +22,12 @@ class FindMessage(NamedTuple):
     message_id: str
 
 
+class FindGroup(NamedTuple):
+    """Answered with its `GroupRecord`, or None."""
+
+    group_id: str
+
+
 class ReadMessages(NamedTuple):
     """Answered with a list of those numbered above `after`."""
 
@@ -39,7 +45,7 @@ class StoreLabel(NamedTuple):
     criteria: CriteriaJson | None
 
 
-StoreRequest = StoreMessage | FindMessage | ReadMessages | StoreLabel
+StoreRequest = StoreMessage | FindMessage | FindGroup | ReadMessages | StoreLabel
 
 
 class PendingRequest(NamedTuple):

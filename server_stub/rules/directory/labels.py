@@ -37,9 +37,26 @@ class Labels:
         """What server.toml requires of everyone in a group. It may use labels."""
         self._names: dict[str, str] = {}
         self.criteria: dict[str, Criteria] = {}
+        self.damaged: dict[str, str] = {}
+        """The names of those that were set aside, until they are saved again."""
         for name, criteria in saved:
-            self._names[name.casefold()] = name
-            self.criteria[name.casefold()] = parse(criteria)
+            try:
+                self.criteria[name.casefold()] = parse(criteria)
+            except CriteriaError:
+                self.damaged[name.casefold()] = name
+            else:
+                self._names[name.casefold()] = name
+
+    def is_usable(self, criteria: Criteria) -> bool:
+        try:
+            expand(criteria, self.criteria)
+        except CriteriaError:
+            return False
+        return True
+
+    def policy_in_force(self) -> Criteria | None:
+        """None also while it uses a damaged label: otherwise nobody could be called at all."""
+        return self.expand(self.policy) if self.policy and self.is_usable(self.policy) else None
 
     def expand(self, criteria: Criteria) -> Criteria:
         """Raises `Refused` for a label that is missing."""
@@ -73,10 +90,11 @@ class Labels:
             if not name:
                 raise Refused("bad_label", "A label needs a name.")
             after = self.criteria | {key: criteria}
-            for each in (*after.values(), *(used for _, used in in_use)):
+            users = (*self.criteria.values(), *(used for _, used in in_use))
+            for each in (criteria, *filter(self.is_usable, users)):
                 _expand(each, after)
             return
-        if key not in self.criteria:
+        if key not in self.criteria and key not in self.damaged:
             raise Refused("bad_label", f"There is no label “{name}”.")
         others = [(f"the label “{self._names[k]}”", c) for k, c in self.criteria.items()]
         for user, used in (*others, *in_use):
@@ -85,8 +103,10 @@ class Labels:
 
     def set(self, name: str, criteria: Criteria | None) -> None:
         key = name.casefold()
+        self.damaged.pop(key, None)
         if criteria is None:
-            del self.criteria[key], self._names[key]
+            self.criteria.pop(key, None)
+            self._names.pop(key, None)
         else:
             self.criteria[key], self._names[key] = criteria, name
 

@@ -74,6 +74,10 @@ class Directory:
         person = self.people.get(user)
         return person is not None and Right.PARTICIPATE in person.rights
 
+    def rights_of(self, user: str) -> frozenset[Right]:
+        account = self._find_account(user)
+        return account.rights if account else frozenset()
+
     def name_of(self, user: str) -> str:
         if person := self.people.get(user):
             return person.unit.name

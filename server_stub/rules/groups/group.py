@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 
 from msgspec.structs import replace
 
-from mcclient.criteria import Criteria, Fix, Label, Matcher, Unit, to_json
+from mcclient.criteria import AnyOf, Criteria, Dispatcher, Fix, Label, Matcher, Unit, to_json
 from mcclient.membership.criteria_rewrite import (
     anchors,
     has_location,
@@ -32,6 +32,7 @@ from server_stub.rules.services.service import Service
 
 _SAVE_BATCH_S = 2.0
 NAME_CHARS = 120
+DISPATCHERS = Dispatcher(True)
 
 
 class Group(MembershipUpdater):
@@ -123,11 +124,27 @@ class Group(MembershipUpdater):
         for service in self.services.values():
             service.on_started()
 
-    def add_service(self, record: ServiceRecord) -> Service:
+    def restore_for_dispatchers(self) -> None:
+        """An alert whose criteria are lost must still stand."""
+        record = self.record
+        record.added = {**record.matched, **record.reported, **record.added}
+        record.matched, record.calls_dispatchers = {}, True
+        record.revision += 1
+        self.restore(DISPATCHERS)
+        self.save()
+
+    def set_aside(self) -> None:
+        """In place of `restore`. Its messages stay, for as long as any ended group's."""
+        self.ended = True
+        self.save()
+
+    def add_service(self, record: ServiceRecord, *, pins: bool) -> Service:
+        """`pins` is whether its initiator stays whatever the criteria."""
         if not self.is_open:
             self._index.add(self)
-        with self.changing() as membership:
-            membership.pin(record.initiator, f"started the {record.kind.noun}")
+        if pins:
+            with self.changing() as membership:
+                membership.pin(record.initiator, f"started the {record.kind.noun}")
         self.update_participant(record.initiator)
         self.record.services.append(record)
         service = self.services[record.kind] = self._factory.make(record, self.state, self)
@@ -141,6 +158,12 @@ class Group(MembershipUpdater):
         service = self.services.pop(kind)
         self.record.services.remove(service.record)
         service.end(reason)
+        if kind is Kind.ALERT:
+            outcomes = self.record.alert_outcomes
+            outcomes.update({key: reason for key, outcome in outcomes.items() if not outcome})
+            self.record.is_emergency_label = False
+            if self.call:
+                self.call.alert_ended()
         if self.services:
             self.notifier.announce()
             self.remove_monitor(service.record.initiator)
@@ -214,11 +237,17 @@ class Group(MembershipUpdater):
     def refresh(self) -> None:
         self._look_for_originator()
         super().refresh()
+        record = self.record
+        is_alone = len(self.members.wanted) < 2 and self.is_open
+        if record.is_emergency_label and is_alone and not record.calls_dispatchers:
+            record.calls_dispatchers = True
+            self.anchor_moved()
 
     def label_changed(self) -> None:
         if self.criteria:
             self.report(events.LabelApplied(), None)
         super().label_changed()
+        self.messaging.dismiss_absent()
         self.publish()
 
     def anchor_moved(self) -> None:
@@ -235,6 +264,10 @@ class Group(MembershipUpdater):
         places = {u: fix for u in anchors(expanded) if u in shared and (fix := shared[u].fix)}
         places |= self.lost_originator
         return super()._compile(with_fixed_anchors(expanded, places, self.initiator))
+
+    def _with_policy(self, criteria: Criteria) -> Criteria:
+        allowed = super()._with_policy(criteria)
+        return AnyOf((allowed, DISPATCHERS)) if self.record.calls_dispatchers else allowed
 
     def _adopt(self, criteria: Criteria) -> None:
         super()._adopt(criteria)

@@ -71,8 +71,12 @@ class GroupNotifier:
         self._outbox.broadcast(self._shown | self._supervisors(), GroupNotify(self._group.id))
 
     def _supervisors(self) -> set[str]:
-        directory = self._directory
-        return {*directory.monitors, *filter(directory.is_online, self._group.members.pinned)}
+        directory, group = self._directory, self._group
+        starters = filter(group.is_initiator, (each.initiator for each in group.record.services))
+        return {
+            *directory.monitors,
+            *filter(directory.is_online, (*group.members.pinned, *starters)),
+        }
 
     def _send_summary(self, also: Collection[str] = ()) -> None:
         if self._services:

@@ -1,12 +1,18 @@
 """The running groups that this server controls."""
 
+import contextlib
 from collections.abc import Callable, Iterable, Iterator
 
+import msgspec
+
+from mcclient.protocol.messages.services import Kind
+from mcclient.protocol.refusal import Refused
 from server_stub.config.settings import DEFAULT_GROUP, PreconfiguredGroup, Settings
 from server_stub.rules.base.clock import Clock
 from server_stub.rules.base.outbox import Outbox
-from server_stub.rules.base.records import GroupRecord, SavedGroup
+from server_stub.rules.base.records import GroupRecord, SavedGroups
 from server_stub.rules.directory.labels import Labels, parse_criteria
+from server_stub.rules.directory.problems import Problems
 from server_stub.rules.directory.users import Directory
 from server_stub.rules.groups.group import Group
 from server_stub.rules.membership.updater import UpdaterIndex
@@ -26,11 +32,14 @@ class GroupRegistry:
         labels: Labels,
         index: UpdaterIndex,
         services: ServiceFactory,
+        problems: Problems,
     ) -> None:
         self._preconfigured = settings.groups
         self._shared = settings.membership, clock, outbox, directory, labels, index, services
         self._groups: dict[str, Group] = {}
+        self._labels, self._problems = labels, problems
         self._taken: set[str] = set()
+        self._set_aside: set[str] = set()
         self._observers: list[GroupObserver] = []
 
     def __iter__(self) -> Iterator[Group]:
@@ -47,26 +56,42 @@ class GroupRegistry:
         """An ID stays taken for as long as its group's messages are kept."""
         return group_id in self._taken
 
-    def take_ids(self, group_ids: Iterable[str]) -> None:
-        self._taken.update(group_ids)
+    def is_set_aside(self, group_id: str) -> bool:
+        """It was running at the last stop, and could not be restored."""
+        return group_id in self._set_aside
 
     def free_ids(self, group_ids: Iterable[str]) -> None:
         self._taken.difference_update(group_ids)
 
     def make(self, record: GroupRecord, last_message: int = 0) -> Group:
         """It runs from its first service on. Until then, dropping it leaves nothing behind."""
-        configured = self._preconfigured
-        preconfigured = (
-            configured.get(record.preconfigured)
-            or configured.get(DEFAULT_GROUP)
-            or PreconfiguredGroup()
-        )
-        return Group(record, last_message, preconfigured, *self._shared, self._changed)
+        lent = self._settings_for(record)
+        return Group(record, last_message, lent, *self._shared, self._changed)
 
-    def restore(self, saved: SavedGroup) -> None:
-        group = self.make(saved.record, saved.last_message)
-        group.restore(parse_criteria(saved.criteria) if saved.criteria else None)
-        self._changed(group)
+    def restore(self, saved: SavedGroups) -> None:
+        """A group that cannot be restored is set aside alone."""
+        self._taken.update(saved.taken_ids)
+        self._set_aside.update(saved.damaged_ids)
+        for each in saved.running:
+            group = self.make(each.record, each.last_message)
+            name = f"“{each.record.name}” ({group.id})"
+            try:
+                criteria = None if each.criteria is None else parse_criteria(each.criteria)
+                if criteria:
+                    self._labels.expand(criteria)
+            except Refused as refused:
+                if not any(service.kind is Kind.ALERT for service in each.record.services):
+                    self._problems.note(f"The group {name} was set aside. {refused}.")
+                    self._set_aside.add(group.id)
+                    group.set_aside()
+                    continue
+                self._problems.note(
+                    f"The alert {name} now goes to the dispatchers and those who had it. {refused}."
+                )
+                group.restore_for_dispatchers()
+            else:
+                group.restore(criteria)
+            self._changed(group)
 
     def save_all(self) -> None:
         for group in self:
@@ -77,6 +102,23 @@ class GroupRegistry:
 
     def remove_observer(self, observer: GroupObserver) -> None:
         self._observers.remove(observer)
+
+    def _settings_for(self, record: GroupRecord) -> PreconfiguredGroup:
+        name, usual = record.preconfigured, self._preconfigured.get(DEFAULT_GROUP)
+        usual = usual or PreconfiguredGroup()
+        if name == DEFAULT_GROUP:
+            return usual
+        if configured := self._preconfigured.get(name):
+            record.lent_settings = msgspec.structs.asdict(configured)
+            return configured
+        gone = f"The preconfigured group “{name}” is gone from server.toml, so “{record.name}”"
+        with contextlib.suppress(msgspec.ValidationError):
+            if record.lent_settings:
+                kept = msgspec.convert(record.lent_settings, PreconfiguredGroup)
+                self._problems.note(f"{gone} keeps the settings that it had.")
+                return kept
+        self._problems.note(f"{gone} has the usual settings, with no history or recording.")
+        return msgspec.structs.replace(usual, history=False, record=False)
 
     def _changed(self, group: Group) -> None:
         if group.ended:

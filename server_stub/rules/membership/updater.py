@@ -121,14 +121,17 @@ class MembershipUpdater(abc.ABC):
 
     def _policy(self) -> Criteria | None:
         """What this server requires of everyone whom it brings in."""
-        return self._labels.expand(self._labels.policy) if self._labels.policy else None
+        return self._labels.policy_in_force()
 
     def _adopt(self, criteria: Criteria) -> None:
         self.criteria = criteria
 
     def _compile(self, criteria: Criteria) -> Matcher:
+        return self._matcher(self._with_policy(criteria))
+
+    def _with_policy(self, criteria: Criteria) -> Criteria:
         policy = self._policy()
-        return self._matcher(with_policy(criteria, policy) if policy else criteria)
+        return with_policy(criteria, policy) if policy else criteria
 
     def _area_moved(self) -> None:
         self._membership.review(self._clock.now_s)

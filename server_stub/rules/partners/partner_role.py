@@ -244,7 +244,8 @@ class PartnerRole:
 
         def give_up() -> None:
             if not self._is_in_step:
-                self._close_groups(self._groups.keys() - self._confirmed)
+                calls = {key for key, each in self._groups.items() if each.is_only_a_call}
+                self._close_groups(calls - self._confirmed)
                 reason = f"the link to {self._partner.system} is down"
                 self._relay.participation.ask_all_to_leave(reason, kinds=[Kind.CALL])
 

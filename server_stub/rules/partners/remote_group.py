@@ -5,7 +5,7 @@ from collections.abc import Callable
 from mcclient.criteria import All, Criteria
 from mcclient.membership.membership import Changes, LeaveReason
 from mcclient.protocol.messages.partner import PartnerGroupRequest
-from mcclient.protocol.messages.services import Cause
+from mcclient.protocol.messages.services import Cause, Kind
 from server_stub.config.settings import MembershipSettings
 from server_stub.rules.base.clock import Clock
 from server_stub.rules.directory.labels import Labels
@@ -30,6 +30,7 @@ class RemoteGroup(MembershipUpdater):
         index: UpdaterIndex,
     ) -> None:
         self._reach = reach
+        self.is_only_a_call = False
         self._report = report
         group_id, initiator = request.group_id, request.initiator
         super().__init__(group_id, initiator, settings, clock, directory, labels, index)
@@ -39,6 +40,7 @@ class RemoteGroup(MembershipUpdater):
         """The caller sends the whole membership, so nothing is reported."""
         directory, before, now_s = self._directory, self.members.added, self._clock.now_s
         listed = dict.fromkeys(filter(directory.is_own, request.participants))
+        self.is_only_a_call = all(each.kind is Kind.CALL for each in request.services)
         with self.changing() as membership:
             if criteria != self.criteria:
                 matcher = self._compile(criteria) if criteria else None

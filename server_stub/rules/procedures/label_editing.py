@@ -3,7 +3,7 @@
 from collections import deque
 from typing import NamedTuple
 
-from mcclient.criteria import Criteria, to_json
+from mcclient.criteria import Criteria, Label, to_json
 from mcclient.protocol.messages.base import Result
 from mcclient.protocol.messages.session import LabelRequest
 from mcclient.protocol.refusal import Refusal, Refused
@@ -12,6 +12,7 @@ from server_stub.rules.base.events import LabelChanged
 from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.base.store_requests import StoreLabel
 from server_stub.rules.directory.labels import Labels
+from server_stub.rules.directory.problems import Problems
 from server_stub.rules.directory.users import Directory, Person
 from server_stub.rules.groups.registry import GroupRegistry
 from server_stub.rules.membership.updater import UpdaterIndex
@@ -38,10 +39,14 @@ class LabelEditing:
         labels: Labels,
         index: UpdaterIndex,
         groups: GroupRegistry,
+        problems: Problems,
     ) -> None:
         self._emergency_label, self._outbox, self._directory = emergency_label, outbox, directory
         self._labels, self._index, self._groups = labels, index, groups
         self._edits: deque[_Edit] = deque()
+        self._problems = problems
+        self._noted: list[str] = []
+        self._note_problems()
 
     def change(self, person: Person, request: LabelRequest) -> None:
         check.require(person, Right.EDIT_LABELS, "edit labels")
@@ -73,6 +78,7 @@ class LabelEditing:
             self._outbox.ask_store(undo, lambda _: self._finish(refusal), self._finish)
             return
         labels.set(edit.name, edit.criteria)
+        self._note_problems()
         self._outbox.report(LabelChanged(edit.name, edit.criteria), edit.person.id)
         people, signed_in = self._directory.people, self._directory.signed_in()
         for locates in (True, False):
@@ -82,6 +88,25 @@ class LabelEditing:
         for updater in self._index:
             if labels.affects(edit.name, updater.criteria):
                 updater.label_changed()
+
+    def _note_problems(self) -> None:
+        labels, name = self._labels, self._emergency_label
+        texts = [
+            f"The stored label “{each}” is damaged, and was set aside. Save it again."
+            for each in labels.damaged.values()
+        ]
+        if labels.damaged and labels.policy and not labels.policy_in_force():
+            texts.append("The server's policy is not in force, since it uses a damaged label.")
+        if not labels.is_usable(Label(name)):
+            texts.append(
+                "Emergencies go only to the dispatchers until a dispatcher saves the label "
+                f"“{name}”, which server.toml gives as emergency_label."
+            )
+        for text in set(self._noted).difference(texts):
+            self._problems.clear(text)
+        for text in texts:
+            self._problems.note(text)
+        self._noted = texts
 
     def _check(self, edit: _Edit) -> Refusal | None:
         in_use = [

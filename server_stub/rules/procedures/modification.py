@@ -12,6 +12,7 @@ from mcclient.protocol.messages.services import (
     RenameRequest,
 )
 from mcclient.protocol.refusal import Refused
+from mcclient.protocol.rights import Right
 from server_stub.rules.base import events
 from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.directory.users import Directory, Person
@@ -39,6 +40,7 @@ class Modification:
         check.require_room(service.limit, len(after))
 
         if criteria != group.criteria:
+            group.record.is_emergency_label = False
             group.record.revision += 1
             group.record.editors[person.id] = group.record.revision
             group.messaging.dismiss_absent()
@@ -72,7 +74,7 @@ class Modification:
             raise Refused("bad_request", "Someone is named for two different changes.")
         failed = {user: obstacle for user in add if (obstacle := group.obstacle(user))}
         for user in remove:
-            if group.state.is_initiator(user):
+            if self._stays(group, user):
                 failed[user] = "the initiator stays"
             elif user not in members.wanted and (obstacle := self._directory.obstacle(user)):
                 failed[user] = obstacle
@@ -129,6 +131,11 @@ class Modification:
         if request.criteria == group.state.criteria_json:
             return group.criteria
         return check.permitted_criteria(person, request.criteria, group.initiator)
+
+    def _stays(self, group: Group, user: str) -> bool:
+        """A member who merely started a service on someone else's group can be removed."""
+        may_modify = Right.MODIFY_ANY in self._directory.rights_of(user)
+        return user == group.initiator or (may_modify and group.state.is_initiator(user))
 
     def _announce(self, group: Group, event: events.Event, person: Person) -> None:
         group.report(event, person.id)

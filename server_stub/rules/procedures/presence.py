@@ -27,11 +27,13 @@ from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.base.store_requests import ReadMessages
 from server_stub.rules.directory.account import Account
 from server_stub.rules.directory.labels import Labels
+from server_stub.rules.directory.problems import Problems
 from server_stub.rules.directory.unit_feed import UnitFeed
 from server_stub.rules.directory.users import Directory, Person
 from server_stub.rules.groups.registry import GroupRegistry
 from server_stub.rules.membership.updater import UpdaterIndex
 from server_stub.rules.procedures.primaries import Primaries
+from server_stub.rules.services.service import NO_LONGER_WANTED
 
 _MAX_MISSED_MESSAGES = 1000
 _SWEEP_S = 2.0
@@ -49,10 +51,12 @@ class Presence:
         index: UpdaterIndex,
         groups: GroupRegistry,
         primaries: Primaries,
+        problems: Problems,
     ) -> None:
         self._settings, self._clock, self._outbox = settings, clock, outbox
         self._directory, self._labels, self._feed = directory, labels, feed
         self._index, self._groups, self._primaries = index, groups, primaries
+        self._problems = problems
         self._sweep()
 
     def sign_in(self, account: Account, hello: Hello) -> Person:
@@ -78,6 +82,7 @@ class Presence:
         self._changed(person)
         primaries = self._primaries
         self._invite_back(person)
+        self._problems.greet(person)
         person.is_signing_in = False
         for primary in primaries:
             theirs = [each for each in hello.held if system_of(each.group_id) == primary.system]
@@ -213,10 +218,14 @@ class Presence:
         group_id, flows = active.group_id, FLOWS[active.service]
         group = self._groups.get(group_id)
         service = group.services.get(active.service) if group else None
-        if service is None:
+        is_unknown = active.service is Kind.ALERT and not self._groups.is_taken(group_id)
+        if is_unknown or self._groups.is_set_aside(group_id):
+            # Nobody has said that an emergency is over, so the cause must not be `ended`.
+            reason = "the server has lost its record of it"
+            self._outbox.send(user, flows.leave_request(user, group_id, Cause.OFFLINE, reason))
+        elif service is None:
             what = "the emergency is over" if active.service is Kind.ALERT else "it ended"
             reason = f"{what} (while you were away)"
             self._outbox.send(user, flows.release_request(user, group_id, Cause.ENDED, reason))
         elif user not in service.invited and not service.is_in(user):
-            reason = "you are no longer among its members"
-            self._outbox.send(user, flows.leave_request(user, group_id, Cause.MOVED, reason))
+            self._outbox.send(user, flows.leave_request(user, group_id, *NO_LONGER_WANTED))

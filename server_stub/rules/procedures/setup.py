@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from mcclient.criteria import Criteria
+from mcclient.criteria import Criteria, Label
 from mcclient.criteria.identifiers import new_group_id, qualify, system_of
 from mcclient.protocol import sdp
 from mcclient.protocol.messages.alerts import AlertRequest
@@ -12,19 +12,22 @@ from mcclient.protocol.messages.codec import FLOWS
 from mcclient.protocol.messages.services import AlertDetails, Kind, StartRequest
 from mcclient.protocol.refusal import Refused
 from mcclient.protocol.rights import Right
-from server_stub.config.settings import DEFAULT_GROUP, Settings
+from server_stub.config.settings import DEFAULT_GROUP, Limits, Settings
 from server_stub.rules.base import events
 from server_stub.rules.base.clock import Clock
 from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.base.records import ConversationRecord, GroupRecord, ServiceRecord
+from server_stub.rules.directory.labels import Labels
 from server_stub.rules.directory.users import Directory, Person
-from server_stub.rules.groups.group import Group
+from server_stub.rules.groups.group import DISPATCHERS, Group
 from server_stub.rules.groups.registry import GroupRegistry
 from server_stub.rules.procedures import authorisation as check
+from server_stub.rules.procedures.alert_resend import AlertResend
 from server_stub.rules.services.call import DEFAULT_PRIORITY
 from server_stub.rules.services.call_registry import CallRegistry
 
 _GROUP_ID = re.compile(r"sip:[\w.-]{1,100}@[^@]+")
+_MOST_ALERTS_REMEMBERED = 100
 
 
 class Setup:
@@ -34,20 +37,28 @@ class Setup:
         clock: Clock,
         outbox: Outbox,
         directory: Directory,
+        labels: Labels,
         groups: GroupRegistry,
         calls: CallRegistry,
     ) -> None:
         self._settings, self._clock, self._outbox = settings, clock, outbox
         self._directory, self._groups, self._calls = directory, groups, calls
+        self._labels = labels
+        self._resend = AlertResend(outbox, directory, groups)
 
     def start(self, person: Person, request: StartRequest) -> None:
+        if isinstance(request, AlertRequest):
+            self._resend.take(person, request, lambda: self._start(person, request))
+        else:
+            self._start(person, request)
+
+    def _start(self, person: Person, request: StartRequest) -> None:
         """Checks everything first, so that a refusal leaves nothing behind."""
         kind = request.kind
         record = self._service_record(person, request)
         check.require_start(person, kind, record.call_type)
-        if (request.participants is not None) + (
-            request.criteria is not None
-        ) + request.existing != 1:
+        given = request.participants is not None, request.criteria is not None, request.existing
+        if sum(given) != 1:
             raise Refused(
                 "bad_request", "Give exactly one of a list of participants, criteria, or a group."
             )
@@ -55,14 +66,21 @@ class Setup:
             group = self._existing_group(person, request)
         else:
             group = self._new_group(person, request)
-        if kind is not Kind.ALERT:
+        if isinstance(request, AlertRequest):
+            outcomes = group.record.alert_outcomes
+            outcomes[f"{person.id} {request.token or ''}"] = ""
+            if len(outcomes) > _MOST_ALERTS_REMEMBERED:
+                del outcomes[next(iter(outcomes))]
+        else:
             self._require_encryption(group, request)
             group.record.key_id = request.key_id
         request_return = FLOWS[kind].request_return  # TS 23.379 10.19.2.2
         self._outbox.send(
             person.id, request_return(request=request.request, user=person.id, group_id=group.id)
         )
-        service = group.add_service(record)
+        # A mere member must not become unremovable by starting something.
+        is_member = person.id in group.members.wanted and not group.state.may_modify(person)
+        service = group.add_service(record, pins=person.id == group.initiator or not is_member)
         info = record.alert.info if record.alert else ""
         group.report(events.ServiceStarted(kind, record.call_type, info, group.criteria), person.id)
         if kind is Kind.ALERT:
@@ -120,7 +138,9 @@ class Setup:
             group.initiator == person.id and bool(group.alert) == (request.kind is Kind.ALERT)
             for group in self._groups
         )
-        if running >= settings.limits.groups_per_user:
+        is_emergency_label = self._is_emergency_label(request)
+        limit = settings.limits.groups_per_user
+        if running >= (max(limit, Limits().groups_per_user) if is_emergency_label else limit):
             raise Refused("too_many_groups", f"You have {running} groups running. End some first.")
         record = GroupRecord(
             id=self._group_id(request.group_id),
@@ -130,9 +150,15 @@ class Setup:
             started_s=self._clock.now_s,
             preconfigured=preconfigured,
             conversation=ConversationRecord(),
+            is_emergency_label=is_emergency_label,
         )
         group = self._groups.make(record)
-        if request.criteria is not None:
+        if is_emergency_label:
+            label = Label(settings.emergency_label)
+            record.calls_dispatchers = not self._labels.is_usable(label)
+            criteria: Criteria = DISPATCHERS if record.calls_dispatchers else label
+            self._choose_by_criteria(group, criteria, request.kind)
+        elif request.criteria is not None:
             criteria = check.permitted_criteria(person, request.criteria, person.id)
             check.require_anchors(self._directory, criteria, None)
             self._choose_by_criteria(group, criteria, request.kind)
@@ -141,6 +167,11 @@ class Setup:
         usual = f"Emergency: {person.unit.name}" if request.kind is Kind.ALERT else ""
         group.rename(request.name.strip() or usual)
         return group
+
+    def _is_emergency_label(self, request: StartRequest) -> bool:
+        return request.kind is Kind.ALERT and request.criteria == {
+            "label": self._settings.emergency_label
+        }
 
     def _group_id(self, wanted: str) -> str:
         """10.19.2.1 NOTE 1."""

@@ -45,7 +45,7 @@ class Alert(Service):
         return False
 
     def describe(self, person: Person) -> ServiceDescription:
-        details = self._details_for(self._group.is_supervisor(person))
+        details = self._details_for(self._group.is_supervisor(person), person.id)
         return replace(super().describe(person), alert=details)
 
     def revise(self, location: Fix | None, info: str | None) -> None:
@@ -90,11 +90,13 @@ class Alert(Service):
         self._owner.save()
         self._tell_soon(everyone=unit.dispatcher)
 
-    def _details_for(self, supervises: bool) -> AlertDetails:
-        """Most recipients need only know that a dispatcher has it."""
+    def _details_for(self, supervises: bool, user: str = "") -> AlertDetails:
+        """Most recipients need only the dispatchers' acknowledgements, and their own."""
         if supervises:
             return self.details
-        seen = tuple(each for each in self.details.acknowledgements if each.dispatcher)
+        seen = tuple(
+            each for each in self.details.acknowledgements if each.dispatcher or each.id == user
+        )
         return replace(self.details, acknowledgements=seen)
 
     def _tell_soon(self, everyone: bool = True) -> None:

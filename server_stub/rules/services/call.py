@@ -72,6 +72,8 @@ class Call(Service):
 
     @property
     def _stays_open(self) -> bool:
+        if self.record.call_type is CallType.EMERGENCY and self._group.has_alert:
+            return True
         return self.record.by_dispatcher and self._group.criteria_json is not None
 
     @property
@@ -100,6 +102,12 @@ class Call(Service):
             return all(self.is_in(user) or user in self.record.declined for user in self._required)
 
         self.wait(may_begin, self._group.preconfigured.acknowledge_timeout_s, self._start_media)
+
+    def alert_ended(self) -> None:
+        if self.record.call_type is CallType.EMERGENCY:
+            self._start_time_limit(self._group.preconfigured.max_call_s)
+            if not self.talker:
+                self._start_hang_time()
 
     def may_stay_a_moment(self, user: str, why: LeaveReason) -> bool:
         if user == self.talker and why.cause is Cause.MOVED:
@@ -173,25 +181,28 @@ class Call(Service):
     def _start_media(self) -> None:
         if self.ended:
             return
-        record, timers = self.record, self._clock.timers
+        record = self.record
         if missing := tuple(sorted(user for user in self._required if not self.is_in(user))):
             notify = CallNotify(record.initiator, record.initiator_alias, self._group.id, missing)
             self._outbox.send(record.initiator, notify)
         self._outbox.command_media(media.StartMedia(self.call_no))
-        if not self._stays_open:
-            left_s = record.started_s + self._group.preconfigured.max_call_s - self._clock.now_s
-            why = events.EndCause.TIME_LIMIT, "it reached its time limit"
-            timers.start((self, "length"), left_s, lambda: self._stop(*why))
-            self._start_hang_time()
+        limit_s = self._group.preconfigured.max_call_s
+        self._start_time_limit(record.started_s + limit_s - self._clock.now_s)
+        self._start_hang_time()
+
+    def _start_time_limit(self, left_s: float) -> None:
+        why = events.EndCause.TIME_LIMIT, "it reached its time limit"
+        self._clock.timers.start((self, "length"), left_s, lambda: self._stop(*why))
 
     def _start_hang_time(self) -> None:
-        if not (self._stays_open or self.ended):
+        if not self.ended:
             hang_s = self._group.preconfigured.hang_time_s
             why = events.EndCause.HANG_TIME, f"nobody spoke for {hang_s:g} s"
             self._clock.timers.start((self, "hang"), hang_s, lambda: self._stop(*why))
 
     def _stop(self, cause: events.EndCause, reason: str) -> None:
-        self._owner.end_service(self.kind, None, cause, reason)
+        if not self._stays_open:
+            self._owner.end_service(self.kind, None, cause, reason)
 
     def _talker_changed(self, talker: str | None) -> None:
         before, self.talker = self.talker, talker

@@ -32,7 +32,12 @@ class GroupState:
 
     def is_initiator(self, user: str) -> bool:
         record = self.record
-        return user == record.initiator or any(user == s.initiator for s in record.services)
+        started = any(user == each.initiator for each in record.services)
+        return user == record.initiator or (started and user in self.members.wanted)
+
+    @property
+    def has_alert(self) -> bool:
+        return any(each.kind is Kind.ALERT for each in self.record.services)
 
     def is_supervisor(self, person: Person) -> bool:
         return Right.MONITOR in person.rights or self.is_initiator(person.id)

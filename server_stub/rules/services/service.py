@@ -41,6 +41,7 @@ from server_stub.rules.directory.users import Directory, Person
 from server_stub.rules.services.group_state import GroupState, ServiceOwner
 from server_stub.rules.services.participants import Participants
 
+NO_LONGER_WANTED = LeaveReason(Cause.MOVED, "you are no longer among its members")
 SET_UP_WAIT_S = 0.3
 """How long the caller's response waits for automatic answers, so that all hear the first word."""
 
@@ -281,6 +282,8 @@ class Service(abc.ABC):
             )
             self._outbox.send(person.id, response)
             self._join(person, request.alias, getattr(request, "sdp_offer", None), 0)
+            if person.id not in self._group.members.wanted:
+                self._ask_to_leave(person.id, NO_LONGER_WANTED)
         if not self.ended:
             self.on_started()
 
@@ -309,7 +312,9 @@ class Service(abc.ABC):
                 self._size += 1
             self.waiting.pop(user, None)
             self.invited.add(user)
-            asks = manual and user not in self._group.members.pinned
+            asks = (
+                manual and user != self.record.initiator and user not in self._group.members.pinned
+            )
             invitation = self.flows.invitation(
                 user, self._group.id, self.describe(person), wanted[user], asks
             )

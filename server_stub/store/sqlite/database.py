@@ -1,6 +1,7 @@
 """Opening server.sqlite, and statements and transactions on it."""
 
 import contextlib
+import functools
 import itertools
 import sqlite3
 from collections.abc import Generator, Iterable, Iterator, Sequence
@@ -42,6 +43,8 @@ class SqliteDatabase(Database):
                     check_same_thread=False,
                 )
                 on_failure.callback(db.close)
+                # Or one damaged row would fail every query that passes it.
+                db.text_factory = functools.partial(str, encoding="utf-8", errors="replace")
                 _check_format(path, format_of(db))
                 db.execute("PRAGMA journal_mode = WAL")
                 db.execute("PRAGMA synchronous = NORMAL")

@@ -395,3 +395,37 @@ def test_a_field_user_may_choose_by_place_only_around_themselves(world):
         with pytest.raises(Refused, match="locate"):
             world.start(criteria, by="ann")
     assert world.members(world.start(NEARBY, by="ann")) == {"ann", "bob"}
+
+
+@pytest.mark.parametrize("leaves", ["by moving", "by hand", "while it starts"])
+def test_a_member_who_starts_a_service_is_still_only_a_member(world, leaves):
+    world.crowd(ann=0, bob=0)
+    group = world.start(circle(500))
+    if leaves == "while it starts":
+        world.silent.add("bob")
+    world.start(on=group, kind=Kind.DATA, by="ann")
+    if leaves == "by hand":
+        assert world.by_hand(group, remove=["ann"]).failed is None
+    else:
+        world.move("ann", 5000)
+    world.wait(1)
+    assert not (world.holds("ann", group) or world.holds("ann", group, Kind.DATA))
+    world.inbox.clear()
+    world.cut_off("ann")
+    world.sign_in("ann")
+    assert not world.got("ann", services.GroupNotify)
+
+
+@pytest.mark.parametrize("in_policy", [False, True])
+def test_a_label_edit_ends_the_claim_of_someone_who_is_gone(in_policy):
+    world = World(**{"policy": {"label": "Crew"}} if in_policy else {})
+    world.send("dispatch", session.LabelRequest("Crew", {"role": "fire"}))
+    world.sign_in("ann", 0, roles=("fire",))
+    group = world.start(circle(500) if in_policy else {"label": "Crew"}, kind=Kind.DATA)
+    world.cut_off("ann")
+    world.wait(61)
+    world.send("dispatch", session.LabelRequest("Crew", {"role": "police"}))
+    world.write(group, "For police only")
+    world.end(group, Kind.DATA)
+    world.sign_in("ann")
+    assert world.texts("ann") == []

@@ -22,6 +22,7 @@ from server_stub.media.interface import TalkerChanged
 from server_stub.reporting.timeline import timeline_entry
 from server_stub.rules.assembly import Rules
 from server_stub.rules.base.clock import Clock
+from server_stub.rules.base.records import SavedGroups
 from server_stub.rules.directory.account import Account
 from server_stub.store.groups import GroupStore
 from server_stub.store.labels import LabelStore
@@ -97,7 +98,8 @@ class World:
         self._set_clock(self.now_s)
         labels = LabelStore(self.database).all()
         self.rules = Rules(self.settings, self.clock, self._accounts.get, labels)
-        self.rules.restore(store.running(), store.ids())
+        running, damaged = store.running()
+        self.rules.restore(SavedGroups(running, store.ids(), damaged))
         self._writes, self.unanswered = WriteQueue(self.database), []
         self._flush()
 
@@ -155,7 +157,7 @@ class World:
                 response = message
         return response
 
-    def ask(self, name, request_type, group, **elements):
+    def ask(self, name, request_type, group, /, **elements):
         return self.send(name, request_type(user=self._uid(name), group_id=group, **elements))
 
     def move(self, name, metres, *, age_s=0.0, **readings):

@@ -1,0 +1,40 @@
+"""What is wrong with the server's stored items. Dispatchers are told, and again at each sign-in."""
+
+import logging
+
+from mcclient.protocol.messages.session import Notice
+from mcclient.protocol.rights import Right
+from server_stub.rules.base.outbox import Outbox
+from server_stub.rules.directory.users import Directory, Person
+
+log = logging.getLogger(__name__)
+
+_MOST_TOLD = 5
+
+
+class Problems:
+    def __init__(self, outbox: Outbox, directory: Directory) -> None:
+        self._outbox, self._directory = outbox, directory
+        self._texts: dict[str, None] = {}
+
+    def __len__(self) -> int:
+        return len(self._texts)
+
+    def note(self, text: str) -> None:
+        if text not in self._texts:
+            self._texts[text] = None
+            log.error("%s", text)
+            self._outbox.broadcast(self._directory.monitors, self._notice())
+
+    def clear(self, text: str) -> None:
+        self._texts.pop(text, None)
+
+    def greet(self, person: Person) -> None:
+        if self._texts and Right.MONITOR in person.rights:
+            self._outbox.send(person.id, self._notice())
+
+    def _notice(self) -> Notice:
+        texts = list(reversed(self._texts))
+        more = len(texts) - _MOST_TOLD
+        rest = [f"The server's log has {more} more."] if more > 0 else []
+        return Notice("damaged", " ".join([*texts[:_MOST_TOLD], *rest]))
