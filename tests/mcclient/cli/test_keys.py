@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 from mcclient.cli.main import main
 from mcclient.protocol.profile import Profile, load_profile, save_profile
-from server_stub.config.names import make_certificate
+from server_stub.config.certificate import make_certificate
 
 
 def mcctl_key(line, *, fails=False):

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from mcclient.protocol.profile import Profile, ProfileError, load_profile, save_profile
-from server_stub.config.names import make_certificate
+from server_stub.config.certificate import make_certificate
 
 CERTIFICATE = make_certificate("city.example", "127.0.0.1")[0].decode()
 PROFILE = Profile(
