@@ -4,7 +4,6 @@ from mcclient.core.arguments import CriteriaLike
 from mcclient.core.local_user import Location
 from mcclient.core.records import AlertRecord
 from mcclient.criteria.unit import Fix
-from mcclient.protocol.messages.alerts import AlertModifyRequest
 from mcclient.protocol.messages.services import Acknowledgement, Kind
 from mcclient.protocol.refusal import Refused
 from mcclient.service import Service
@@ -42,9 +41,8 @@ class Alert(Service):
         revision: int | None = None,
     ) -> None:
         """Returns once those who now match are alerted, and those who do not are told."""
-        fix = self._user.fix_of(location)
-        request = AlertModifyRequest(**self._edit(criteria, revision), location=fix, info=info)
-        await self._requests.request(request)
+        group = self._record.group
+        await self._edits.modify_criteria(group, self.kind, criteria, revision, location, info)
 
     async def cancel(self) -> None:
         """Tell everyone that the emergency is over."""

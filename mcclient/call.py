@@ -6,16 +6,15 @@ from typing import NamedTuple, cast
 from mcclient.burst import Burst
 from mcclient.core.arguments import CriteriaLike
 from mcclient.core.directory import Directory
+from mcclient.core.group_edits import GroupEdits
 from mcclient.core.local_user import LocalUser
 from mcclient.core.media_control import MediaControl
 from mcclient.core.messaging import Messaging
 from mcclient.core.participation import Participation
 from mcclient.core.records import CallRecord
-from mcclient.core.requests import Requests
 from mcclient.data_session import MessagingService
 from mcclient.media.interface import CallStats, FloorState
 from mcclient.protocol.media import CallType
-from mcclient.protocol.messages.calls import ModifyCallCriteriaRequest
 from mcclient.protocol.messages.services import Kind
 from mcclient.protocol.refusal import Refused
 from mcclient.view import Shown, record_of
@@ -41,12 +40,12 @@ class Call(MessagingService):
         record: CallRecord,
         user: LocalUser,
         directory: Directory,
-        requests: Requests,
+        edits: GroupEdits,
         participation: Participation,
         messaging: Messaging,
         media: MediaControl,
     ) -> None:
-        super().__init__(record, user, directory, requests, participation, messaging)
+        super().__init__(record, user, directory, edits, participation, messaging)
         self._media = media
 
     @property
@@ -67,7 +66,7 @@ class Call(MessagingService):
         self, criteria: CriteriaLike | None = None, *, revision: int | None = None
     ) -> None:
         """Without criteria, the present ones are evaluated afresh."""
-        await self._requests.request(ModifyCallCriteriaRequest(**self._edit(criteria, revision)))
+        await self._edits.modify_criteria(self._record.group, self.kind, criteria, revision)
 
     def press(self, *, priority: int | None = None, microphone: bool | None = None) -> Burst:
         """Ask for the floor and return at once. The microphone is used if there is a sound card."""

@@ -76,10 +76,10 @@ async def connect(
 
 
 def _make_view(session: Session, record: records.Record) -> object:
-    shared = session.user, session.directory, session.requests, session.participation
+    shared = session.user, session.directory, session.edits, session.participation
     match record:
         case records.GroupRecord():
-            return Group(record, session.requests)
+            return Group(record, session.edits, session.participation)
         case records.CallRecord():
             return Call(record, *shared, session.messaging, session.media)
         case records.AlertRecord():

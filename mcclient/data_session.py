@@ -6,14 +6,14 @@ from typing import cast
 
 from mcclient.core.arguments import CriteriaLike
 from mcclient.core.directory import Directory
+from mcclient.core.group_edits import GroupEdits
 from mcclient.core.local_user import LocalUser
 from mcclient.core.messaging import Messaging
 from mcclient.core.participation import Participation
 from mcclient.core.records import ServiceRecord
-from mcclient.core.requests import Requests
 from mcclient.core.transfer import Progress
 from mcclient.message import Message
-from mcclient.protocol.messages.data import Content, ModifyDataSessionCriteriaRequest, Pin
+from mcclient.protocol.messages.data import Content, Pin
 from mcclient.protocol.messages.services import Kind
 from mcclient.service import Service
 
@@ -26,11 +26,11 @@ class MessagingService(Service):
         record: ServiceRecord,
         user: LocalUser,
         directory: Directory,
-        requests: Requests,
+        edits: GroupEdits,
         participation: Participation,
         messaging: Messaging,
     ) -> None:
-        super().__init__(record, user, directory, requests, participation)
+        super().__init__(record, user, directory, edits, participation)
         self._messaging = messaging
 
     @property
@@ -79,5 +79,4 @@ class DataSession(MessagingService):
         self, criteria: CriteriaLike | None = None, *, revision: int | None = None
     ) -> None:
         """Without criteria, the present ones are evaluated afresh."""
-        request = ModifyDataSessionCriteriaRequest(**self._edit(criteria, revision))
-        await self._requests.request(request)
+        await self._edits.modify_criteria(self._record.group, self.kind, criteria, revision)

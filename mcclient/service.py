@@ -4,21 +4,14 @@ import abc
 from collections.abc import Iterable
 from typing import Any, ClassVar
 
-from mcclient.core.arguments import CriteriaLike, criteria_json, user_ids
+from mcclient.core.arguments import CriteriaLike
 from mcclient.core.directory import Directory
+from mcclient.core.group_edits import GroupEdits
 from mcclient.core.local_user import LocalUser
 from mcclient.core.participation import Participation
 from mcclient.core.records import ServiceRecord, ServiceState
-from mcclient.core.requests import Requests
 from mcclient.group import Group
-from mcclient.protocol.messages.codec import FLOWS
-from mcclient.protocol.messages.services import (
-    Cause,
-    Departure,
-    Kind,
-    Participant,
-    ParticipantsResponse,
-)
+from mcclient.protocol.messages.services import Cause, Departure, Kind, Participant
 from mcclient.view import Shown, View
 
 
@@ -47,12 +40,12 @@ class Service(View[ServiceRecord], abc.ABC):
         record: ServiceRecord,
         user: LocalUser,
         directory: Directory,
-        requests: Requests,
+        edits: GroupEdits,
         participation: Participation,
     ) -> None:
         super().__init__(record)
         self._user, self._directory = user, directory
-        self._requests, self._participation = requests, participation
+        self._edits, self._participation = edits, participation
         self.group: Group = record.group.view
 
     def __repr__(self) -> str:
@@ -102,16 +95,5 @@ class Service(View[ServiceRecord], abc.ABC):
         self, add: Iterable[str] = (), remove: Iterable[str] = (), clear: Iterable[str] = ()
     ) -> dict[str, str]:
         """Returns those for whom it failed, with the reasons. `clear` undoes an add or remove."""
-        request = FLOWS[self.kind].participants_request(
-            **self._requests.about(self.group_id),
-            add=user_ids(add),
-            remove=user_ids(remove),
-            clear=user_ids(clear),
-        )
-        response = await self._requests.request(request)
-        return response.failed or {} if isinstance(response, ParticipantsResponse) else {}
-
-    def _edit(self, criteria: CriteriaLike | None, revision: int | None) -> dict[str, Any]:
-        revision = self.group.revision if revision is None else revision
-        edit = {"criteria": criteria_json(criteria), "revision": revision}
-        return self._requests.about(self.group_id) | edit
+        group = self._record.group
+        return await self._edits.modify_participants(group, self.kind, add, remove, clear)

@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterable
 from typing import Any, cast
 
 import click
@@ -60,16 +60,21 @@ class SignedIn:
             self.visited.add(group)
         return await self.me.join(group.id)
 
+    def running(self, text: str | None, *kinds: Kind) -> tuple[Group, list[Kind]]:
+        """A group, and which of these kinds run on it: at least one."""
+        group, kinds = self.group(text), kinds or tuple(Kind)
+        if running := [kind for kind in kinds if kind in group.counts]:
+            return group, running
+        raise _not_running(group, kinds)
+
     async def enter(self, text: str | None, *kinds: Kind) -> list[Service]:
         """A group's services of these kinds, at least one. It is joined if need be."""
-        group, kinds = self.group(text), kinds or tuple(Kind)
-        running = [kind for kind in kinds if kind in group.counts]
-        if len(self.held(group, *kinds)) < len(running):
+        group, running = self.running(text, *kinds)
+        if len(self.held(group, *running)) < len(running):
             await self.join(group)
-        if services := self.held(group, *kinds):
+        if services := self.held(group, *running):
             return services
-        nouns = " or ".join(kind.noun for kind in kinds)
-        raise Refused("no_such_group", f"“{group.name}” has no {nouns} running.")
+        raise _not_running(group, running)
 
     def call(self, text: str | None = None) -> Call:
         call = self.me.calls.get(self.group(text).id) if text else self.me.selected_call
@@ -114,3 +119,8 @@ class SignedIn:
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
+
+
+def _not_running(group: Group, kinds: Iterable[Kind]) -> Refused:
+    nouns = " or ".join(kind.noun for kind in kinds)
+    return Refused("no_such_group", f"“{group.name}” has no {nouns} running.")

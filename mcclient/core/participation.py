@@ -5,7 +5,7 @@ from mcclient.core.event_bus import Emit
 from mcclient.core.local_user import LocalUser
 from mcclient.core.media_control import MediaControl
 from mcclient.core.messaging import Messaging
-from mcclient.core.records import AlertRecord, CallRecord, ServiceRecord, ServiceState
+from mcclient.core.records import AlertRecord, CallRecord, GroupRecord, ServiceRecord, ServiceState
 from mcclient.core.registry import Registry
 from mcclient.core.requests import Requests
 from mcclient.protocol.media import CallType
@@ -63,6 +63,13 @@ class Participation:
         except Refused as refused:
             if refused.reason != "no_such_group" or service.cause is not Cause.ENDED:
                 raise
+
+    async def end_on(self, group: GroupRecord, kind: Kind) -> None:
+        """Whether or not this user takes part."""
+        if service := group.services.get(kind):
+            await self.end(service)
+        else:
+            await self._requests.request(EndRequest(**self._requests.about(group.id), service=kind))
 
     async def acknowledge(self, alert: AlertRecord) -> None:
         about = self._requests.about(alert.group.id)

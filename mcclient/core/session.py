@@ -9,6 +9,7 @@ from mcclient import events
 from mcclient.core.connection import Connection
 from mcclient.core.directory import Directory
 from mcclient.core.event_bus import EventBus
+from mcclient.core.group_edits import GroupEdits
 from mcclient.core.invitations import Invitations
 from mcclient.core.local_user import LocalUser
 from mcclient.core.media_control import MediaControl
@@ -50,6 +51,7 @@ class Session:
         self.directory = Directory(bus.emit)
         self.connection = connection = Connection(profile, self)
         self.requests = requests = Requests(connection, user)
+        self.edits = GroupEdits(user, requests)
         self.registry = registry = Registry(bus.emit, view_of)
         self.media = MediaControl(connection, self.directory, bus.emit, view_of, sound_card)
         self.messaging = Messaging(user, connection, requests, bus, view_of)

@@ -12,16 +12,14 @@ from mcclient.cli.option_types import PLACE, users_option
 from mcclient.protocol.refusal import Refused
 
 if TYPE_CHECKING:
-    from mcclient import Alert, Call, Service
+    from mcclient import Alert, Group, Kind
     from mcclient.cli.signed_in import SignedIn
 
 group_argument = click.argument("group", required=False)
 
 
-def _done(signed_in: SignedIn, name: str, text: str, service: Service, **more: Any) -> None:
-    signed_in.out.event(
-        name, f"{service.name}: {text}", service=service.kind, group=service.group_id, **more
-    )
+def _done(signed_in: SignedIn, name: str, text: str, group: Group, kind: Kind, **more: Any) -> None:
+    signed_in.out.event(name, f"{group.name}: {text}", service=kind, group=group.id, **more)
 
 
 @command()
@@ -65,21 +63,15 @@ async def modify(
     is_for_alert = info is not None or location is not None
     if not (criteria_options or add or remove or reset or refresh or is_for_alert) and name is None:
         raise click.UsageError("Say what to change.")
-    service, *_ = await signed_in.enter(group, *([Kind.ALERT] if is_for_alert else Kind))
+    found, kinds = signed_in.running(group, *([Kind.ALERT] if is_for_alert else Kind))
     criteria = criteria_options.criteria(signed_in.me.system)
     if criteria_options or refresh or is_for_alert:
-        if service.kind is Kind.ALERT:
-            wanted = cast("dict[str, Any]", criteria or service.criteria)
-            await cast("Alert", service).modify_criteria(
-                wanted, location=location, info=info, revision=revision
-            )
-        else:
-            await cast("Call", service).modify_criteria(criteria, revision=revision)
-    failed = await service.modify_participants(add, remove, reset) if add or remove or reset else {}
+        await found.modify_criteria(criteria, location=location, info=info, revision=revision)
+    failed = await found.modify_participants(add, remove, reset) if add or remove or reset else {}
     if name is not None:
-        await service.group.rename(name)
+        await found.rename(name)
     await signed_in.catch_up()
-    _done(signed_in, "modified", "changed", service, revision=service.group.revision, failed=failed)
+    _done(signed_in, "modified", "changed", found, kinds[0], revision=found.revision, failed=failed)
     if failed:
         reasons = "; ".join(f"{user}: {why}" for user, why in failed.items())
         raise Refused("partly_done", f"The rest was done, but not this: {reasons}")
@@ -91,30 +83,35 @@ async def release(signed_in: SignedIn, group: str | None) -> None:
     """End a group's call and data session for everyone. An alert stands."""
     from mcclient import Kind
 
-    for service in await signed_in.enter(group, Kind.CALL, Kind.DATA):
-        await cast("Call", service).release()
-        _done(signed_in, "released", f"the {service.kind.noun} is released", service)
+    found, kinds = signed_in.running(group, Kind.CALL, Kind.DATA)
+    for kind in kinds:
+        await found.end(kind)
+        _done(signed_in, "released", f"the {kind.noun} is released", found, kind)
 
 
 @command()
 @group_argument
 async def acknowledge(signed_in: SignedIn, group: str | None) -> None:
     """Tell an alert's originator that you have it."""
-    alert = await _alert(signed_in, group)
+    from mcclient import Kind
+
+    alert = cast("Alert", (await signed_in.enter(_alerted(signed_in, group).id, Kind.ALERT))[0])
     await alert.acknowledge()
-    _done(signed_in, "acknowledged", "acknowledged", alert)
+    _done(signed_in, "acknowledged", "acknowledged", alert.group, Kind.ALERT)
 
 
 @command()
 @group_argument
 async def cancel(signed_in: SignedIn, group: str | None) -> None:
     """Cancel an alert: the emergency is over."""
-    alert = await _alert(signed_in, group)
-    await alert.cancel()
-    _done(signed_in, "cancelled", "the alert is cancelled", alert)
+    from mcclient import Kind
+
+    found = _alerted(signed_in, group)
+    await found.end(Kind.ALERT)
+    _done(signed_in, "cancelled", "the alert is cancelled", found, Kind.ALERT)
 
 
-async def _alert(signed_in: SignedIn, group: str | None) -> Alert:
+def _alerted(signed_in: SignedIn, group: str | None) -> Group:
     from mcclient import Kind
 
     if group is None:
@@ -123,7 +120,7 @@ async def _alert(signed_in: SignedIn, group: str | None) -> Alert:
             count = f"There are {len(alerts)} alerts. Name one." if alerts else "There is no alert."
             raise Refused("ambiguous" if alerts else "no_such_group", count)
         group = alerts[0]
-    return cast("Alert", (await signed_in.enter(group, Kind.ALERT))[0])
+    return signed_in.running(group, Kind.ALERT)[0]
 
 
 def _check_label(criteria_options: CriteriaOptions, delete: bool) -> None:

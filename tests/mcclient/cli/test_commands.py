@@ -153,3 +153,26 @@ async def test_an_alert_waits_for_a_server_that_is_down(town, system, tmp_path):
     assert await running.ends() == (0, [])
     (alert,) = (await system.connect("late", dispatcher=True)).alerts.values()
     assert (alert.info, alert.location.lon) == ("Trapped", -87.6278)
+
+
+async def test_a_dispatcher_without_the_key_changes_and_ends_a_group_without_joining(town):
+    town.system.add_user("sealed", dispatcher=True)
+    owner = await town.system.connect("sealed", keys={"default": (bytes(32),)})
+    call = await owner.start_call(criteria={"role": "nobody"}, name="Raid")
+    await owner.start_data_session(group=call.group_id)
+    alert = await owner.raise_alert(group=call.group_id)
+    assert call.encrypted
+
+    await town.json("modify chief.mcprofile Raid --role none --add medic-12 --name Search")
+    await town.json("modify chief.mcprofile Search --info Shots")
+    await eventually(lambda: alert.info == "Shots")
+    assert (call.name, call.criteria) == ("Search", {"role": "none"})
+    assert call.group.added == {town.medic.id}
+    released = await town.json("release chief.mcprofile Search")
+    assert [each["service"] for each in released] == ["call", "data"]
+    await eventually(lambda: not owner.calls and not owner.data_sessions)
+    await town.json("cancel chief.mcprofile Search")
+    await eventually(lambda: not owner.groups)
+    entries = await owner.timeline(call.group_id)
+    assert {e.kind for e in entries if e.user == town.system.id("chief")} == {"edit", "end"}
+    await town.system.sign_out(owner)

@@ -207,3 +207,13 @@ async def test_a_group_with_criteria_of_a_later_release_is_shown(system, open_co
             lambda: any("unknown condition (group)" in each.text() for each in shown(QLabel))
         )
         await system.sign_out(console.me)
+
+
+async def test_a_call_whose_key_the_dispatcher_lacks_is_ended_from_outside(shared, open_console):
+    console, keys = await open_console(shared), {"default": (secrets.token_bytes(32),)}
+    ann, bob = await shared.connect("ann", keys=keys), await shared.connect("bob", keys=keys)
+    call = await ann.start_call(participants=[bob.id])
+    assert call.encrypted
+    await console.row_menu(console.window.group_list.rows, call.group_id, "End the call")
+    await qt.until(lambda: call.reason == "ended by dispatch")
+    assert not console.window.banners.text().count("cannot join")

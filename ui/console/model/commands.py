@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Collection, Coroutine, Iterable
 from typing import Any, TypeVar, cast
 
-from mcclient import Burst, Call, Group, Kind, Refused, Service
+from mcclient import Burst, Call, Group, Kind, Refused
 from mcclient.criteria import CriteriaError
 from mcclient.criteria.nodes import Criteria
 from mcclient.internal import talk_key_of
@@ -98,10 +98,9 @@ class Commands:
                 await service.leave()
 
     async def end(self, group: Group, kind: Kind) -> None:
-        service = await self._service(group, kind)
         self.ending = True
         try:
-            await (service.cancel() if kind is Kind.ALERT else service.release())
+            await group.end(kind)
         finally:
             self.ending = False
         self._state.emergencies.dismiss(group, kind)
@@ -113,17 +112,15 @@ class Commands:
             return
         criteria = self._checked(draft)
         revision = group.revision if draft.overtaken else draft.revision
-        service = await self._service(group)
-        await service.modify_criteria(criteria, revision=revision)
+        await group.modify_criteria(criteria, revision=revision)
 
     async def evaluate_afresh(self, group: Group) -> None:
-        await (await self._service(group)).modify_criteria(group.criteria)
+        await group.modify_criteria()
 
     async def update_alert(
         self, group: Group, info: str, location: tuple[float, float] | None
     ) -> None:
-        alert = await self._service(group, Kind.ALERT)
-        await alert.modify_criteria(group.criteria, info=info, location=location)
+        await group.modify_criteria(info=info, location=location)
 
     async def change_people(
         self,
@@ -132,8 +129,7 @@ class Commands:
         remove: Iterable[str] = (),
         clear: Iterable[str] = (),
     ) -> None:
-        service: Service = await self._service(group)
-        if failed := await service.modify_participants(add, remove, clear):
+        if failed := await group.modify_participants(add, remove, clear):
             name_of = self._state.directory.name_of
             whys = [f"{name_of(user)}: {why}" for user, why in list(failed.items())[:4]]
             if more := len(failed) - len(whys):
@@ -157,27 +153,6 @@ class Commands:
             return await starting
         finally:
             del self._starting[key]
-
-    async def _service(self, group: Group, kind: Kind | None = None) -> Any:
-        """Only a participant can change a group, so taking one over joins it."""
-        me = self._me
-
-        def find() -> Service | None:
-            if kind is None:
-                return self._state.service_of(group)
-            joined: dict[Kind, Any] = {
-                Kind.CALL: me.calls,
-                Kind.ALERT: me.alerts,
-                Kind.DATA: me.data_sessions,
-            }
-            service: Service | None = joined[kind].get(group.id)
-            return service
-
-        if find() is None:
-            await self.listen(group)
-        if service := find():
-            return service
-        raise Refused("no_such_group", translate("Console", "That has just ended."))
 
     def _options(self, users: Collection[str] | None) -> CallOptions:
         """Options chosen for an area, or hidden behind a group, are not meant for a quick call."""
