@@ -365,6 +365,10 @@ class Client:
         )
         return cast(flows.TimelineResponse, response).entries
 
+    async def fetch_message(self, entry: flows.TimelineEntry) -> Message:
+        """The message that an entry tells of, once its group has ended."""
+        return cast(Message, (await self._session.messaging.fetch(entry)).view)
+
     async def fetch_recording(self, recording: str) -> bytes:
         """The Ogg Opus file that a timeline entry's `recording` names."""
         path = f"{RECORDINGS_PATH}/{recording}"

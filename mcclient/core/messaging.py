@@ -1,12 +1,14 @@
 """A group's messages: sending each once, receiving in order, sealing, and receipts."""
 
 import asyncio
+import contextlib
 import secrets
 from pathlib import Path
 
 import msgspec
 
 from mcclient import events
+from mcclient.core import group_keys
 from mcclient.core.connection import Connection
 from mcclient.core.event_bus import EventBus
 from mcclient.core.local_user import LocalUser
@@ -23,6 +25,12 @@ from mcclient.protocol.messages.data import (
     Payload,
     Receipt,
     StoredMessage,
+)
+from mcclient.protocol.messages.session import (
+    EntryKind,
+    TimelineEntry,
+    TimelineRequest,
+    TimelineResponse,
 )
 from mcclient.protocol.refusal import Refused
 
@@ -83,6 +91,25 @@ class Messaging:
         transfer = self._transfer(message.group, message.file_id, progress)
         async with message.downloading:  # Two at once would write to the same partial file.
             return await transfer.download(message.file, message.sender, folder)
+
+    async def fetch(self, entry: TimelineEntry) -> MessageRecord:
+        number = entry.details.get("number")
+        if entry.kind is not EntryKind.MESSAGE:
+            raise Refused("bad_request", "That entry tells of no message.")
+        if entry.details.get("expired"):
+            raise Refused("no_such_group", "That message is no longer kept.")
+        if number is None:
+            raise Refused("unsupported", "That entry is from before messages could be opened.")
+        request = TimelineRequest(entry.group_id, limit=1, message=number)
+        response = await self._requests.request(request)
+        if not isinstance(response, TimelineResponse) or response.message is None:
+            raise Refused("unsupported", "The server is too old to open messages.")
+        group = GroupRecord(entry.group_id)
+        with contextlib.suppress(Refused):  # Without its key, the message is `unreadable`.
+            group_keys.seal(self._user, group, response.key_id)
+        message = self._open(group, response.message)
+        message.is_unread, message.view = False, self._make_view(message)
+        return message
 
     def mark_read(self, group: GroupRecord) -> None:
         log = group.messages

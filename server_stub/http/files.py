@@ -149,6 +149,8 @@ class FileRoutes:
     async def _may_read(self, user: str, file: SharedFile) -> bool:
         if group := self._groups.get(file.group_id):
             since = group.messaging.entitled_since(user)
+        elif (account := self._store.account(user)) and Right.MONITOR in account.rights:
+            since = 0  # As with the timeline and the recordings.
         else:
             since = await self._store.entitled_since(file.group_id, user)
         return since is not None and (file.message_number or 0) > since

@@ -47,6 +47,10 @@ class Queries:
             case flows.ContactsRequest():
                 await self._store.refresh()
                 send(flows.ContactsResponse(self._find(request.text), request=request.request))
+            case flows.TimelineRequest(group_id=str(group_id), message=int(number)):
+                require(person, Right.MONITOR, "read timelines")
+                message, key_id = await self._store.read_message(person.id, group_id, number)
+                send(flows.TimelineResponse((), message, key_id, request=request.request))
             case flows.TimelineRequest():
                 require(person, Right.MONITOR, "read timelines")
                 if len(self._searches) >= MAX_SEARCHES:

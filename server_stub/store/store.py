@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
+from mcclient.protocol.messages.data import StoredMessage
 from mcclient.protocol.messages.session import TimelineEntry, TimelineRequest
 from mcclient.protocol.refusal import Refused
 from server_stub.config.errors import SetupError
@@ -171,6 +172,23 @@ class Store:
 
         async with self._search_turns:
             return await asyncio.to_thread(search)
+
+    async def read_message(
+        self, by: str, group_id: str, number: int
+    ) -> tuple[StoredMessage, str | None]:
+        """With the ID of its group's end-to-end key. The reading goes into the audit log."""
+
+        def read() -> tuple[StoredMessage, str | None]:
+            groups = GroupStore(self._db, self._damage.append)
+            record, page = groups.find(group_id), groups.messages_after(group_id, number - 1, 1)
+            if not (record and page and page[0].number == number):
+                raise Refused("no_such_group", "That message is no longer kept.")
+            if record.services:
+                raise Refused("not_a_participant", "Join its group to see that message.")
+            Audit(self._db).record(by, "read message", group_id, str(number))
+            return page[0], record.key_id
+
+        return await self._run(read)
 
     async def expire(self, on_deleted: Callable[[list[str]], object]) -> None:
         """In steps, between which other work goes on. `on_deleted` is given groups' IDs."""

@@ -3,6 +3,9 @@
 import re
 from pathlib import Path
 
+import pytest
+
+from mcclient import Refused
 from server_stub.rules.base.events import Event
 from tests.rig.system import LOOP, circle, eventually, north, tone
 from tests.rig.wire import metrics
@@ -37,6 +40,20 @@ async def test_entries_have_details_and_keep_their_text(system):
     assert found["participants-changed"].details["removed"] == [ann.id]
     assert found["service-ended"].details["cause"] == "released"
     assert (await metrics(system))['mc_events_total{event="joined"}'] == 2
+
+
+async def test_only_a_dispatcher_opens_an_ended_groups_message(system, tmp_path):
+    boss = await system.connect("boss", dispatcher=True)
+    ann, bob, cat = [await system.connect(name) for name in ("ann", "bob", "cat")]
+    chat = await ann.start_data_session(participants=[bob.id])
+    (tmp_path / "plan.txt").write_text("North stairs")
+    await chat.send_file(tmp_path / "plan.txt", "Plan")
+    await chat.release()
+    (entry,) = await boss.timeline(text="plan.txt")
+    message = await boss.fetch_message(entry)
+    assert (await message.download(tmp_path / "in")).read_text() == "North stairs"
+    with pytest.raises(Refused, match="monitor"):
+        await cat.fetch_message(entry)
 
 
 def test_the_manual_lists_every_event_with_its_fields():

@@ -192,8 +192,14 @@ async def whoami(signed_in: SignedIn) -> None:
     "--last", type=click.IntRange(1), default=100, show_default=True, help="How many entries."
 )
 @click.option("--recordings", "folder", type=Folder(), help="Also fetch their recorded speech.")
+@click.option("--files", type=Folder(), help="Also fetch the files of groups that have ended.")
 async def timeline(
-    signed_in: SignedIn, group: str | None, text: str, last: int, folder: Path | None
+    signed_in: SignedIn,
+    group: str | None,
+    text: str,
+    last: int,
+    folder: Path | None,
+    files: Path | None,
 ) -> None:
     """Show what happened in one group, or in all. For dispatchers.
 
@@ -234,6 +240,9 @@ async def timeline(
         if folder and entry.recording:
             path = folder / safe_name(f"{entry.number}-{entry.recording}.opus")
             path.write_bytes(await me.fetch_recording(entry.recording))
+            signed_in.out.event("downloaded", f"Saved {path}", path=str(path), sender=entry.user)
+        elif files and entry.details.get("file_name") and entry.group_id not in me.groups:
+            path = await (await me.fetch_message(entry)).download(files)
             signed_in.out.event("downloaded", f"Saved {path}", path=str(path), sender=entry.user)
 
 

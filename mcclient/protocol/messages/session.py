@@ -18,6 +18,7 @@ from mcclient.protocol.messages.base import (
     Response,
     Sdp,
 )
+from mcclient.protocol.messages.data import StoredMessage
 from mcclient.protocol.messages.services import Kind
 from mcclient.protocol.refusal import Refusal
 
@@ -191,10 +192,15 @@ class TimelineRequest(Request, frozen=True, tag="timeline-request"):
     text: Name = ""
     before: Number | None = None
     limit: Annotated[int, Meta(ge=1, le=5000)] = 500
+    message: Number | None = None
+    """In place of entries: the message of this number, from a group that has ended."""
 
 
 class TimelineResponse(Response, frozen=True, tag="timeline-response"):
     entries: tuple[TimelineEntry, ...] = ()
+    message: StoredMessage | None = None
+    key_id: Name | None = None
+    """Names the end-to-end key that sealed the message."""
 
 
 class PhoneLinkRequest(Request, frozen=True, tag="phone-link-request"):

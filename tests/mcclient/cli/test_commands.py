@@ -176,3 +176,12 @@ async def test_a_dispatcher_without_the_key_changes_and_ends_a_group_without_joi
     entries = await owner.timeline(call.group_id)
     assert {e.kind for e in entries if e.user == town.system.id("chief")} == {"edit", "end"}
     await town.system.sign_out(owner)
+
+
+async def test_the_timeline_fetches_an_ended_groups_files(town, tmp_path):
+    (tmp_path / "plan.txt").write_text("North stairs")
+    chat = await town.engine.start_data_session(participants=[town.medic.id], group_id="plans")
+    await chat.send_file(tmp_path / "plan.txt")
+    await chat.release()
+    await town.json(f"timeline chief.mcprofile plans --files {tmp_path}/in")
+    assert (tmp_path / "in/plan.txt").read_text() == "North stairs"

@@ -7,6 +7,7 @@ import pytest
 from PySide6.QtGui import QColor, QImage
 
 from tests.rig import qt
+from tests.rig.admin import mcserver
 from tests.ui.console.driver import CTRL, Key, crew
 from ui.console.model.kept_messages import KeptMessages
 
@@ -24,16 +25,17 @@ async def select_entry(console, text):
     qt.click(timeline.table.viewport(), timeline.table.visualRect(index).center())
 
 
-@pytest.mark.parametrize("encrypted", [False, True])
+@pytest.mark.parametrize(("encrypted", "was_in_it"), [(False, True), (False, False), (True, False)])
 async def test_an_ended_groups_photo_opens_from_the_timeline(
-    shared, open_console, tmp_path, encrypted
+    shared, open_console, tmp_path, encrypted, was_in_it
 ):
     keys = {"default": (bytes(range(32)),)}
     unit = await shared.connect("engine1", keys=keys)
     console = await open_console(shared, keys=keys)
     console.window.link.settings.set("download_folder", str(tmp_path / "saved"))
-    call = await unit.start_call(participants=[console.me.id], encrypted=encrypted)
-    await qt.until(lambda: console.state.call)
+    other = console.me if was_in_it else await shared.connect("medic2", keys=keys)
+    call = await unit.start_call(participants=[other.id], encrypted=encrypted)
+    await qt.until(lambda: console.state.call if was_in_it else console.me.groups)
     for colour in ("blue", "red"):
         photo = QImage(400, 300, QImage.Format.Format_RGB32)
         photo.fill(QColor(colour))
@@ -44,7 +46,7 @@ async def test_an_ended_groups_photo_opens_from_the_timeline(
     console.key(Key.Key_T, CTRL)
     await select_entry(console, "sent")
     await console.press("Open the message")
-    view = console.dialog.view
+    view = (await qt.until(lambda: console.dialog)).view
     await qt.until(view.picture.isVisible)
     assert view.picture.pixmap().toImage().pixelColor(5, 5) == QColor("red")
     await console.press("Save", console.dialog)
@@ -62,7 +64,9 @@ async def test_an_entry_without_details_finds_its_message_by_time(shared):
         assert kept.find(old) is message
 
 
-async def test_a_message_that_the_console_never_got_says_so(shared, open_console):
+async def test_a_message_that_the_console_never_got_opens_only_once_its_group_has_ended(
+    shared, open_console
+):
     unit, other = await crew(shared, engine1=100, medic2=200)
     console = await open_console(shared)
     call = await unit.start_call(participants=[other.id])
@@ -70,11 +74,12 @@ async def test_a_message_that_the_console_never_got_says_so(shared, open_console
     console.key(Key.Key_T, CTRL)
     await select_entry(console, "between us")
     console.key(Key.Key_Return)
-    assert "Join its group" in console.window.timeline.note.text
+    await qt.until(lambda: "Join its group" in console.window.timeline.note.text)
     await call.release()
     await qt.until(lambda: not console.me.groups)
     await console.press("Open the message")
-    assert "has ended" in console.window.timeline.note.text and console.dialog is None
+    await qt.until(lambda: console.dialog)
+    assert "read message" in mcserver("audit", shared.folder.path, "--last", 1)
 
 
 @pytest.mark.parametrize("searched", ["WAREHOUSE", "smell of"])

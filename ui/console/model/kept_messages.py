@@ -1,4 +1,7 @@
-"""The messages that this console has had, kept past the end of their groups. No Qt."""
+"""The messages that this console has had, kept past the end of their groups. No Qt.
+
+Others are fetched from the server, which one of the first release cannot serve.
+"""
 
 from collections import deque
 

@@ -248,15 +248,13 @@ class Timeline(QFrame):
     def _open(self) -> None:
         if (entry := self._selected()) is None or entry.kind is not EntryKind.MESSAGE:
             return
-        if message := self._messages.find(entry):
+
+        async def show(entry: TimelineEntry) -> None:
+            message = self._messages.find(entry) or await self._me.fetch_message(entry)
             self.note.hide()
             self.message_opened.emit(entry.group_name, message)
-        elif entry.group_id in self._me.groups:
-            self.note.say(self.tr("This console did not get that message. Join its group."))
-        else:
-            self.note.say(
-                self.tr("This console did not get that message, and its group has ended.")
-            )
+
+        self._link.run(show(entry), self.note.say)
 
     def _play(self) -> None:
         async def play(recording: str) -> None:
