@@ -230,3 +230,7 @@ class Radio {
 }
 
 new Radio();
+
+// A browser refuses a worker on a certificate that was accepted by hand. The page works without.
+const policy = window.trustedTypes?.createPolicy("worker", { createScriptURL: (name) => name });
+navigator.serviceWorker?.register(policy?.createScriptURL("service-worker.js") ?? "service-worker.js").catch(() => {});

@@ -22,7 +22,7 @@ export class SocketVoice {
     try {
       const checks = [AudioEncoder.isConfigSupported(ENCODING), AudioDecoder.isConfigSupported(OPUS)];
       if (!(await Promise.all(checks)).every((check) => check.supported)) return null;
-      await audioContext().audioWorklet.addModule("capture.js");
+      await audioContext().audioWorklet.addModule("capture-worklet.js");
       return new SocketVoice(link);
     } catch {
       return null;

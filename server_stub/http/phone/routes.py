@@ -1,9 +1,6 @@
 """The phone page on the server's HTTPS port: its files, enrolment, and its connection."""
 
 import asyncio
-import functools
-from importlib import resources
-from pathlib import PurePath
 from typing import Annotated, TypeVar
 
 import msgspec
@@ -12,6 +9,7 @@ from msgspec import Meta, Struct
 
 from mcclient.protocol.refusal import Refused
 from server_stub.gateways.phone.ice_servers import read_ice_servers
+from server_stub.http.phone.files import serve_file
 from server_stub.http.phone.host import GatewayHost
 from server_stub.http.phone.transports import (
     MAX_FRAME_BYTES,
@@ -27,24 +25,6 @@ PAGE_VERSION = 1
 """Of the messages between the page and the gateway. A page that is out of date reloads."""
 
 _HELLO_TIMEOUT_S = 10.0
-_MEDIA_TYPES = {
-    ".html": "text/html",
-    ".css": "text/css",
-    ".js": "text/javascript",
-    ".svg": "image/svg+xml",
-}
-_POLICY = (
-    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
-    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
-    "require-trusted-types-for 'script'"
-)
-_HEADERS = {
-    "Content-Security-Policy": _POLICY,
-    "Permissions-Policy": "microphone=(self), geolocation=(self), camera=()",
-    "X-Content-Type-Options": "nosniff",
-    "Referrer-Policy": "no-referrer",
-    "Cache-Control": "no-cache",
-}
 
 T = TypeVar("T")
 _Word = Annotated[str, Meta(max_length=1000)]
@@ -77,7 +57,7 @@ class PhoneRoutes:
             web.get("/phone/socket", self._serve_socket),
             web.post("/phone/stream", self._serve_stream),
             web.post("/phone/say", self._take_post),
-            web.get("/phone/{name:[a-z.-]*}", _serve_file),
+            web.get("/phone/{name:[a-z0-9./-]*}", serve_file),
         ]
 
     async def close(self) -> None:
@@ -156,22 +136,6 @@ def _read(json: str | bytes, kind: type[T]) -> T:
         return msgspec.json.decode(json, type=kind)
     except (ValueError, RecursionError) as error:
         raise Refused("bad_request", f"The server cannot read that: {error}") from None
-
-
-@functools.cache
-def _files() -> dict[str, bytes]:
-    entries = resources.files("assets").joinpath("phone").iterdir()
-    return {e.name: e.read_bytes() for e in entries if PurePath(e.name).suffix in _MEDIA_TYPES}
-
-
-async def _serve_file(request: web.Request) -> web.Response:
-    name = request.match_info["name"] or "index.html"
-    if name not in _files():
-        raise web.HTTPNotFound
-    media_type = _MEDIA_TYPES[PurePath(name).suffix]
-    return web.Response(
-        body=_files()[name], content_type=media_type, charset="utf-8", headers=_HEADERS
-    )
 
 
 async def _to_the_page(_: web.Request) -> web.Response:
