@@ -20,9 +20,11 @@ from mcclient.protocol.messages import codec
 from mcclient.protocol.messages.base import PROTOCOL_VERSION, Message, Request, Response
 from mcclient.protocol.messages.services import RequestReturn
 from mcclient.protocol.messages.session import Goodbye, Hello, SignInComplete, Welcome
+from mcclient.protocol.pieces import Pieces
 from mcclient.protocol.profile import Profile
 from mcclient.protocol.reasons import Reason
 from mcclient.protocol.refusal import Refused, raise_if_refused
+from mcclient.protocol.window import Window
 
 log = logging.getLogger(__name__)
 
@@ -73,6 +75,7 @@ class Connection:
         self._drop: Callable[[], None] | None = None
         self._limit_bytes = _MAX_MESSAGE_BYTES
         self._features: Features = frozenset()
+        self._pieces = Pieces(_MAX_MESSAGE_BYTES)
         self._numbers = itertools.count(1)
         self._pending: dict[int, asyncio.Future[Response]] = {}
         self._task: asyncio.Task[None] | None = None
@@ -85,7 +88,7 @@ class Connection:
         async with self.http:
             try:
                 if self._queue:
-                    self._queue.put(codec.encode(Goodbye()))
+                    self._queue.send(Goodbye())
                     await self._queue.drain(1.0)
             finally:
                 if self._task:
@@ -100,8 +103,8 @@ class Connection:
 
     def send(self, message: Message) -> None:
         """Dropped while there is no connection."""
-        if self._queue and (frame := encode_for(message, self._features)):
-            self._queue.put(frame)
+        if self._queue:
+            self._queue.send(message)
 
     def send_packet(self, packet: bytes) -> None:
         if self._queue:
@@ -113,8 +116,9 @@ class Connection:
     async def request(self, request: Request) -> Response:
         """Raises `Refused` for a refusal, and when no response can come."""
         number = request.request or self.number()
+        request = replace(request, request=number)
         try:
-            frame = encode_for(replace(request, request=number), self._features)
+            frame = encode_for(request, self._features)
         except (TypeError, ValueError, RecursionError) as error:
             raise Refused("bad_request", f"That cannot be sent: {error}") from None
         if self._queue is None:
@@ -128,14 +132,16 @@ class Connection:
             )
         future: asyncio.Future[Response] = asyncio.get_running_loop().create_future()
         self._pending[number] = future
-        self._queue.put(frame)
+        self._queue.put(frame, request)
         try:
-            async with asyncio.timeout(REQUEST_TIMEOUT_S):
-                response = await future
-        except TimeoutError:
-            raise Refused("timeout", "The server did not respond.") from None
+            while not (await asyncio.wait([future], timeout=REQUEST_TIMEOUT_S))[0]:
+                # On a slow link, it or its response may still be waiting for its turn.
+                if not (self._pieces.unfinished or (self._queue and not self._queue.is_idle)):
+                    raise Refused("timeout", "The server did not respond.")
+            response = future.result()
         finally:
             del self._pending[number]
+            future.cancel()
         raise_if_refused(response.refusal)
         return response
 
@@ -168,23 +174,27 @@ class Connection:
                 self.origin + transport.SIGNALLING_PATH,
                 ssl=self.tls or True,
                 server_hostname=transport.PINNED_NAME,
+                autoping=False,
                 heartbeat=_HEARTBEAT_S,
                 max_msg_size=_MAX_MESSAGE_BYTES,
                 timeout=aiohttp.ClientWSTimeout(ws_close=1.0),
             )
         closing: list[asyncio.Future[bool]] = []
         self._drop = lambda: closing.append(asyncio.ensure_future(socket.close()))
-        queue = transport.FrameQueue(socket, self._drop)
+        queue = transport.FrameQueue(socket, self._drop, Window())
+        self._pieces = Pieces(_MAX_MESSAGE_BYTES)
         key = secrets.token_bytes(SRTP_KEY_BYTES)
         try:
             hello = self._listener.hello(sdp.write(sdp.describe_path(key)))
-            queue.put(codec.encode(replace(hello, features=OWN_FEATURES)))
+            queue.send(replace(hello, features=OWN_FEATURES))
             self._queue = queue
             async for frame in socket:
                 if frame.type is aiohttp.WSMsgType.BINARY:
                     self._listener.received_packet(frame.data)
-                elif frame.type is aiohttp.WSMsgType.TEXT:
-                    self._receive(frame.data, socket, key)
+                elif frame.type is not aiohttp.WSMsgType.TEXT:
+                    queue.take_control(frame)
+                elif (text := self._pieces.take(frame.data)) is not None:
+                    self._receive(text, socket, key)
         finally:
             self._queue = self._drop = None
             queue.close()
@@ -194,7 +204,9 @@ class Connection:
             with contextlib.suppress(aiohttp.ClientError, OSError):
                 await socket.close()
 
-    def _receive(self, frame: str, socket: aiohttp.ClientWebSocketResponse, key: bytes) -> None:
+    def _receive(
+        self, frame: str | bytes, socket: aiohttp.ClientWebSocketResponse, key: bytes
+    ) -> None:
         try:
             message = codec.FROM_SERVER.decode(frame)
         except codec.MalformedMessage as error:
@@ -209,6 +221,8 @@ class Connection:
                 answer = sdp.read(message.sdp_answer)
                 self._limit_bytes = message.message_limit_bytes
                 self._features = shared_features(message.features)
+                if self._queue:
+                    self._queue.features = self._features
                 host = (socket.get_extra_info("peername") or (self._profile.host,))[0]
                 keys = PathKeys(answer.ssrc or 0, key, answer.path_key())
                 self._listener.welcomed(message, host, keys)

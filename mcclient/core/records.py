@@ -125,8 +125,9 @@ class GroupRecord(Record):
             self.started_s = service.started_s
         self.name, self.preconfigured = service.name, service.preconfigured
         self.counts.setdefault(kind, 1)
-        self.may_modify, self.revision = service.may_modify, service.revision
-        self.criteria = service.criteria
+        self.may_modify = service.may_modify
+        if not service.criteria_follow:
+            self.criteria, self.revision = service.criteria, service.revision
         if service.call:
             self.call_type = service.call.call_type
         if service.alert:

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
+import msgspec
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
@@ -63,6 +64,17 @@ class Area:
     def zone(self) -> PolygonZone:
         return PolygonZone([[np.array(ring, float) for ring in rings] for rings in self.polygons])
 
+    def geometry(self) -> dict[str, Any]:
+        """As GeoJSON."""
+        listed = [[list(map(list, ring)) for ring in rings] for rings in self.polygons]
+        if len(listed) == 1:
+            return {"type": "Polygon", "coordinates": listed[0]}
+        return {"type": "MultiPolygon", "coordinates": listed}
+
+    @cached_property
+    def encoded_geometry(self) -> bytes:
+        return msgspec.json.encode(self.geometry())
+
 
 @dataclass(frozen=True)
 class Corridor:
@@ -73,6 +85,14 @@ class Corridor:
     @cached_property
     def zone(self) -> CorridorZone:
         return CorridorZone(np.array(self.line, float), self.width_m)
+
+    def geometry(self) -> dict[str, Any]:
+        """Its line, as GeoJSON."""
+        return {"type": "LineString", "coordinates": list(map(list, self.line))}
+
+    @cached_property
+    def encoded_geometry(self) -> bytes:
+        return msgspec.json.encode(self.geometry())
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any, NoReturn
 
@@ -78,27 +78,28 @@ def parse_received(obj: Mapping[str, object]) -> Criteria:
 
 def to_json(criteria: Criteria) -> dict[str, Any]:
     """The inverse of `parse`."""
+    return write_json(criteria, lambda shape: shape.geometry())
+
+
+def write_json(criteria: Criteria, geometry: Callable[[Area | Corridor], object]) -> dict[str, Any]:
+    """`geometry` gives what is to stand for a shape's GeoJSON."""
     match criteria:
         case All(parts):
-            return {"all": [to_json(part) for part in parts]}
+            return {"all": [write_json(part, geometry) for part in parts]}
         case AnyOf(parts):
-            return {"any": [to_json(part) for part in parts]}
+            return {"any": [write_json(part, geometry) for part in parts]}
         case Not(part):
-            return {"not": to_json(part)}
+            return {"not": write_json(part, geometry)}
         case Circle(lat, lon, radius_m):
             return {"circle": {"lat": lat, "lon": lon, "radius_m": radius_m}}
-        case Area(polygons):
-            listed = [[list(map(list, ring)) for ring in rings] for rings in polygons]
-            if len(listed) == 1:
-                return {"area": {"type": "Polygon", "coordinates": listed[0]}}
-            return {"area": {"type": "MultiPolygon", "coordinates": listed}}
-        case Corridor(line, width_m):
-            geometry = {"type": "LineString", "coordinates": list(map(list, line))}
-            return {"corridor": {"line": geometry, "width_m": width_m}}
+        case Area():
+            return {"area": geometry(criteria)}
+        case Corridor(_, width_m):
+            return {"corridor": {"line": geometry(criteria), "width_m": width_m}}
         case Near(user, radius_m):
             return {"near": {"user": user, "radius_m": radius_m}}
         case Nearest(count, lat, lon, among):
-            rest = {} if among is None else {"among": to_json(among)}
+            rest = {} if among is None else {"among": write_json(among, geometry)}
             return {"nearest": {"count": count, "lat": lat, "lon": lon, **rest}}
         case Role(pattern):
             return {"role": pattern}

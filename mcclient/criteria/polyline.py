@@ -6,6 +6,7 @@ them, plus how far they stray from that chord, which bounds the distance to them
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,18 +84,23 @@ class Polyline:
                 pending.append((level - 1, rows[batch], nodes[batch]))
         return reached
 
-    @cached_property
-    def _plain_corners(self) -> list[list[float]]:
-        corners: list[list[float]] = self._corners.T.tolist()
-        return corners
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_plain")}
+
+    # Views give Python's own floats, which are quicker than numpy's, and cost nothing to make.
 
     @cached_property
-    def _plain_strays(self) -> list[list[float]]:
-        return [level.tolist() for level in self._strays]
+    def _plain_corners(self) -> list["memoryview[float]"]:
+        return [_view(axis) for axis in self._corners]
+
+    @cached_property
+    def _plain_strays(self) -> list["memoryview[float]"]:
+        return [_view(level) for level in self._strays]
 
     def _to_chord(self, point: Point, node: int, level: int) -> float:
-        ax, ay, az = self._plain_corners[node << level]
-        bx, by, bz = self._plain_corners[min((node + 1) << level, self._legs)]
+        xs, ys, zs = self._plain_corners
+        a, b = node << level, min((node + 1) << level, self._legs)
+        ax, ay, az, bx, by, bz = xs[a], ys[a], zs[a], xs[b], ys[b], zs[b]
         dx, dy, dz = bx - ax, by - ay, bz - az
         x, y, z = point[0] - ax, point[1] - ay, point[2] - az
         along = (x * dx + y * dy + z * dz) / (dx * dx + dy * dy + dz * dz or 1.0)
@@ -109,3 +115,7 @@ class Polyline:
         offset -= along.clip(0, 1) * chord
         distances: Floats = np.sqrt((offset * offset).sum(axis=0))
         return distances
+
+
+def _view(values: Floats) -> "memoryview[float]":
+    return np.ascontiguousarray(values).data.cast("B").cast("d")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import shapely
@@ -73,6 +73,10 @@ class PolygonZone:
         shapely.prepare(self._shape)
         west, south, east, north = self._shape.bounds
         self.bounds: Box = geodesy.box_around((south, west, north, east), 0)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        shapely.prepare(self._shape)  # Pickling loses it.
 
     def contains(self, lat: float, lon: float) -> bool:
         south, west, north, east = self.bounds

@@ -18,6 +18,8 @@ from mcclient.protocol.messages.session import EntryKind, TimelineResponse
 class Feature(enum.StrEnum):
     UNKNOWN_VALUES = "unknown-values"
     """It can read enum values and criteria nodes that it does not know."""
+    PIECES = "pieces"
+    """It can join a long message from its pieces."""
 
 
 OWN_FEATURES = tuple(each.value for each in Feature)

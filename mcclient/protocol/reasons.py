@@ -57,6 +57,7 @@ class Reason(enum.StrEnum):
     OFFLINE = "offline"
     PAGE_VERSION = "page_version"
     PARTLY_DONE = "partly_done"
+    OVER_QUOTA = "over_quota"
     PARTNER_UNREACHABLE = "partner_unreachable"
     PHONES_DISABLED = "phones_disabled"
     PREEMPTED = "preempted"

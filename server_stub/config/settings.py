@@ -50,6 +50,10 @@ class AliasSettings(_Section, frozen=True):
 
 class Limits(_Section, frozen=True):
     file_mb: Positive = 100.0
+    files_mb: Positive = 20_000.0
+    user_files_mb: Positive = 5000.0
+    label_mb: Positive = 8.0
+    labels_mb: Positive = 20.0
     message_mb: Positive = 8.0
     """One signalling message from a signed-in user."""
     requests_per_s: Positive = 200.0

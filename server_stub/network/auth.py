@@ -19,6 +19,7 @@ _STATUS = {
     "not_a_participant": 403,
     "no_such_file": 404,
     "too_large": 413,
+    "over_quota": 507,
     "busy": 503,
     "partner_unreachable": 503,
     "storage": 507,

@@ -49,7 +49,11 @@ class InboundLink:
         if request.headers.get("MC-Fingerprint") != expected:
             raise Refused(*UNTRUSTED)
         socket = web.WebSocketResponse(
-            timeout=1.0, heartbeat=HEARTBEAT_S, compress=False, max_msg_size=MAX_MESSAGE_BYTES
+            timeout=1.0,
+            autoping=False,
+            heartbeat=HEARTBEAT_S,
+            compress=False,
+            max_msg_size=MAX_MESSAGE_BYTES,
         )
         await socket.prepare(request)
         link = Link(socket, flows.FROM_PARTNER, self._runner)

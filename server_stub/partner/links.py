@@ -12,7 +12,6 @@ from msgspec import Raw
 
 from mcclient.criteria.identifiers import system_of
 from mcclient.protocol.features import Frames
-from mcclient.protocol.messages.codec import encode
 from mcclient.protocol.messages.partner import PARTNER_PATH, Relay
 from mcclient.protocol.refusal import Refused
 from server_stub.network.listener import Listener
@@ -129,4 +128,4 @@ class PartnerLinks:
         for system, users in by_system.items():
             queue = self._runner.send_queues.get(link_to_partner(system))
             if queue and (frame := frames[queue.features]):
-                queue.put(encode(Relay(tuple(users), Raw(frame))))
+                queue.send(Relay(tuple(users), Raw(frame)))

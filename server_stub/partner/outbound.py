@@ -91,6 +91,7 @@ class OutboundLink:
             socket = await self.http.ws_connect(
                 self.origin + flows.PARTNER_PATH,
                 server_hostname=transport.PINNED_NAME,
+                autoping=False,
                 heartbeat=HEARTBEAT_S,
                 max_msg_size=MAX_MESSAGE_BYTES,
                 timeout=aiohttp.ClientWSTimeout(ws_close=1.0),

@@ -41,7 +41,7 @@ class Rules:
         timers, membership = clock.timers, settings.membership
         self.outbox = outbox = Outbox(clock)
         self.directory = directory = Directory(settings, find_account)
-        self.labels = labels = Labels(saved_labels, settings.policy)
+        self.labels = labels = Labels(saved_labels, settings.policy, settings.limits)
         self.problems = problems = Problems(outbox, directory)
         self.index = index = UpdaterIndex()
         self.calls = calls = CallRegistry(timers, outbox, settings.port)

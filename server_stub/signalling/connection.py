@@ -3,12 +3,13 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator
+from typing import NamedTuple
 
 from aiohttp import WSMsgType, web
 
-from mcclient.protocol.features import encode_for
 from mcclient.protocol.messages.base import Message
 from mcclient.protocol.messages.session import Goodbye
+from mcclient.protocol.pieces import Pieces
 from mcclient.protocol.refusal import Refusal
 from server_stub.rules.base.token_bucket import TokenBucket
 from server_stub.rules.directory.account import Account
@@ -24,9 +25,17 @@ BURST_S = 5.0
 _BYTES_PER_REQUEST = 10_000
 _LONGEST_PAUSE_S = 2.0
 _PACKETS_PER_S = 1000.0
+_OTHER_FRAMES_PER_S = 2000.0
+"""Pieces, pings and pongs, which are slowed down but never dropped."""
 _MAX_PACKET_BYTES = 4096
 _PARTING_S = 1.0
 _FRAMES_PER_TURN = 16
+
+
+class Packet(NamedTuple):
+    """Of the media path, while UDP is blocked."""
+
+    data: bytes
 
 
 class Connection:
@@ -37,6 +46,7 @@ class Connection:
         account: Account,
         token_hash: bytes,
         requests_per_s: float,
+        message_bytes: int = 8_000_000,
     ) -> None:
         self._transport = request.transport
         self._socket = socket
@@ -46,33 +56,40 @@ class Connection:
         self.token_hash = token_hash
         self.queue = SendQueue(socket, self._transport, self.abort)
         self.is_over = False
-        self._texts = 0
+        self._frames = 0
+        self._pieces = Pieces(message_bytes)
         self._heard_s = time.monotonic()
         self._requests_per_s = requests_per_s
         self._requests = TokenBucket(requests_per_s, requests_per_s * BURST_S, self._heard_s)
         self._packets = TokenBucket(_PACKETS_PER_S, _PACKETS_PER_S, self._heard_s)
+        self._other_frames = TokenBucket(_OTHER_FRAMES_PER_S, _OTHER_FRAMES_PER_S, self._heard_s)
 
-    async def frames(self) -> AsyncIterator[str | bytes]:
-        """Text is signalling, and bytes are media packets."""
+    async def frames(self) -> AsyncIterator[str | bytes | Packet]:
+        """Each message's JSON, whole. Raises `Refused` for one that is too long."""
         async for frame in self._socket:
             self._heard_s = now_s = time.monotonic()
             if self.is_over:
                 return
+            self._frames += 1
+            if self._frames % _FRAMES_PER_TURN == 0:
+                await asyncio.sleep(0)  # Frames that have already arrived are read at once.
             if frame.type is WSMsgType.TEXT:
                 if now_s - self.queue.used_s > _REASSURE_AFTER_S:
-                    self.queue.put(b"", WSMsgType.PONG)
-                yield frame.data
-                self._texts += 1
-                if self._texts % _FRAMES_PER_TURN == 0:
-                    await asyncio.sleep(0)  # Frames that have already arrived are read at once.
-            elif not self._packets.spend(1, now_s):
-                await asyncio.sleep(1 / _PACKETS_PER_S)
-            elif frame.type is WSMsgType.PING:
-                self.queue.put(bytes(frame.data), WSMsgType.PONG)
-            elif frame.type is WSMsgType.BINARY and len(frame.data) <= _MAX_PACKET_BYTES:
-                yield bytes(frame.data)
+                    self.queue.put_urgent(b"", WSMsgType.PONG)
+                if (text := self._pieces.take(frame.data)) is not None:
+                    yield text
+                    continue
+            elif frame.type is WSMsgType.BINARY:
+                if not self._packets.spend(1, now_s):
+                    await asyncio.sleep(1 / _PACKETS_PER_S)
+                elif len(frame.data) <= _MAX_PACKET_BYTES:
+                    yield Packet(bytes(frame.data))
+                continue
+            self.queue.take_control(frame)
+            if not self._other_frames.spend(1, now_s):
+                await asyncio.sleep(1 / _OTHER_FRAMES_PER_S)
 
-    async def pace(self, frame: str) -> bool:
+    async def pace(self, frame: str | bytes) -> bool:
         """Whether it is within the rate. If not it waits, since reading it is itself a cost."""
         bulk = len(frame) // _BYTES_PER_REQUEST
         if self._requests.spend(1 + bulk, self._heard_s):
@@ -81,15 +98,14 @@ class Connection:
         return False
 
     def send(self, message: Message) -> None:
-        if frame := encode_for(message, self.queue.features):
-            self.queue.put(frame)
+        self.queue.send(message)
 
     def check_alive(self, now_s: float) -> None:
         silent_s = now_s - self._heard_s
         if silent_s > DEAD_AFTER_S:
             self.abort()
         elif silent_s > PING_AFTER_S:
-            self.queue.put(b"", WSMsgType.PING)
+            self.queue.put_urgent(b"", WSMsgType.PING)
 
     def dismiss(self, refusal: Refusal) -> None:
         """The client closes on reading this, and is cut off if it does not."""

@@ -1,9 +1,10 @@
 """Signed-in users: from the WebSocket's opening to its end."""
 
 import asyncio
+import functools
 import logging
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable
 
 from aiohttp import web
 from msgspec.structs import replace
@@ -15,6 +16,7 @@ from mcclient.protocol.messages.alerts import AlertRequest
 from mcclient.protocol.messages.base import Message, Request, Result
 from mcclient.protocol.messages.data import DispositionReport
 from mcclient.protocol.messages.session import Goodbye, Hello
+from mcclient.protocol.order import LAST
 from mcclient.protocol.refusal import Refusal, Refused
 from mcclient.protocol.rights import Right
 from server_stub.config.settings import Settings
@@ -24,8 +26,9 @@ from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.directory.users import Person
 from server_stub.rules.procedures.presence import Presence
 from server_stub.rules.router import Router, refusal_of
-from server_stub.signalling.connection import Connection
+from server_stub.signalling.connection import Connection, Packet
 from server_stub.signalling.handshake import answer_path, require_version, welcome
+from server_stub.signalling.inbox import Inbox
 from server_stub.signalling.queries import Queries, Query
 from server_stub.signalling.runner import FAULT, Runner
 from server_stub.signalling.storing import Storing
@@ -74,22 +77,24 @@ class Connections:
     async def serve(self, request: web.Request) -> web.WebSocketResponse:
         await self._authenticator.authenticate(request)
         limits = self._settings.limits
-        too_large = round(limits.message_mb * 1e6) + 1
+        most_bytes = round(limits.message_mb * 1e6)
         socket = web.WebSocketResponse(
-            timeout=1.0, autoping=False, compress=False, max_msg_size=too_large
+            timeout=1.0, autoping=False, compress=False, max_msg_size=most_bytes + 1
         )
         await socket.prepare(request)
         digest = token_hash(credentials_of(request)[1])
         account = self._authenticator.confirm(request)
-        connection = Connection(request, socket, account, digest, limits.requests_per_s)
+        connection = Connection(request, socket, account, digest, limits.requests_per_s, most_bytes)
+        inbox = Inbox(self._runner.turns)
         try:
-            await self._serve_requests(request, connection)
+            await self._serve_requests(request, connection, inbox)
         except Refused as refused:
             connection.dismiss(refused.refusal)
         except TimeoutError:
             connection.abort()
         finally:
-            self._sign_out(connection, "lost the connection")
+            inbox.put(lambda: self._sign_out(connection, "lost the connection"), LAST)
+            await inbox.wait_until_served()
             await connection.queue.drain(1.0)
             connection.queue.close()
             self.closed += 1
@@ -118,41 +123,42 @@ class Connections:
         for connection in (*self.signed_in.values(), *self._arriving.values()):
             connection.abort()
 
-    async def _serve_requests(self, request: web.Request, connection: Connection) -> None:
+    async def _serve_requests(
+        self, request: web.Request, connection: Connection, inbox: Inbox
+    ) -> None:
         frames = connection.frames()
         first = await self._await_hello(connection, frames)
         if first is None:
             return
-        hello = _read_hello(first)
+        hello = _read_hello(first.data if isinstance(first, Packet) else first)
         connection.account = self._authenticator.confirm(
             request
         )  # It may have changed while we waited.
         person = await self._sign_in(connection, hello)
-        user = person.id
+        user, runner = person.id, self._runner
         async for frame in frames:
-            if isinstance(frame, bytes):
-                self._runner.send_media([Tunnelled(user, frame)])
+            if isinstance(frame, Packet):
+                runner.send_media([Tunnelled(user, frame.data)])
                 continue
             is_allowed = await connection.pace(frame)
             if connection.is_over:
                 return
             try:
-                message = codec.FROM_CLIENT.decode(frame)
+                message, criteria = runner.criteria.decode(codec.FROM_CLIENT, frame)
             except codec.MalformedMessage as error:
-                self._runner.send(user, Result(request=error.request, refusal=error.refusal))
-            else:
-                self._runner.note_received(user, message)
-                if isinstance(message, Goodbye):
-                    self._sign_out(connection, "signed out", for_good=True)
-                    return
-                await self._handle(connection, person, message, is_allowed)
-                del message  # It may be large, and the next may be long in coming.
-                if self._runner.needs_store:
-                    await self._runner.wait_for_store()
+                runner.send(user, Result(request=error.request, refusal=error.refusal))
+                continue
+            handle = functools.partial(self._handle, connection, person, is_allowed)
+            inbox.put_message(message, len(frame), criteria, handle)
+            if isinstance(message, Goodbye):
+                return
+            del message, criteria, frame  # They may be large, and the next may be long in coming.
+            if inbox.is_full:
+                await inbox.wait_until_served()
 
     async def _await_hello(
-        self, connection: Connection, frames: AsyncIterator[str | bytes]
-    ) -> str | bytes | None:
+        self, connection: Connection, frames: AsyncIterator[str | bytes | Packet]
+    ) -> str | bytes | Packet | None:
         """A hello held up on a link that its client has abandoned must not oust the next link."""
         user = connection.account.id
         if abandoned := self._arriving.get(user):
@@ -165,26 +171,45 @@ class Connections:
             if self._arriving.get(user) is connection:
                 del self._arriving[user]
 
-    async def _handle(
-        self, connection: Connection, person: Person, message: Message, is_allowed: bool
-    ) -> None:
+    def _handle(
+        self, connection: Connection, person: Person, is_allowed: bool, message: Message
+    ) -> Awaitable[None] | None:
+        if connection.is_over:
+            return None
+        self._runner.note_received(person.id, message)
+        if isinstance(message, Goodbye):
+            self._sign_out(connection, "signed out", for_good=True)
         if not isinstance(message, Request):
-            return
-        user, runner = connection.account.id, self._runner
+            return None
+        if message.request and isinstance(message, services.GroupRequest):
+            connection.queue.expect_result(message)
+        if not is_allowed and not isinstance(message, _NEVER_REFUSED):
+            limit = self._settings.limits.requests_per_s
+            refusal = Refusal("too_many_requests", f"The limit is {limit:g} requests a second.")
+            self._runner.send(person.id, refusal_of(person.id, message, refusal))
+            return None
+        if isinstance(message, Query) or _names_users(message):
+            return self._handle_with_store(connection, person, message)
+        return self._apply(person, message)
+
+    async def _handle_with_store(
+        self, connection: Connection, person: Person, request: Request
+    ) -> None:
         try:
-            if not is_allowed and not isinstance(message, _NEVER_REFUSED):
-                limit = self._settings.limits.requests_per_s
-                raise Refused("too_many_requests", f"The limit is {limit:g} requests a second.")
-            if isinstance(message, Query):
-                await self._queries.answer(person, message, connection.send)
+            if isinstance(request, Query):
+                await self._queries.answer(person, request, connection.send)
                 return
-            if _names_users(message):
-                await self._store.refresh()  # A script may have added them just now.
-            if not connection.is_over and not runner.run(self._router.handle, person, message):
-                runner.send(user, refusal_of(user, message, FAULT))
+            await self._store.refresh()  # A script may have added those whom it names just now.
+            if not connection.is_over and (rest := self._apply(person, request)):
+                await rest
         except Refused as refused:
             if not connection.is_over:
-                runner.send(user, refusal_of(user, message, refused.refusal))
+                self._runner.send(person.id, refusal_of(person.id, request, refused.refusal))
+
+    def _apply(self, person: Person, request: Request) -> Awaitable[None] | None:
+        if not self._runner.run(self._router.handle, person, request):
+            self._runner.send(person.id, refusal_of(person.id, request, FAULT))
+        return self._runner.store_wait()
 
     async def _sign_in(self, connection: Connection, hello: Hello) -> Person:
         user, runner = connection.account.id, self._runner
@@ -199,8 +224,8 @@ class Connections:
         with connection.queue.initial_sync():
             if not runner.run(self._greet, connection, hello, keys, sdp_answer):
                 raise Refused(FAULT.reason, FAULT.text)
-            if runner.needs_store:
-                await runner.wait_for_store()
+            if rest := runner.store_wait():
+                await rest
             runner.flush()
         log.debug("%s signed in", user)
         assert connection.person

@@ -5,8 +5,8 @@ import collections
 import functools
 import logging
 import time
-from collections.abc import Callable, Sequence
-from typing import ParamSpec
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Any, ParamSpec
 
 from mcclient.protocol.features import Frames
 from mcclient.protocol.messages.base import Message, Response
@@ -17,6 +17,8 @@ from server_stub.rules.base.clock import Clock
 from server_stub.rules.base.events import Event
 from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.base.store_requests import PendingRequest
+from server_stub.signalling.criteria_process import CriteriaProcess
+from server_stub.signalling.inbox import Turns
 from server_stub.signalling.storing import Storing
 from server_stub.signalling.trace import SignallingTrace
 from server_stub.store.store import Store
@@ -42,6 +44,7 @@ class Runner:
         self._clock, self._outbox = clock, outbox
         self._store, self._storing, self._trace = store, storing, trace
         self._loop = asyncio.get_running_loop()
+        self.turns, self.criteria = Turns(), CriteriaProcess()
         self.send_queues: dict[str, FrameQueue] = {}
         """By user, or by the name of a partner link."""
         self.send_media: Callable[[Sequence[Command]], None] = lambda commands: None
@@ -80,15 +83,16 @@ class Runner:
             self.flush()  # So that the trace shows causes before their effects.
             self._trace.note("in", (peer,), message)
 
-    @property
-    def needs_store(self) -> bool:
-        return self._outbox.has_store_requests
-
-    async def wait_for_store(self) -> None:
+    def store_wait(self) -> Awaitable[None] | None:
         """Until the rules have their answers, so that one peer's requests finish in order."""
+        if not self._outbox.has_store_requests:
+            return None
         self.flush()
-        if self._last_answer:
-            await asyncio.wait([self._last_answer], timeout=STORE_WAIT_S)
+        return self._wait_for(self._last_answer)
+
+    async def _wait_for(self, answer: asyncio.Future[object] | None) -> None:
+        if answer:
+            await asyncio.wait([answer], timeout=STORE_WAIT_S)
             self.flush()
 
     def flush(self) -> None:
@@ -105,18 +109,21 @@ class Runner:
             self._last_answer.add_done_callback(functools.partial(self._answer, pending))
         if effects.media:
             self.send_media(effects.media)
+        stored = None
         for recipients, message in effects.deliveries:
             # Only who asked for a change waits until it is stored.
-            queue = isinstance(message, Response) and self.send_queues.get(recipients[0])
-            if written and queue:
-                queue.pause_until(written, STORE_WAIT_S)
-            self._deliver(recipients, message)
+            if written and isinstance(message, Response):
+                stored = stored or _with_limit(written)
+                self._deliver(recipients, message, stored)
+            else:
+                self._deliver(recipients, message)
         self._set_alarm()
 
     def close(self) -> None:
         self.flush()
         self._is_closed = True
         self._storing.close()
+        self.criteria.close()
         if self._alarm:
             self._alarm.cancel()
 
@@ -143,16 +150,25 @@ class Runner:
         self._alarm = self._alarm_s = None
         self.run(self._clock.timers.run_due)
 
-    def _deliver(self, recipients: tuple[str, ...], message: Message) -> None:
+    def _deliver(
+        self,
+        recipients: tuple[str, ...],
+        message: Message,
+        ready: asyncio.Future[Any] | None = None,
+    ) -> None:
         if self._trace:  # First, so that whoever has the message finds it in the trace.
             self._trace.note("out", recipients, message)
         frames, elsewhere = Frames(message), []
         for recipient in recipients:
             if queue := self.send_queues.get(recipient):
                 if frame := frames[queue.features]:
-                    queue.put(frame)
+                    queue.put(frame, message, ready)
             else:
                 elsewhere.append(recipient)
         if elsewhere:
             self.send_to_partners(elsewhere, frames)
         self.messages_sent += len(recipients)
+
+
+def _with_limit(written: asyncio.Future[Any]) -> asyncio.Future[Any]:
+    return asyncio.create_task(asyncio.wait([written], timeout=STORE_WAIT_S))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mcclient.protocol.refusal import Refused
+from server_stub.config.settings import Limits
 from server_stub.store.database import Database
 
 MAX_UNSENT_FILES = 20
@@ -32,7 +33,7 @@ class FileStore:
         row = self._db.row("SELECT * FROM files WHERE id = ?", file_id)
         return SharedFile(*row) if row else None
 
-    def begin(self, file: SharedFile) -> SharedFile:
+    def begin(self, file: SharedFile, limits: Limits) -> SharedFile:
         with self._db.or_refusal("The file"):
             abandoned = self._db.rows(
                 "SELECT id FROM files WHERE owner = ? AND message_number IS NULL"
@@ -41,6 +42,8 @@ class FileStore:
             )
             for (file_id,) in list(abandoned):
                 self.delete(file_id)
+        self._require_room(file, limits)
+        with self._db.or_refusal("The file"):
             self._db.execute("INSERT INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?)", file)
         return file
 
@@ -51,6 +54,21 @@ class FileStore:
     def delete(self, file_id: str) -> None:
         (self._folder / file_id).unlink(missing_ok=True)
         self._db.execute("DELETE FROM files WHERE id = ?", (file_id,))
+
+    def _require_room(self, file: SharedFile, limits: Limits) -> None:
+        """An upload counts at its whole size from its start."""
+        total = "SELECT coalesce(sum(size), 0) FROM files"
+        own_bytes = self._db.value(f"{total} WHERE owner = ?", file.owner)
+        for whose, kept_bytes, limit_mb in (
+            ("Your files", own_bytes, limits.user_files_mb),
+            ("The server's files", self._db.value(total), limits.files_mb),
+        ):
+            if kept_bytes + file.size > limit_mb * 1e6:
+                raise Refused(
+                    "over_quota",
+                    f"{whose} would take more than the {limit_mb:g} MB allowed. "
+                    "Room comes free as old groups expire, or the administrator can allow more.",
+                )
 
 
 def received_bytes(path: Path) -> int:

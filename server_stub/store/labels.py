@@ -1,10 +1,10 @@
 """Saved labels."""
 
-import json
 from typing import Any
 
 import msgspec
 
+from mcclient.protocol.messages.codec import encode
 from server_stub.store.damage import DAMAGE
 from server_stub.store.database import Database
 
@@ -35,5 +35,5 @@ class LabelStore:
             if criteria is None:
                 self._db.execute("DELETE FROM labels WHERE name = ?", (name.casefold(),))
             else:
-                body = json.dumps({"name": name, "criteria": criteria})
+                body = encode({"name": name, "criteria": criteria}).decode()
                 self._db.execute("REPLACE INTO labels VALUES (?, ?)", (name.casefold(), body))

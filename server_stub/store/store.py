@@ -149,7 +149,8 @@ class Store:
 
     async def begin_file(self, file: SharedFile) -> SharedFile:
         """Gives the file that has its ID, which is this one unless it was begun before."""
-        return await self._run(lambda: self._files.get(file.id) or self._files.begin(file))
+        files, limits = self._files, self._folder.settings.limits
+        return await self._run(lambda: files.get(file.id) or files.begin(file, limits))
 
     async def finish_file(self, file_id: str) -> None:
         await self._run(lambda: self._files.finish(file_id))

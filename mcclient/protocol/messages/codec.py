@@ -59,6 +59,9 @@ class _Typed(msgspec.Struct):
     type: str
 
 
+_decode_fields = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
+
+
 class Decoder:
     def __init__(self, types: list[type[Message]], max_values: int | None = None) -> None:
         self.types = types
@@ -69,8 +72,8 @@ class Decoder:
 
     def decode(self, frame: bytes | str | msgspec.Raw) -> Message:
         try:
-            if (most := self._max_values) and len(frame) > most and _count_values(frame) > most:
-                raise msgspec.ValidationError(f"it holds more than {most:,} values")
+            if self._has_too_many_values(frame):
+                raise msgspec.ValidationError(f"it holds more than {self._max_values:,} values")
             try:
                 return self._decoder.decode(frame)
             except msgspec.ValidationError as error:
@@ -78,6 +81,22 @@ class Decoder:
         except (msgspec.MsgspecError, RecursionError, UnicodeError) as error:
             cause = "it is nested too deeply" if isinstance(error, RecursionError) else str(error)
             raise MalformedMessage(cause[:300], _request_number(frame)) from None
+
+    def decode_apart(self, frame: bytes | str, least_bytes: int) -> tuple[Message, bytes | None]:
+        """The message less its criteria, and their JSON, if that is at least so long."""
+        try:
+            fields = {} if self._has_too_many_values(frame) else _decode_fields(frame)
+        except (msgspec.MsgspecError, RecursionError, UnicodeError):
+            fields = {}
+        criteria = bytes(fields.pop("criteria", b""))
+        if len(criteria) < least_bytes or not criteria.startswith(b"{"):
+            return self.decode(frame), None
+        message = self.decode(encode(fields))
+        return message, criteria if hasattr(message, "criteria") else None
+
+    def _has_too_many_values(self, frame: bytes | str | msgspec.Raw) -> bool:
+        most = self._max_values
+        return most is not None and len(frame) > most and _count_values(frame) > most
 
     def _decode_newer(self, frame: bytes | str | msgspec.Raw, error: Exception) -> Message:
         """Raises `error` again unless it is one that a later release could cause."""

@@ -110,6 +110,8 @@ class ServiceDescription(Element, frozen=True):
     revision: int = 0
     call: CallDetails | None = None
     alert: AlertDetails | None = None
+    criteria_follow: bool = False
+    """They are large, so they come in a `CriteriaNotify`."""
 
 
 class GroupRequest(Request, frozen=True, kw_only=True):

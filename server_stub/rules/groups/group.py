@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 
 from msgspec.structs import replace
 
-from mcclient.criteria import AnyOf, Criteria, Dispatcher, Fix, Label, Matcher, Unit, to_json
+from mcclient.criteria import AnyOf, Criteria, Dispatcher, Fix, Label, Matcher, Unit
 from mcclient.membership.criteria_rewrite import (
     anchors,
     has_location,
@@ -14,12 +14,14 @@ from mcclient.membership.criteria_rewrite import (
 from mcclient.membership.membership import Changes, LeaveReason, Snapshot
 from mcclient.protocol.messages.codec import encode
 from mcclient.protocol.messages.services import Cause, Kind
+from mcclient.protocol.order import LARGE_CRITERIA_BYTES
 from server_stub.config.settings import MembershipSettings, PreconfiguredGroup
 from server_stub.rules.base import events
 from server_stub.rules.base.clock import Clock
 from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.base.records import GroupRecord, GroupSnapshot, ServiceRecord
 from server_stub.rules.directory.labels import Labels
+from server_stub.rules.directory.large_criteria import encoded
 from server_stub.rules.directory.users import Directory
 from server_stub.rules.groups.messaging import Messaging
 from server_stub.rules.groups.notifier import GroupNotifier
@@ -272,7 +274,8 @@ class Group(MembershipUpdater):
     def _adopt(self, criteria: Criteria) -> None:
         super()._adopt(criteria)
         self.expanded = self._labels.expand(criteria)
-        self.state.criteria_json = to_json(criteria)
+        self.state.criteria_json = encoded(criteria)
+        self.state.has_large_criteria = len(encode(self.state.criteria_json)) > LARGE_CRITERIA_BYTES
         self.state.has_location = has_location(self.expanded)
         self.foreign_anchors = frozenset(
             user for user in anchors(self.expanded) if not self._directory.is_own(user)

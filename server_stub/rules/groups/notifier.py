@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
-from mcclient.protocol.messages.services import CriteriaNotify, GroupNotify, GroupSummary, Kind
+from mcclient.protocol.messages.services import GroupNotify, GroupSummary, Kind
 from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.base.timers import Timers
 from server_stub.rules.directory.users import Directory, Person
@@ -45,7 +45,7 @@ class GroupNotifier:
         for service in self._services.values():
             users.update(service.invited, service.present())
         editors = [user for user in users if self._group.may_modify(people[user])]
-        self._outbox.broadcast(editors, self._criteria())
+        self._outbox.broadcast(editors, self._group.criteria_notify())
 
     def show_to(self, user: str) -> None:
         self._shown.add(user)
@@ -64,7 +64,7 @@ class GroupNotifier:
         if declined or group.is_supervisor(person):
             self.show_to(user)
             if group.may_modify(person):
-                self._outbox.send(user, self._criteria())
+                self._outbox.send(user, group.criteria_notify())
 
     def close(self) -> None:
         self._timers.cancel(self)
@@ -83,16 +83,6 @@ class GroupNotifier:
             supervisors = self._supervisors()
             self._shown |= supervisors - self._directory.monitors
             self._outbox.broadcast(supervisors.union(also), self._summary())
-
-    def _criteria(self) -> CriteriaNotify:
-        group = self._group
-        return CriteriaNotify(
-            group.id,
-            group.record.revision,
-            group.criteria_json,
-            tuple(group.members.added),
-            tuple(group.members.removed),
-        )
 
     def _summary(self) -> GroupNotify:
         group, record = self._group, self._group.record

@@ -7,8 +7,10 @@ from mcclient import criteria as nodes
 from mcclient.criteria import Criteria, Fix, least_width_m, walk
 from mcclient.criteria.identifiers import system_of
 from mcclient.membership.criteria_rewrite import NOBODY, for_partner
+from mcclient.protocol.messages.base import CriteriaJson
 from mcclient.protocol.messages.partner import OfferedService
 from mcclient.protocol.refusal import Refused
+from server_stub.rules.directory.large_criteria import ParsedCriteria
 from server_stub.rules.directory.users import Directory
 from server_stub.rules.groups.group import Group
 from server_stub.rules.partners.terms import Partner, Terms
@@ -49,11 +51,14 @@ def _place_of(group: Group, partner: Partner, directory: Directory, user: str) -
     return group.lost_originator.get(user) or (unit and unit.fix) or group.last_seen.get(user)
 
 
-def require_permitted(criteria: Criteria, terms: Terms) -> None:
+def require_permitted(criteria: Criteria, terms: Terms, source: CriteriaJson | None) -> None:
     """Refuse criteria with which a primary could locate our users, or read our labels."""
     if any(isinstance(node, nodes.Label | nodes.Near | nodes.Nearest) for node in walk(criteria)):
         raise Refused("bad_criteria", "Labels, near and nearest do not cross between systems.")
-    if terms.least_width_m and least_width_m(criteria) < terms.least_width_m:
+    if not terms.least_width_m:
+        return
+    width_m = source.least_width_m if isinstance(source, ParsedCriteria) else None
+    if (least_width_m(criteria) if width_m is None else width_m) < terms.least_width_m:
         raise Refused(
             "area_too_small",
             f"It takes no area with a part narrower than {terms.least_width_m:g} m.",

@@ -184,7 +184,7 @@ class PartnerRole:
         group = self._groups.get(request.group_id)
         criteria = parse_criteria(request.criteria) if request.criteria else None
         if criteria and (group is None or criteria != group.criteria):
-            self._permit(criteria)
+            self._permit(criteria, request)
         if group is None:
             if len(self._groups) >= MAX_GROUPS:
                 raise Refused("too_many_groups", f"It follows at most {MAX_GROUPS} groups.")
@@ -195,12 +195,12 @@ class PartnerRole:
         group.follow(criteria, request)
         return group
 
-    def _permit(self, criteria: Criteria) -> None:
+    def _permit(self, criteria: Criteria, request: flows.PartnerGroupRequest) -> None:
         terms = self._partner.terms
         if not self._edits.spend(1, self._clock.timers.now_s):
             text = f"It takes {terms.edits_per_minute} criteria a minute. This one will follow."
             raise Refused("too_many_edits", text)
-        require_permitted(criteria, terms)
+        require_permitted(criteria, terms, request.criteria)
 
     def _report(self, group: RemoteGroup, changes: Changes) -> None:
         if group.id not in self._confirmed:

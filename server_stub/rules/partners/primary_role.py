@@ -3,7 +3,7 @@
 import itertools
 from dataclasses import dataclass
 
-from mcclient.criteria import Criteria, to_json
+from mcclient.criteria import Criteria
 from mcclient.criteria.identifiers import system_of
 from mcclient.membership.membership import EDITED, LEFT_AREA, LeaveReason
 from mcclient.protocol.messages import partner as flows
@@ -12,6 +12,7 @@ from mcclient.protocol.messages.services import Cause
 from mcclient.protocol.messages.session import UnitsNotify
 from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.base.timers import Timers
+from server_stub.rules.directory.large_criteria import encoded
 from server_stub.rules.directory.users import Directory
 from server_stub.rules.groups.group import Group
 from server_stub.rules.groups.registry import GroupRegistry
@@ -112,7 +113,7 @@ class PrimaryRole:
         number = next(self._numbers)
         self._offers[group.id] = _SentOffer(number, offer, group.expanded, why)
         group.partner_asked(self._system)
-        criteria = to_json(offer.criteria) if offer.criteria else None
+        criteria = encoded(offer.criteria) if offer.criteria else None
         request = flows.PartnerGroupRequest(
             group.id, number, group.initiator, offer.services, offer.listed, criteria, moved
         )

@@ -3,7 +3,7 @@
 from collections import deque
 from typing import NamedTuple
 
-from mcclient.criteria import Criteria, Label, to_json
+from mcclient.criteria import Criteria, Label
 from mcclient.protocol.messages.base import Result
 from mcclient.protocol.messages.session import LabelRequest
 from mcclient.protocol.refusal import Refusal, Refused
@@ -12,6 +12,7 @@ from server_stub.rules.base.events import LabelChanged
 from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.base.store_requests import StoreLabel
 from server_stub.rules.directory.labels import Labels
+from server_stub.rules.directory.large_criteria import encoded
 from server_stub.rules.directory.problems import Problems
 from server_stub.rules.directory.users import Directory, Person
 from server_stub.rules.groups.registry import GroupRegistry
@@ -68,7 +69,7 @@ class LabelEditing:
         if refusal := self._check(edit):
             self._finish(refusal)
         else:
-            store = StoreLabel(edit.name, to_json(edit.criteria) if edit.criteria else None)
+            store = StoreLabel(edit.name, encoded(edit.criteria) if edit.criteria else None)
             self._outbox.ask_store(store, lambda _: self._apply(edit), self._finish)
 
     def _apply(self, edit: _Edit) -> None:
@@ -95,6 +96,10 @@ class LabelEditing:
             f"The stored label “{each}” is damaged, and was set aside. Save it again."
             for each in labels.damaged.values()
         ]
+        texts += (
+            f"The labels are too large to send whole. “{each}” works, but its shape is not shown."
+            for each in labels.unsent()
+        )
         if labels.damaged and labels.policy and not labels.policy_in_force():
             texts.append("The server's policy is not in force, since it uses a damaged label.")
         if not labels.is_usable(Label(name)):

@@ -15,6 +15,7 @@ from mcclient.protocol.refusal import Refused
 from mcclient.protocol.rights import Right
 from server_stub.rules.base import events
 from server_stub.rules.base.outbox import Outbox
+from server_stub.rules.directory.labels import parse_criteria
 from server_stub.rules.directory.users import Directory, Person
 from server_stub.rules.groups.group import Group
 from server_stub.rules.groups.registry import GroupRegistry
@@ -128,7 +129,7 @@ class Modification:
                     "conflict",
                     f"{name} has just changed the criteria. Look at them, then try again.",
                 )
-        if request.criteria == group.state.criteria_json:
+        if parse_criteria(request.criteria) == group.criteria:
             return group.criteria
         return check.permitted_criteria(person, request.criteria, group.initiator)
 

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from mcclient.membership.membership import LeaveReason, Members
 from mcclient.protocol.messages.base import CriteriaJson
-from mcclient.protocol.messages.services import Kind
+from mcclient.protocol.messages.services import CriteriaNotify, Kind
 from mcclient.protocol.rights import Right
 from server_stub.config.settings import PreconfiguredGroup
 from server_stub.rules.base.events import EndCause, Event
@@ -21,6 +21,7 @@ class GroupState:
     preconfigured: PreconfiguredGroup
     members: Members
     criteria_json: CriteriaJson | None = None
+    has_large_criteria: bool = False
     has_location: bool = False
     """Whether the criteria ask where people are."""
     awaited_partners: set[str] = field(default_factory=set)
@@ -29,6 +30,10 @@ class GroupState:
     @property
     def id(self) -> str:
         return self.record.id
+
+    def criteria_notify(self) -> CriteriaNotify:
+        added, removed = tuple(self.members.added), tuple(self.members.removed)
+        return CriteriaNotify(self.id, self.record.revision, self.criteria_json, added, removed)
 
     def is_initiator(self, user: str) -> bool:
         record = self.record

@@ -99,6 +99,7 @@ class Service(abc.ABC):
 
     def describe(self, person: Person) -> ServiceDescription:
         group, may_modify = self._group, self._group.may_modify(person)
+        criteria_follow = may_modify and group.has_large_criteria
         return ServiceDescription(
             name=group.record.name,
             initiator=self.record.initiator,
@@ -108,7 +109,8 @@ class Service(abc.ABC):
             preconfigured=group.record.preconfigured,
             key_id=group.record.key_id if self.has_messages else None,
             may_modify=may_modify,
-            criteria=group.criteria_json if may_modify else None,
+            criteria=group.criteria_json if may_modify and not criteria_follow else None,
+            criteria_follow=criteria_follow,
             revision=group.record.revision,
         )
 
@@ -272,15 +274,21 @@ class Service(abc.ABC):
             person = self._directory.people[request.user]
             others = tuple(self.participants.members.values())
             may_see = Right.SEE_PARTICIPANTS in person.rights
+            service = self.describe(person)
+            if service.criteria_follow and not request.existing:  # Their caller expects them.
+                service = replace(
+                    service, criteria=self._group.criteria_json, criteria_follow=False
+                )
             response = replace(
                 response,
                 alias=request.alias,
-                service=self.describe(person),
+                service=service,
                 participants=others if may_see else (),
                 matched=self._size,
                 unreachable=unreachable or None,
             )
             self._outbox.send(person.id, response)
+            self._send_large_criteria(person.id, service)
             self._join(person, request.alias, getattr(request, "sdp_offer", None), 0)
             if person.id not in self._group.members.wanted:
                 self._ask_to_leave(person.id, NO_LONGER_WANTED)
@@ -319,9 +327,14 @@ class Service(abc.ABC):
                 user, self._group.id, self.describe(person), wanted[user], asks
             )
             self._outbox.send(user, invitation)
+            self._send_large_criteria(user, invitation.service)
             self._await_answer(user)
         if len(self.waiting) != waiting_before:
             self._owner.summary_changed()
+
+    def _send_large_criteria(self, user: str, service: ServiceDescription) -> None:
+        if service.criteria_follow:
+            self._outbox.send(user, self._group.criteria_notify())
 
     def _is_busy(self, user: str) -> bool:
         return (
