@@ -1,7 +1,7 @@
 """An ad hoc group emergency alert, as its originator or a recipient has it."""
 
 from mcclient.core.arguments import CriteriaLike
-from mcclient.core.local_user import Location
+from mcclient.core.own_position import Location
 from mcclient.core.records import AlertRecord
 from mcclient.criteria.unit import Fix
 from mcclient.protocol.messages.services import Acknowledgement, Kind
@@ -15,6 +15,9 @@ class Alert(Service):
     kind = Kind.ALERT
     info = Shown[str]()
     location = Shown[Fix | None]()
+    """Where help is needed: its place if it has one, or else where its initiator is."""
+    place = Shown[Fix | None]()
+    """What it is about, if that is not its initiator."""
     organisation = Shown[str]()
     acknowledgements = Shown[dict[str, Acknowledgement]]()
     """All of them for the originator and dispatchers; for others, the dispatchers' own."""
@@ -37,12 +40,15 @@ class Alert(Service):
         criteria: CriteriaLike,
         *,
         location: Location | None = None,
+        place: Location | None = None,
         info: str | None = None,
         revision: int | None = None,
     ) -> None:
         """Returns once those who now match are alerted, and those who do not are told."""
         group = self._record.group
-        await self._edits.modify_criteria(group, self.kind, criteria, revision, location, info)
+        await self._edits.modify_criteria(
+            group, self.kind, criteria, revision, location, place, info
+        )
 
     async def cancel(self) -> None:
         """Tell everyone that the emergency is over."""

@@ -9,13 +9,14 @@ from typing import Any, cast
 
 import aiohttp
 
+from mcclient import events
 from mcclient.alert import Alert
 from mcclient.burst import Burst
 from mcclient.call import Call, VoicePacket
 from mcclient.core import records
 from mcclient.core.arguments import CriteriaLike, criteria_json, user_ids
 from mcclient.core.connection import REQUEST_TIMEOUT_S, offline
-from mcclient.core.local_user import Location
+from mcclient.core.own_position import Location
 from mcclient.core.session import Session
 from mcclient.core.transfer import call_server
 from mcclient.criteria.identifiers import qualify, system_of
@@ -110,6 +111,7 @@ class Client:
         """Everyone signed in, once `watch_units` has been called."""
         self.offline_units: set[str] = session.directory.offline_units
         """Those among `units` whose connection has just broken."""
+        self._was_no_fix = False
         self._alerts = Alerts(self)
         self._talk_key = TalkKey(self, self._alerts)
 
@@ -126,7 +128,7 @@ class Client:
 
     @property
     def fix(self) -> Fix | None:
-        return self._user.fix
+        return self._user.position.fix
 
     @property
     def server(self) -> flows.Welcome | None:
@@ -167,7 +169,7 @@ class Client:
         return self.server is not None and right in self.server.rights
 
     def now_s(self) -> float:
-        """Unix time on the server's clock, by which the age of a fix is judged."""
+        """Unix time on the server's clock, by which ages are judged. No wall clock moves it."""
         return self._user.now_s()
 
     async def report_location(
@@ -185,14 +187,16 @@ class Client:
         time_s = self.now_s() if time_s is None else time_s
         fix = Fix(lat, lon, time_s, accuracy_m, speed_kmh, heading_deg, fixed)
         try:
-            await self._requests.request(self._location_report(fix))
+            if report := self._location_report(fix):
+                await self._requests.request(report)
         except Refused as refused:
             if refused.reason != "offline":
                 raise
 
     def report_fix(self, fix: Fix) -> None:
         """As `report_location`, without waiting."""
-        self._requests.send(self._location_report(fix))
+        if report := self._location_report(fix):
+            self._requests.send(report)
 
     async def set_status(self, status: str) -> None:
         await self._requests.request(flows.StatusRequest(status))
@@ -250,17 +254,22 @@ class Client:
         criteria: CriteriaLike | None = None,
         info: str = "",
         location: Location | None = None,
+        place: Location | None = None,
         group: str | None = None,
         group_id: str | None = None,
         name: str = "",
         preconfigured: str | None = None,
     ) -> Alert:
-        """Without criteria it goes to the server's emergency label. Offline, it waits unsent."""
+        """Without criteria it goes to the server's emergency label. Offline, it waits unsent.
+
+        `location` is where this user is. `place` is what the alert is about, if not this user.
+        """
+        about = self._user.position.checked(place)
         if for_emergency_label := criteria is None and group is None:
             criteria = {}  # The label is filled in when the alert is sent.
         starts = self._session.starts
         elements = starts.elements(criteria, None, group, group_id, name, preconfigured, location)
-        request = AlertRequest(**elements, info=info)
+        request = AlertRequest(**elements, info=info, place=about)
         return cast(Alert, (await starts.raise_alert(request, for_emergency_label)).view)
 
     async def start_data_session(
@@ -387,10 +396,16 @@ class Client:
         link = cast(flows.PhoneLinkResponse, response)
         return link.address, link.expires_s
 
-    def _location_report(self, fix: Fix) -> flows.LocationReport:
-        checked = cast(Fix, self._user.fix_of(fix))
-        self._user.remember_fix(checked)
-        return flows.LocationReport(checked)
+    def _location_report(self, fix: Fix) -> flows.LocationReport | None:
+        """None for what is no fix, or is older than the last."""
+        position = self._user.position
+        checked = position.checked(fix)
+        if checked is None and not self._was_no_fix:
+            text = "The position 0,0 means that there is no fix. The last real one stands."
+            self._session.bus.emit(events.Notice("bad_position", text))
+        self._was_no_fix = checked is None
+        report = position.report() if checked and position.take(checked) else None
+        return flows.LocationReport(report) if report else None
 
     def _call_type(self, wanted: CallType | str | None, group: str | None) -> CallType:
         if wanted is None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from mcclient.core.arguments import CriteriaLike
 from mcclient.core.group_edits import GroupEdits
-from mcclient.core.local_user import Location
+from mcclient.core.own_position import Location
 from mcclient.core.participation import Participation
 from mcclient.core.records import GroupRecord
 from mcclient.criteria.identifiers import system_of
@@ -76,17 +76,22 @@ class Group(View[GroupRecord]):
         criteria: CriteriaLike | None = None,
         *,
         location: Location | None = None,
+        place: Location | None = None,
         info: str | None = None,
         revision: int | None = None,
     ) -> None:
         """Without criteria, the present ones are evaluated afresh.
 
-        `location` and `info` are for its alert.
+        `location`, `place` and `info` are for its alert.
         """
-        kind = self._first_running() if location is None and info is None else Kind.ALERT
+        kind = (
+            self._first_running() if (location, place, info) == (None, None, None) else Kind.ALERT
+        )
         if criteria is None and kind is Kind.ALERT:
             criteria = self.criteria
-        await self._edits.modify_criteria(self._record, kind, criteria, revision, location, info)
+        await self._edits.modify_criteria(
+            self._record, kind, criteria, revision, location, place, info
+        )
 
     async def modify_participants(
         self, add: Iterable[str] = (), remove: Iterable[str] = (), clear: Iterable[str] = ()

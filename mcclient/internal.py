@@ -9,6 +9,7 @@ from mcclient.client import Client
 from mcclient.core.audio_control import AudioControl, Transmission
 from mcclient.core.event_bus import Subscribers
 from mcclient.data_session import MessagingService
+from mcclient.protocol.messages.session import SignIn
 from mcclient.radio.alerts import Alerts, AlertStage, dispatchers_of
 from mcclient.radio.talk_key import TalkKey
 from mcclient.radio.target import (
@@ -35,6 +36,7 @@ __all__ = [
     "Transmission",
     "UserTarget",
     "alerts_of",
+    "continue_sign_in",
     "dispatchers_of",
     "drop_connection",
     "sound_of",
@@ -58,6 +60,11 @@ def sound_of(client: Client) -> AudioControl:
 def use_tls(client: Client, context: ssl.SSLContext) -> None:
     """From its next attempt to connect, which is the first straight after `connect(wait=False)`."""
     client._session.connection.tls = context
+
+
+def continue_sign_in(client: Client, earlier: SignIn) -> None:
+    """Straight after `connect(wait=False)`: it stands for a device that was started before it."""
+    client._session.user.continue_sign_in(earlier)
 
 
 def drop_connection(client: Client) -> None:

@@ -12,6 +12,7 @@ from aiohttp import web
 
 from mcclient.protocol.refusal import Refused
 from mcclient.protocol.transport import SIGNALLING_PATH
+from mcclient.runtime.elapsed import elapsed_s
 from server_stub.config.errors import SetupError
 from server_stub.config.settings import Settings
 from server_stub.http.files import FileRoutes
@@ -66,7 +67,7 @@ class Server:
         closing.callback(recordings.close)
 
         clock = Clock()
-        clock.set(time.time(), time.monotonic())
+        clock.set(time.time(), elapsed_s())
         self._rules = rules = _make_rules(settings, clock, store)
         outbox, directory, groups = rules.outbox, rules.directory, rules.groups
         storing = Storing(store, recordings, directory.name_of)
@@ -87,7 +88,7 @@ class Server:
             store,
             storing,
             authenticator,
-            Queries(folder, store, directory, write_now),
+            Queries(folder, clock, store, directory, write_now),
         )
         self._partners = PartnerLinks(folder, rules.partners, runner, self._listener, tls)
         self._monitoring = Monitoring(

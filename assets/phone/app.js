@@ -1,5 +1,6 @@
 // Puts the page together, and takes it on and off the air.
 
+import { elapsedMs } from "./clock.js";
 import { byId, onSecondTap } from "./dom.js";
 import { Emergency } from "./emergency.js";
 import { enrol, loadIdentity, saveIdentity } from "./identity.js";
@@ -81,7 +82,7 @@ class Radio {
   }
 
   get nowS() {
-    return Date.now() / 1000 + this.#clockOffsetS;
+    return elapsedMs() / 1000 + this.#clockOffsetS;
   }
 
   async start() {
@@ -158,8 +159,8 @@ class Radio {
 
   #listen() {
     const { link } = this;
-    link.on("welcome", (welcome) => (this.#clockOffsetS = welcome.time_s - Date.now() / 1000));
     link.on("view", (view) => {
+      this.#clockOffsetS = view.time_s - elapsedMs() / 1000;
       // Until the gateway has signed in again, the last that was known is the best there is.
       this.view = view.online || !this.view ? view : { ...this.view, online: false };
       this.#hasView = true;

@@ -1,5 +1,7 @@
 // The connection to the server, which comes back by itself.
 
+import { elapsedMs } from "./clock.js";
+
 const VERSION = 1;
 const PING_MS = 3000;
 const SILENCE_MS = 9000;
@@ -108,7 +110,12 @@ export class Link {
   }
 
   start({ user, token }) {
-    this.#hello = JSON.stringify({ version: VERSION, user, token });
+    // It tells the server that a reconnection is no later sign-in, to oust another device with.
+    const [id, startedAt] = [crypto.getRandomValues(new Uint32Array(2)).join("-"), elapsedMs()];
+    this.#hello = () => {
+      const signIn = { id, age_s: (elapsedMs() - startedAt) / 1000 };
+      return JSON.stringify({ version: VERSION, user, token, sign_in: signIn });
+    };
     this.#open(SocketTransport);
   }
 
@@ -137,9 +144,9 @@ export class Link {
 
   #open(Kind) {
     clearTimeout(this.#retry);
-    this.#heardAt = Date.now();
+    this.#heardAt = elapsedMs();
     const transport = new Kind(
-      this.#hello,
+      this.#hello(),
       (frame) => transport === this.#transport && this.#take(frame),
       () => transport === this.#transport && this.#lose(),
     );
@@ -147,7 +154,7 @@ export class Link {
   }
 
   #take(frame) {
-    this.#heardAt = Date.now();
+    this.#heardAt = elapsedMs();
     if (typeof frame !== "string") return this.#emit("speech", frame);
     const message = JSON.parse(frame);
     if (message.type === "welcome") {
@@ -192,7 +199,7 @@ export class Link {
   }
 
   #checkPulse() {
-    if (this.#transport && Date.now() - this.#heardAt > SILENCE_MS) this.#lose();
+    if (this.#transport && elapsedMs() - this.#heardAt > SILENCE_MS) this.#lose();
     else this.send({ type: "ping" });
   }
 }

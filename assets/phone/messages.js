@@ -1,5 +1,6 @@
 // The messages of each group that the user is in, and of the last few that they left.
 
+import { elapsedMs } from "./clock.js";
 import { byId, setText, showList } from "./dom.js";
 import { playTone } from "./tones.js";
 
@@ -14,7 +15,7 @@ export class Messages {
   #threads = new Map();
   #chosen = null;
   #shown = "";
-  #toneAt = 0;
+  #toneAt = -Infinity;
   #isSending = false;
 
   constructor(radio) {
@@ -60,8 +61,8 @@ export class Messages {
     if (!message.unread) return;
     thread.unread += 1;
     if (document.body.dataset.page !== "messages" && !byId("draft").value) this.#chosen = thread.id;
-    if (Date.now() - this.#toneAt > TONE_GAP_MS) {
-      this.#toneAt = Date.now();
+    if (elapsedMs() - this.#toneAt > TONE_GAP_MS) {
+      this.#toneAt = elapsedMs();
       playTone("message");
     }
   }

@@ -1,7 +1,11 @@
 // The browser's position, passed on to the gateway.
 
+import { elapsedMs } from "./clock.js";
+
 // A phone at rest reports nothing new, and its position would go stale on the server.
 const REFRESH_MS = 30000;
+// Safari has counted its timestamps from 2001.
+const ABSURD_AGE_MS = 5 * 365 * 86400000;
 const OPTIONS = { enableHighAccuracy: true, maximumAge: 5000 };
 
 export class Position {
@@ -12,6 +16,7 @@ export class Position {
   #changed;
   #watch = null;
   #timer = 0;
+  #takenAt = 0;
 
   constructor(link, changed) {
     this.#link = link;
@@ -39,6 +44,10 @@ export class Position {
 
   #take(fix) {
     if (this.state === "off") return;
+    if (fix.timestamp !== this.fix?.timestamp) {
+      const ageMs = Math.max(0, Date.now() - fix.timestamp);
+      this.#takenAt = elapsedMs() - (ageMs < ABSURD_AGE_MS ? ageMs : 0);
+    }
     this.fix = fix;
     this.state = "found";
     this.#report();
@@ -58,7 +67,7 @@ export class Position {
       type: "position",
       lat: latitude,
       lon: longitude,
-      age_s: Math.max(0, Date.now() - this.fix.timestamp) / 1000,
+      age_s: (elapsedMs() - this.#takenAt) / 1000,
       accuracy_m: accuracy,
       speed_kmh: speed === null || speed < 0 ? null : speed * 3.6,
       heading_deg: heading >= 0 ? heading : null,

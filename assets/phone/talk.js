@@ -1,5 +1,6 @@
 // The talk button. Its words, icon, colour and tone each say how the press is going.
 
+import { elapsedMs } from "./clock.js";
 import { byId, onHold, setText, setWords } from "./dom.js";
 import { playTone } from "./tones.js";
 
@@ -89,7 +90,7 @@ export class Talk {
       this.#end();
       this.#press = null;
     } else if (isChange && TONES[news.state]) {
-      if (news.state === "granted") press.grantedAt ??= Date.now();
+      if (news.state === "granted") press.grantedAt ??= elapsedMs();
       if (news.state === "unheard") this.#radio.voice.doubt();
       playTone(TONES[news.state]);
     }
@@ -164,7 +165,7 @@ function pressLook(press, call) {
       return ["queued", "clock", "Queued", `Number ${press.position}`, `${who}Keep holding, and wait for the tone.`];
     }
     case "time_limit": {
-      const leftS = Math.ceil(press.limit_s - (Date.now() - (press.grantedAt ?? Date.now())) / 1000);
+      const leftS = Math.ceil(press.limit_s - (elapsedMs() - (press.grantedAt ?? elapsedMs())) / 1000);
       return ["warning", "clock", `${Math.max(0, leftS)} s left`, name, press.text];
     }
     case "unheard":

@@ -58,6 +58,7 @@ def of_service(service: Service) -> Record:
         record |= {
             "info": service.info,
             "location": plain(service.location),
+            "place": plain(service.place),
             "sent": service.sent,
             "acknowledged_by": list(service.acknowledgements),
         }

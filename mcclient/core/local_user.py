@@ -1,19 +1,16 @@
 """The signed-in user: who and where they are, and what the server allows them."""
 
-import math
-import time
+import secrets
 
 import msgspec
 
+from mcclient.core.own_position import OwnPosition
 from mcclient.criteria.identifiers import short_name
-from mcclient.criteria.unit import Fix, Unit
-from mcclient.protocol.messages.session import Welcome
+from mcclient.criteria.unit import Unit
+from mcclient.protocol.messages.session import SignIn, Welcome
 from mcclient.protocol.profile import Profile
 from mcclient.protocol.refusal import Refused
-
-Location = Fix | tuple[float, float]
-
-_CLOCK_TOLERANCE_S = 5.0
+from mcclient.runtime.elapsed import elapsed_s
 
 
 class LocalUser:
@@ -22,9 +19,9 @@ class LocalUser:
         self.keys = profile.keys
         self.auto_answer = auto_answer
         self.unit = Unit(self.id, short_name(self.id))
-        self.fix: Fix | None = None
+        self.position = OwnPosition()
         self.welcome: Welcome | None = None
-        self._clock_offset_s = 0.0
+        self._sign_in_id, self._started_s = secrets.token_hex(8), elapsed_s()
 
     @property
     def max_priority(self) -> int:
@@ -39,30 +36,13 @@ class LocalUser:
     def take_welcome(self, welcome: Welcome) -> None:
         # Applications see this as `Client.server`, and may log it. The SDP holds a media key.
         self.welcome = msgspec.structs.replace(welcome, sdp_answer="")
-        offset_s = welcome.time_s - time.time()
-        self._clock_offset_s = offset_s if abs(offset_s) > _CLOCK_TOLERANCE_S else 0.0
+
+    def sign_in(self) -> SignIn:
+        """What the next greeting says, so that a reconnection does not pass for a later sign-in."""
+        return SignIn(self._sign_in_id, elapsed_s() - self._started_s)
+
+    def continue_sign_in(self, earlier: SignIn) -> None:
+        self._sign_in_id, self._started_s = earlier.id, elapsed_s() - earlier.age_s
 
     def now_s(self) -> float:
-        """The server's time, so that a wrong clock here does not make fixes look stale."""
-        return time.time() + self._clock_offset_s
-
-    def fix_of(self, location: Location | None) -> Fix | None:
-        if location is None:
-            return None
-        fix = location if isinstance(location, Fix) else Fix(*location, self.now_s())
-        try:
-            fields = {k: v for k, v in msgspec.structs.asdict(fix).items() if v is not None}
-            fields |= {name: float(fields[name]) for name in fields if name != "fixed"}
-            if not all(map(math.isfinite, fields.values())):
-                raise ValueError("it holds a number that is not finite")
-            if abs(fields["lon"]) > 180:
-                fields["lon"] = (fields["lon"] + 180) % 360 - 180
-            return msgspec.convert(fields, Fix)
-        except (ValueError, TypeError, KeyError) as error:
-            raise Refused("bad_position", f"That is not a position: {error}") from None
-
-    def remember_fix(self, fix: Fix) -> None:
-        """Keep the newest to send on reconnecting, dated no later than now."""
-        fix = msgspec.structs.replace(fix, time_s=min(fix.time_s, self.now_s()))
-        if self.fix is None or fix.time_s >= self.fix.time_s:
-            self.fix = fix
+        return self.position.now_s()

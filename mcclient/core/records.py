@@ -186,6 +186,7 @@ class AlertRecord(ServiceRecord):
     kind = Kind.ALERT
     info: str = ""
     location: Fix | None = None
+    place: Fix | None = None
     organisation: str = ""
     acknowledgements: dict[str, Acknowledgement] = field(default_factory=dict)
     is_acknowledged: bool = False
@@ -199,6 +200,7 @@ class AlertRecord(ServiceRecord):
 
     def take_details(self, details: AlertDetails) -> None:
         self.info, self.location = details.info, details.location
+        self.place = details.location if details.is_place else None
         self.organisation = details.organisation
         self.acknowledgements = {each.id: each for each in details.acknowledgements}
         self.group.alert_info = details.info

@@ -51,8 +51,8 @@ class Session:
         self.directory = Directory(bus.emit)
         self.connection = connection = Connection(profile, self)
         self.requests = requests = Requests(connection, user)
-        self.edits = GroupEdits(user, requests)
         self.registry = registry = Registry(bus.emit, view_of)
+        self.edits = GroupEdits(user, requests, registry)
         self.media = MediaControl(connection, self.directory, bus.emit, view_of, sound_card)
         self.messaging = Messaging(user, connection, requests, bus, view_of)
         self.participation = participation = Participation(
@@ -83,11 +83,16 @@ class Session:
             for each in self.registry.services()
             if each.state is ServiceState.INTERRUPTED
         )
-        fix, unit = self.user.fix, self.user.unit
-        return flows.Hello(PROTOCOL_VERSION, sdp_offer, fix, unit.aliases, unit.status, interrupted)
+        user = self.user
+        own = user.position.report(), user.unit.aliases, user.unit.status
+        return flows.Hello(PROTOCOL_VERSION, sdp_offer, *own, interrupted, sign_in=user.sign_in())
 
     def welcomed(self, welcome: flows.Welcome, host: str, keys: PathKeys) -> None:
         self.user.take_welcome(welcome)
+        position = self.user.position
+        if position.set_clock(welcome.time_s) and (fix := position.report()):
+            # A server of the first release goes by the date, which was wrong in the greeting.
+            self.connection.send(flows.LocationReport(fix))
         self.media.send(media.OpenPath(host, self._port, keys, self.user.id))
         if self.directory.watches_units and Right.LOCATE in welcome.rights:
             self.connection.send(flows.WatchUnitsRequest())
@@ -101,6 +106,8 @@ class Session:
     def received(self, message: Message) -> None:
         match message:
             case flows.UnitsNotify():
+                if message.time_s is not None:  # Over weeks, two clocks drift apart.
+                    self.user.position.set_clock(message.time_s)
                 self.directory.take_units(message)
             case flows.LabelsNotify():
                 self.directory.take_labels(message)
@@ -114,6 +121,9 @@ class Session:
             case Result():
                 self.requests.take_result(message)
             case StartResponse():
+                if self.starts.has_lost_place(message):
+                    text = "The server is too old to keep the alert's place. Say it in words."
+                    self.bus.emit(events.Notice("unsupported", text))
                 self.starts.take_response(message)
             case Invitation():
                 self.invitations.take_invitation(message)

@@ -9,7 +9,8 @@ from msgspec.structs import replace
 
 from mcclient.core import group_keys
 from mcclient.core.arguments import CriteriaLike, criteria_json, user_ids
-from mcclient.core.local_user import LocalUser, Location
+from mcclient.core.local_user import LocalUser
+from mcclient.core.own_position import Location
 from mcclient.core.participation import Participation
 from mcclient.core.records import AlertRecord, BurstRecord, CallRecord, ServiceRecord, ServiceState
 from mcclient.core.registry import Registry
@@ -53,15 +54,16 @@ class StartRequests:
         if group and group_id:
             text = "group_id is for a new group, and group for a running one."
             raise Refused("bad_request", text)
-        if fix := self._user.fix_of(location):
-            self._user.remember_fix(fix)
+        position = self._user.position
+        if fix := position.checked(location):
+            position.take(fix)
         return self._requests.about(group or group_id or "") | {
             "existing": group is not None,
             "participants": None if participants is None else user_ids(participants),
             "criteria": criteria_json(criteria),
             "name": name,
             "preconfigured": preconfigured,
-            "location": fix,
+            "location": fix and position.report(),
         }
 
     def key_for(self, elements: dict[str, Any], encrypted: bool | None) -> str | None:
@@ -90,7 +92,8 @@ class StartRequests:
         alert.unsent_request, alert.is_for_emergency_label = request, for_emergency_label
         alert.initiator, alert.initiator_name = user.id, user.unit.name
         alert.started_s, alert.reason = user.now_s(), "you raised the alert"
-        alert.info, alert.location = request.info, request.location or user.fix
+        alert.info, alert.location = request.info, request.place or user.position.fix
+        alert.place = request.place
         alert.group.name = alert.group.name or request.name or f"Emergency: {user.unit.name}"
         self._participation.enter_unsent(alert)
         await self._send_alert(alert)
@@ -99,6 +102,13 @@ class StartRequests:
     async def resend_alert(self, alert: AlertRecord) -> None:
         with contextlib.suppress(Refused):  # The alert's `Left` event carries the reason.
             await self._send_alert(alert)
+
+    def has_lost_place(self, response: StartResponse) -> bool:
+        """A server of the first release raises the alert all the same, where its initiator is."""
+        details = response.service.alert if response.service else None
+        alert = self._registry.find(response.group_id, Kind.ALERT)
+        had_place = isinstance(alert, AlertRecord) and alert.place is not None
+        return had_place and details is not None and not details.is_place
 
     def take_response(self, response: StartResponse) -> None:
         group_id, kind = response.group_id, response.kind
@@ -123,6 +133,9 @@ class StartRequests:
         if alert.unsent_request is None:
             return
         request = replace(alert.unsent_request, **self._requests.about(alert.group.id))
+        if request.location:  # The age that it states was true only when the alert was raised.
+            location = self._user.position.report() or replace(request.location, age_s=None)
+            request = replace(request, location=location)
         if alert.is_for_emergency_label and self._user.welcome:
             request = replace(request, criteria={"label": self._user.welcome.emergency_label})
         try:

@@ -4,6 +4,9 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+ABSURD_AGE_S = 5 * 365 * 86_400
+"""A fix dated this long ago is a live one with a wrong date: GPS's week rollover is 19 years."""
+
 
 class Fix(Struct, frozen=True, omit_defaults=True, gc=False):
     """A position in WGS 84, and when it was taken."""
@@ -11,12 +14,33 @@ class Fix(Struct, frozen=True, omit_defaults=True, gc=False):
     lat: Annotated[float, Meta(ge=-90, le=90)]
     lon: Annotated[float, Meta(ge=-180, le=180)]
     time_s: float
-    """Unix time."""
+    """Unix time. Once reported, it is on the server's clock."""
     accuracy_m: Annotated[float, Meta(ge=0)] | None = None
     speed_kmh: Annotated[float, Meta(ge=0)] | None = None
     heading_deg: Annotated[float, Meta(ge=0, le=360)] | None = None
     fixed: bool = False
     """Set by hand; such a position does not age while its user is connected."""
+    measured: bool = False
+    """From a receiver, although it states no accuracy."""
+
+
+class ReportedFix(Fix, frozen=True):
+    """A fix on its way to the server."""
+
+    age_s: Annotated[float, Meta(ge=0)] | None = None
+    """As it was sent, so that no two clocks need agree. The first release states none."""
+
+    def dated(self, time_s: float) -> Fix:
+        return Fix(
+            self.lat,
+            self.lon,
+            time_s,
+            self.accuracy_m,
+            self.speed_kmh,
+            self.heading_deg,
+            self.fixed,
+            self.measured,
+        )
 
 
 class Unit(Struct, omit_defaults=True):

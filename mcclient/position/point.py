@@ -18,8 +18,14 @@ class TrackPoint(Struct, frozen=True, omit_defaults=True):
     speed_kmh: float | None = None
     heading_deg: float | None = None
 
+    @property
+    def is_fix(self) -> bool:
+        """Some receivers say 0,0 when they have none, and call it valid."""
+        return bool(self.lat or self.lon)
+
     def as_fix(self, time_s: float) -> Fix:
-        return Fix(self.lat, self.lon, time_s, self.accuracy_m, self.speed_kmh, self.heading_deg)
+        readings = self.accuracy_m, self.speed_kmh, self.heading_deg
+        return Fix(self.lat, self.lon, time_s, *readings, measured=self.accuracy_m is None)
 
 
 def reading(value: object, scale: float = 1.0, most: float = 1e6) -> float | None:

@@ -61,6 +61,8 @@ class PositionSource(ABC):
         """Call `_deliver` for each position, and return only if there will be no more."""
 
     def _deliver(self, point: TrackPoint) -> None:
+        if not point.is_fix:
+            return
         self._newest = point.as_fix(time.time())
         self._news.set()
         self._report(True, f"Position from {self.name}")

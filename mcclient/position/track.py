@@ -27,6 +27,7 @@ def read_track(path: str | os.PathLike[str], *, encoding: str | None = None) -> 
     if not text.strip():
         raise FileError(f"{name}: the file is empty")
     points = _gpx(parse_xml(text, name), name) if text.lstrip()[0] == "<" else _nmea(text, name)
+    points = [point for point in points if point.is_fix]
     if not points:
         raise FileError(f"{name}: holds no valid fix; the receiver had not found its position")
     return points

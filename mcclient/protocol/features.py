@@ -20,6 +20,8 @@ class Feature(enum.StrEnum):
     """It can read enum values and criteria nodes that it does not know."""
     PIECES = "pieces"
     """It can join a long message from its pieces."""
+    ALERT_PLACE = "alert-place"
+    """It knows an alert's place from its initiator's location."""
 
 
 OWN_FEATURES = tuple(each.value for each in Feature)

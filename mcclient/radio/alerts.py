@@ -40,7 +40,9 @@ class Alerts:
 
     @property
     def own(self) -> Alert | None:
-        return next((a for a in self._me.alerts.values() if a.initiator == self._me.id), None)
+        """This user's own emergency, which an alert that they raised about a place is not."""
+        me = self._me
+        return next((a for a in me.alerts.values() if a.initiator == me.id and not a.place), None)
 
     @property
     def to_acknowledge(self) -> list[Alert]:

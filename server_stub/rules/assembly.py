@@ -49,7 +49,7 @@ class Rules:
         self.groups = groups = GroupRegistry(
             settings, clock, outbox, directory, labels, index, services, problems
         )
-        feed, primaries = UnitFeed(timers, outbox, directory), Primaries()
+        feed, primaries = UnitFeed(clock, outbox, directory), Primaries()
         self.presence = presence = Presence(
             membership, clock, outbox, directory, labels, feed, index, groups, primaries, problems
         )
@@ -74,7 +74,9 @@ class Rules:
 
         def primary_role(partner: Partner) -> PrimaryRole:
             link = link_to_partner(partner.system)
-            users = RemoteUsers(partner, link, outbox, directory, feed, groups, presence, router)
+            users = RemoteUsers(
+                partner, link, clock, outbox, directory, feed, groups, presence, router
+            )
             return PrimaryRole(partner, users, timers, outbox, directory, groups)
 
         self.partners = PartnerRoles(

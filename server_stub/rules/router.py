@@ -49,7 +49,7 @@ class Router:
     def _handle_own_request(self, person: Person, request: Request) -> None:
         match request:
             case session.LocationReport():
-                self._presence.move(person, request.fix)
+                self._presence.move(person, request.fix, is_new=True)
                 if request.request:
                     self._outbox.send(person.id, Result(request=request.request))
             case session.StatusRequest():

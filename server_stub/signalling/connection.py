@@ -29,6 +29,7 @@ _OTHER_FRAMES_PER_S = 2000.0
 """Pieces, pings and pongs, which are slowed down but never dropped."""
 _MAX_PACKET_BYTES = 4096
 _PARTING_S = 1.0
+_ANSWER_S = 2.0
 _FRAMES_PER_TURN = 16
 
 
@@ -106,6 +107,16 @@ class Connection:
             self.abort()
         elif silent_s > PING_AFTER_S:
             self.queue.put_urgent(b"", WSMsgType.PING)
+
+    async def answers(self) -> bool:
+        """Whether its client is there at this moment."""
+        asked_s = time.monotonic()
+        self.queue.put_urgent(b"", WSMsgType.PING)
+        while not self.is_over and time.monotonic() - asked_s < _ANSWER_S:
+            await asyncio.sleep(_ANSWER_S / 40)
+            if self._heard_s > asked_s:
+                return not self.is_over
+        return False
 
     def dismiss(self, refusal: Refusal) -> None:
         """The client closes on reading this, and is cut off if it does not."""

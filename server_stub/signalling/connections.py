@@ -19,10 +19,12 @@ from mcclient.protocol.messages.session import Goodbye, Hello
 from mcclient.protocol.order import LAST
 from mcclient.protocol.refusal import Refusal, Refused
 from mcclient.protocol.rights import Right
+from mcclient.runtime.elapsed import elapsed_s
 from server_stub.config.settings import Settings
 from server_stub.media.interface import ClosePath, OpenPath, Tunnelled
 from server_stub.network.auth import Authenticator, credentials_of
 from server_stub.rules.base.outbox import Outbox
+from server_stub.rules.directory.sign_ins import SignIns, Standing
 from server_stub.rules.directory.users import Person
 from server_stub.rules.procedures.presence import Presence
 from server_stub.rules.router import Router, refusal_of
@@ -69,6 +71,7 @@ class Connections:
         self._runner, self._store, self._storing = runner, store, storing
         self._authenticator, self._queries = authenticator, queries
         self.signed_in: dict[str, Connection] = {}
+        self._sign_ins = SignIns()
         self._arriving: dict[str, Connection] = {}
         """Connections whose hello is awaited."""
         self.closed = 0
@@ -131,6 +134,7 @@ class Connections:
         if first is None:
             return
         hello = _read_hello(first.data if isinstance(first, Packet) else first)
+        await self._require_latest(connection.account.id, hello)
         connection.account = self._authenticator.confirm(
             request
         )  # It may have changed while we waited.
@@ -170,6 +174,15 @@ class Connections:
         finally:
             if self._arriving.get(user) is connection:
                 del self._arriving[user]
+
+    async def _require_latest(self, user: str, hello: Hello) -> None:
+        """A radio that was out of coverage when its user took another learns of it here."""
+        standing = self._sign_ins.judge(user, hello, elapsed_s())
+        if standing is Standing.DOUBTFUL and (present := self.signed_in.get(user)):
+            is_another = await present.answers() or self.signed_in.get(user, present) is not present
+            standing = Standing.REPLACED if is_another else Standing.LATEST
+        if standing is Standing.REPLACED:
+            raise Refused(_REPLACED.reason, _REPLACED.text)
 
     def _handle(
         self, connection: Connection, person: Person, is_allowed: bool, message: Message
@@ -214,6 +227,7 @@ class Connections:
     async def _sign_in(self, connection: Connection, hello: Hello) -> Person:
         user, runner = connection.account.id, self._runner
         keys, sdp_answer = answer_path(hello.sdp_offer, self._settings.port)
+        self._sign_ins.accept(user, hello, elapsed_s())
         if earlier := self.signed_in.get(user):
             self._sign_out(earlier, "signed in again")
             earlier.dismiss(_REPLACED)
@@ -234,7 +248,7 @@ class Connections:
     def _greet(self, connection: Connection, hello: Hello, keys: PathKeys, sdp_answer: str) -> None:
         outbox, account = self._outbox, connection.account
         outbox.command_media(OpenPath(account.id, keys))
-        outbox.send(account.id, welcome(self._settings, account, sdp_answer, time.time()))
+        outbox.send(account.id, welcome(self._settings, account, sdp_answer, self._runner.now_s))
         connection.person = self._presence.sign_in(account, hello)
         if Right.MONITOR in account.rights and self._storing.problem:
             outbox.send(account.id, self._storing.notice())
@@ -251,6 +265,7 @@ class Connections:
         self._outbox.command_media(ClosePath(user))
         self._presence.disconnect(user, reason)
         if for_good:
+            self._sign_ins.sign_out(user)
             self._presence.forget(user)
 
 

@@ -10,6 +10,7 @@ from mcclient.protocol.messages import session as flows
 from mcclient.protocol.messages.base import Response, Result
 from mcclient.protocol.refusal import Refused
 from mcclient.protocol.rights import Right
+from server_stub.rules.base.clock import Clock
 from server_stub.rules.directory.users import Directory, Person
 from server_stub.rules.procedures.authorisation import require
 from server_stub.store.folder import ServerFolder
@@ -26,12 +27,14 @@ class Queries:
     def __init__(
         self,
         folder: ServerFolder,
+        clock: Clock,
         store: Store,
         directory: Directory,
         write: Callable[[], asyncio.Future[str | None]],
     ) -> None:
         """`write` stores whatever has happened so far."""
         self._folder, self._store, self._directory, self._write = folder, store, directory, write
+        self._clock = clock
         self._contacts: list[tuple[str, str, str]] | None = None
         """What to search, ID and name, in order of name."""
         self._searches: set[asyncio.Task[None]] = set()
@@ -105,4 +108,5 @@ class Queries:
         expires_s = time.time() + settings.phone.link_lifetime_s
         code = await self._store.issue_enrolment(person.id, account.id, expires_s)
         address = self._folder.enrolment_address(code)
+        expires_s += self._clock.now_s - self._clock.wall_s  # Onto the clock that clients keep.
         return flows.PhoneLinkResponse(address, expires_s, request=request.request)

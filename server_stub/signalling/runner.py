@@ -12,6 +12,7 @@ from mcclient.protocol.features import Frames
 from mcclient.protocol.messages.base import Message, Response
 from mcclient.protocol.refusal import Refusal, Refused
 from mcclient.protocol.transport import FrameQueue
+from mcclient.runtime.elapsed import elapsed_s
 from server_stub.media.interface import Command
 from server_stub.rules.base.clock import Clock
 from server_stub.rules.base.events import Event
@@ -63,7 +64,7 @@ class Runner:
         """Effects follow at the end of this turn of the loop. False if the rule had a fault."""
         if self._is_closed:
             return True
-        self._clock.set(time.time(), time.monotonic())
+        self._clock.set(time.time(), elapsed_s())
         if not self._is_due:
             self._is_due = True
             self._loop.call_soon(self.flush)
@@ -73,6 +74,11 @@ class Runner:
             log.exception("A rule failed")
             return False
         return True
+
+    @property
+    def now_s(self) -> float:
+        """The time of the rule that is running."""
+        return self._clock.now_s
 
     def send(self, recipient: str, message: Message) -> None:
         self.run(self._outbox.send, recipient, message)
@@ -144,7 +150,7 @@ class Runner:
             if self._alarm:
                 self._alarm.cancel()
             self._alarm_s = deadline_s
-            self._alarm = self._loop.call_later(deadline_s - time.monotonic(), self._ring)
+            self._alarm = self._loop.call_later(deadline_s - elapsed_s(), self._ring)
 
     def _ring(self) -> None:
         self._alarm = self._alarm_s = None

@@ -78,7 +78,7 @@ class FieldMap(QWidget):
 
     def show_alert(self, alert: Alert) -> None:
         self._follows = False
-        self.view.show_units([self._me.id, alert.initiator], animate=False)
+        self.view.show_units([self._me.id, _marker_of(alert).id], animate=False)
 
     def _stop_following(self) -> None:
         self._follows = False
@@ -108,12 +108,7 @@ class FieldMap(QWidget):
 
     def _refresh(self) -> None:
         me, fix, is_placing = self._me, self._me.fix, self._placing is not None
-        units = {
-            alert.initiator: Unit(
-                alert.initiator, alert.name_of(alert.initiator), fix=alert.location
-            )
-            for alert in me.alerts.values()
-        }
+        units = {unit.id: unit for unit in map(_marker_of, me.alerts.values())}
         in_trouble = set(units)
         units[me.id] = replace(me.unit, fix=fix)
         if (shown := list(units.values())) != self._shown:
@@ -135,3 +130,9 @@ class FieldMap(QWidget):
         self.here.setVisible(is_placing and fix is not None)
         self.cancel.setVisible(is_placing)
         self.centre.setVisible(not is_placing and fix is not None)
+
+
+def _marker_of(alert: Alert) -> Unit:
+    if alert.place:
+        return Unit(alert.group_id, alert.info[:40] or alert.name, fix=alert.place)
+    return Unit(alert.initiator, alert.name_of(alert.initiator), fix=alert.location)

@@ -30,7 +30,8 @@ def _done(signed_in: SignedIn, name: str, text: str, group: Group, kind: Kind, *
 @users_option("--reset", help="Undo --add or --remove for these.")
 @click.option("--name", help="Rename the group.")
 @click.option("--info", help="New information for an alert.")
-@click.option("--location", type=PLACE, help="A new location for an alert.")
+@click.option("--location", type=PLACE, help="Where an alert's initiator now is.")
+@click.option("--place", type=PLACE, help="What an alert is about. It moves nobody.")
 @click.option("--refresh", is_flag=True, help="Evaluate the present criteria afresh.")
 @click.option(
     "--revision",
@@ -47,6 +48,7 @@ async def modify(
     name: str | None,
     info: str | None,
     location: tuple[float, float] | None,
+    place: tuple[float, float] | None,
     refresh: bool,
     revision: int | None,
 ) -> None:
@@ -60,13 +62,15 @@ async def modify(
     """
     from mcclient import Kind
 
-    is_for_alert = info is not None or location is not None
+    is_for_alert = info is not None or location is not None or place is not None
     if not (criteria_options or add or remove or reset or refresh or is_for_alert) and name is None:
         raise click.UsageError("Say what to change.")
     found, kinds = signed_in.running(group, *([Kind.ALERT] if is_for_alert else Kind))
     criteria = criteria_options.criteria(signed_in.me.system)
     if criteria_options or refresh or is_for_alert:
-        await found.modify_criteria(criteria, location=location, info=info, revision=revision)
+        await found.modify_criteria(
+            criteria, location=location, place=place, info=info, revision=revision
+        )
     failed = await found.modify_participants(add, remove, reset) if add or remove or reset else {}
     if name is not None:
         await found.rename(name)

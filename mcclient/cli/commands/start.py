@@ -177,6 +177,7 @@ def _alert_target(criteria_options: CriteriaOptions, group: str | None) -> None:
 @click.argument("info", default="")
 @_group
 @with_criteria_options
+@click.option("--place", type=PLACE, help="What it is about, if not you. --at is where you are.")
 @click.option(
     "--wait",
     "wait_s",

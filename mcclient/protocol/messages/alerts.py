@@ -1,6 +1,6 @@
 """Ad hoc group emergency alerts: TS 23.280 10.10.3.2."""
 
-from mcclient.criteria.unit import Fix
+from mcclient.criteria.unit import Fix, ReportedFix
 from mcclient.protocol.messages.base import Id, Message, Sentence
 from mcclient.protocol.messages.data import Token
 from mcclient.protocol.messages.services import (
@@ -27,6 +27,7 @@ class AlertRequest(StartRequest, frozen=True, kw_only=True, tag="alert-request")
 
     kind = Kind.ALERT
     info: Sentence = ""
+    place: Fix | None = None
     token: Token | None = None
     """Chosen once for each raising, so that sending again raises nothing twice."""
 
@@ -67,8 +68,9 @@ class AlertModifyRequest(CriteriaRequest, frozen=True, kw_only=True, tag="alert-
     """10.10.3.2.12. Here the criteria are mandatory."""
 
     kind = Kind.ALERT
-    location: Fix | None = None
+    location: ReportedFix | None = None
     info: Sentence | None = None
+    place: Fix | None = None
 
 
 class AlertModifyResponse(GroupResponse, frozen=True, tag="alert-modify-response"):

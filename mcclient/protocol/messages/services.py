@@ -7,7 +7,7 @@ them. The rest are our own messages, for what the specification leaves open.
 import enum
 from typing import ClassVar, NamedTuple
 
-from mcclient.criteria.unit import Fix
+from mcclient.criteria.unit import Fix, ReportedFix
 from mcclient.protocol.media import CallType
 from mcclient.protocol.messages.base import (
     CriteriaJson,
@@ -90,6 +90,8 @@ class AlertDetails(Element, frozen=True):
     info: Sentence = ""
     organisation: Name = ""
     acknowledgements: tuple[Acknowledgement, ...] = ()
+    is_place: bool = False
+    """`location` is what the alert is about, and says nothing of where its initiator is."""
 
 
 class ServiceDescription(Element, frozen=True):
@@ -137,7 +139,7 @@ class StartRequest(GroupRequest, frozen=True, kw_only=True):
     name: Name = ""
     preconfigured: Name | None = None
     key_id: Name | None = None
-    location: Fix | None = None
+    location: ReportedFix | None = None
 
 
 class RequestReturn(GroupResponse, frozen=True):

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from msgspec import Meta, field
 
-from mcclient.criteria.unit import Fix, Unit
+from mcclient.criteria.unit import ReportedFix, Unit
 from mcclient.protocol.messages.base import (
     CriteriaJson,
     Element,
@@ -33,14 +33,22 @@ class ActiveService(Element, frozen=True):
     last_message: Number = 0
 
 
+class SignIn(Element, frozen=True):
+    """One start of a client. It lasts through any number of reconnections."""
+
+    id: Name
+    age_s: Annotated[float, Meta(ge=0)]
+
+
 class Hello(Message, frozen=True, tag="hello"):
     version: int
     sdp_offer: Sdp
-    fix: Fix | None = None
+    fix: ReportedFix | None = None
     aliases: Annotated[tuple[Name, ...], Meta(max_length=MAX_ALIASES)] = ()
     status: Name = ""
     held: Annotated[tuple[ActiveService, ...], Meta(max_length=10_000)] = ()
     features: FeatureNames = ()
+    sign_in: SignIn | None = None
 
 
 class Preconfigured(Element, frozen=True):
@@ -88,7 +96,7 @@ class PresenceNotify(Message, frozen=True, tag="presence-notify"):
 
 
 class LocationReport(Request, frozen=True, tag="location-report"):
-    fix: Fix
+    fix: ReportedFix
 
 
 class StatusRequest(Request, frozen=True, tag="status-request"):
@@ -124,6 +132,8 @@ class UnitsNotify(Message, frozen=True, tag="units-notify"):
     """Those among `changed` whose connection has just broken."""
     complete: bool = False
     """Whether `changed` replaces everything known before."""
+    time_s: float | None = None
+    """Now, on the clock by which the fixes are dated."""
 
 
 class Contact(Element, frozen=True):

@@ -9,7 +9,13 @@ from typing import Any
 import msgspec
 
 from mcclient import Call, Cause, Client, Fix, Profile, Refused, connect, events
-from mcclient.internal import MessagingService, alerts_of, drop_connection, talk_key_of
+from mcclient.internal import (
+    MessagingService,
+    alerts_of,
+    continue_sign_in,
+    drop_connection,
+    talk_key_of,
+)
 from server_stub.gateways.phone import requests
 from server_stub.gateways.phone.downlink import Downlink
 from server_stub.gateways.phone.ice_servers import read_ice_servers
@@ -34,6 +40,7 @@ class PhoneClient:
         self._profile = Profile(
             settings.host, settings.port, settings.certificate, opening.user, opening.token
         )
+        self._sign_in = opening.sign_in
         self._ice_servers = read_ice_servers(settings.ice_servers)
         # Signalling limits the rate, and `run` takes each frame without waiting for anything.
         self._frames: asyncio.Queue[str | bytes | None] = asyncio.Queue()
@@ -52,6 +59,8 @@ class PhoneClient:
 
     async def run(self) -> None:
         async with connect(self._profile, wait=False) as me:
+            if self._sign_in:
+                continue_sign_in(me, self._sign_in)
             self._me, self._talk_key, self._alerts = me, talk_key_of(me), alerts_of(me)
             self._uplink = Uplink(me, self._talk_key, self._spawn, self._show_soon)
             self._downlink = Downlink(me, lambda opus: self._emit(Speech(self._phone, opus)))
@@ -116,7 +125,8 @@ class PhoneClient:
                 return await self._downlink.connect(sdp, self._address, self._ice_servers, hear)
             case requests.Position():
                 motion = request.accuracy_m, request.speed_kmh, request.heading_deg
-                me.report_fix(Fix(request.lat, request.lon, me.now_s() - request.age_s, *motion))
+                taken_s, is_bare = me.now_s() - request.age_s, request.accuracy_m is None
+                me.report_fix(Fix(request.lat, request.lon, taken_s, *motion, measured=is_bare))
             case requests.Say(text=text, group=group):
                 thread = self._thread(group) if group else await self._talk_key.start_messages()
                 await thread.send_text(text)
@@ -193,7 +203,7 @@ class PhoneClient:
         }
         if shown != self._shown and not self._has_quit:
             self._shown = shown
-            self._send("view", **shown)
+            self._send("view", **shown, time_s=self._me.now_s())
 
     def _send(self, kind: str, /, **fields: object) -> None:
         self._emit(Text(self._phone, msgspec.json.encode({"type": kind, **fields})))

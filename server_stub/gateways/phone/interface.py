@@ -2,6 +2,8 @@
 
 from msgspec import Struct
 
+from mcclient.protocol.messages.session import SignIn
+
 
 class GatewaySettings(Struct, frozen=True):
     host: str
@@ -20,6 +22,8 @@ class Open(_Message, frozen=True):
     token: str
     address: str
     """The server's own address on the connection that the phone made."""
+    sign_in: SignIn | None = None
+    """The page's, which outlasts its connections."""
 
 
 class Text(_Message, frozen=True):

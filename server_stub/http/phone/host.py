@@ -8,6 +8,7 @@ import socket
 from collections.abc import AsyncIterator, Callable
 from typing import Protocol
 
+from mcclient.protocol.messages.session import SignIn
 from mcclient.protocol.refusal import Refused
 from mcclient.runtime.child_process import ChildProcess
 from server_stub.gateways.phone.interface import Close, Event, GatewaySettings, Open, Speech, Text
@@ -42,7 +43,12 @@ class GatewayHost:
 
     @contextlib.asynccontextmanager
     async def attach(
-        self, connection: PhoneConnection, user: str, token: str, address: str
+        self,
+        connection: PhoneConnection,
+        user: str,
+        token: str,
+        address: str,
+        sign_in: SignIn | None,
     ) -> AsyncIterator[Callable[[str | bytes], None]]:
         """Gives what passes the page's frames on: text is JSON, and bytes are speech."""
         process, phone = await self._ready(), next(self._numbers)
@@ -54,7 +60,7 @@ class GatewayHost:
                 process.send([Speech(phone, frame)])
 
         self._connections[phone] = connection
-        process.send([Open(phone, user, token, address)])
+        process.send([Open(phone, user, token, address, sign_in)])
         try:
             yield pass_on
         finally:

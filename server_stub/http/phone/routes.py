@@ -7,6 +7,7 @@ import msgspec
 from aiohttp import web
 from msgspec import Meta, Struct
 
+from mcclient.protocol.messages.session import SignIn
 from mcclient.protocol.refusal import Refused
 from server_stub.gateways.phone.ice_servers import read_ice_servers
 from server_stub.http.phone.files import serve_file
@@ -38,6 +39,7 @@ class _Hello(Struct):
     version: int
     user: _Word = ""
     token: _Word = ""
+    sign_in: SignIn | None = None
 
 
 class PhoneRoutes:
@@ -115,7 +117,9 @@ class PhoneRoutes:
             if self._store.registrations.authenticate(hello.user, hello.token) is None:
                 raise Refused("not_authenticated", "This phone's access has been withdrawn.")
             self._listener.admit(request)
-            attached = self._gateway.attach(transport, hello.user, hello.token, transport.address)
+            attached = self._gateway.attach(
+                transport, hello.user, hello.token, transport.address, hello.sign_in
+            )
             async with attached as pass_on:
                 async for frame in transport.frames():
                     pass_on(frame)

@@ -46,7 +46,7 @@ class Outbox:
         self, event: Event, user: str | None, user_name: str = "", group: tuple[str, str] = ("", "")
     ) -> None:
         """`group` is an ID and a name."""
-        self._effects.reports.append(Report(self._clock.now_s, event, user, user_name, *group))
+        self._effects.reports.append(Report(self._clock.wall_s, event, user, user_name, *group))
 
     def keep_recording(self, name: str, frames: list[bytes]) -> None:
         self._effects.recordings.append((name, frames))

@@ -25,6 +25,8 @@ class ServiceRecord(Struct, omit_defaults=True):
     priority: int = 0
     by_dispatcher: bool = False
     alert: AlertDetails | None = None
+    lasted_s: float = 0.0
+    """How much of a call's time limit was used. No clock can be trusted across a restart."""
 
 
 class ConversationRecord(Struct, omit_defaults=True):

@@ -4,16 +4,16 @@ from collections.abc import Callable, Iterable
 
 from mcclient.criteria import Unit
 from mcclient.protocol.messages.session import UnitsNotify
+from server_stub.rules.base.clock import Clock
 from server_stub.rules.base.outbox import Outbox
-from server_stub.rules.base.timers import Timers
 from server_stub.rules.directory.users import Directory
 
 _BATCH_S = 0.2
 
 
 class UnitFeed:
-    def __init__(self, timers: Timers, outbox: Outbox, directory: Directory) -> None:
-        self._timers, self._outbox, self._directory = timers, outbox, directory
+    def __init__(self, clock: Clock, outbox: Outbox, directory: Directory) -> None:
+        self._clock, self._outbox, self._directory = clock, outbox, directory
         self._consoles: set[str] = set()
         self._links: dict[str, Callable[[Unit], bool]] = {}
         self._known: dict[str, set[str]] = {}
@@ -40,7 +40,7 @@ class UnitFeed:
     def touch(self, user: str) -> None:
         if self._consoles or self._links:
             self._changed.add(user)
-            self._timers.ensure(self, _BATCH_S, self._send)
+            self._clock.timers.ensure(self, _BATCH_S, self._send)
 
     def _send(self) -> None:
         directory, out = self._directory, self._outbox
@@ -67,4 +67,4 @@ class UnitFeed:
             for unit in changed
             if unit.id not in directory.shared_units and not directory.is_online(unit.id)
         )
-        return UnitsNotify(changed, gone, offline, complete)
+        return UnitsNotify(changed, gone, offline, complete, self._clock.now_s)

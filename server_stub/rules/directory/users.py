@@ -1,21 +1,19 @@
 """Who is signed in, where they are, and which functional aliases they hold."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping
 from collections.abc import Set as AbstractSet
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from mcclient.criteria import Fix, Population, Unit, matches_pattern
+from mcclient.criteria import Population, Unit, matches_pattern
 from mcclient.criteria.identifiers import short_name, system_of
 from mcclient.protocol.messages.session import MAX_ALIASES
 from mcclient.protocol.refusal import Refused
 from mcclient.protocol.rights import Right
 from server_stub.config.settings import Settings
 from server_stub.rules.directory.account import Account
-
-_CLOCK_SKEW_S = 5.0
+from server_stub.rules.directory.fix_filter import FixFilter
 
 
 @dataclass(slots=True)
@@ -27,7 +25,7 @@ class Person:
     online: bool = False
     link: str | None = None
     """The partner link behind which this user is; None for our own."""
-    newest_fix_s: float = -math.inf
+    fixes: FixFilter = field(default_factory=FixFilter)
     is_signing_in: bool = False
 
     @property
@@ -117,7 +115,8 @@ class Directory:
         )
         person = Person(unit, account.rights, account.priority_limit, account.aliases, online=True)
         if before:
-            person.newest_fix_s = before.newest_fix_s
+            person.fixes = before.fixes
+            person.fixes.signed_in()
         if Right.MONITOR in person.rights:
             self._monitors.add(person.id)
         self._people[person.id] = person
@@ -151,16 +150,6 @@ class Directory:
         del self._people[person.id]
         if person.id in self.population:
             self.population.remove(person.id)
-
-    def accept_fix(self, person: Person, fix: Fix, now_s: float) -> bool:
-        """False for a fix older than one we have."""
-        if fix.time_s < person.newest_fix_s:
-            return False
-        # A fix from the future counts as taken now, and must not shut out the good ones after it.
-        if fix.time_s <= now_s + _CLOCK_SKEW_S:
-            person.newest_fix_s = fix.time_s
-        person.unit.fix = fix if fix.time_s <= now_s else replace(fix, time_s=now_s)
-        return True
 
     def is_stale(self, user: str, now_s: float) -> bool:
         person = self.people.get(user)

@@ -324,8 +324,10 @@ class Group(MembershipUpdater):
             self._clock.timers.ensure((self, "save"), _SAVE_BATCH_S, self.save)
 
     def _snapshot(self) -> GroupSnapshot:
+        if call := self.call:
+            call.note_length()
         body = encode(replace(self.record, **self.members.snapshot()._asdict()))
-        ended_s = self._clock.now_s if self.ended else None
+        ended_s = self._clock.wall_s if self.ended else None
         return GroupSnapshot(self.id, body, self.state.criteria_json, ended_s, bool(self.alert))
 
     # The rest of `ServiceOwner`.

@@ -117,7 +117,7 @@ class Messaging:
             is_running = any(each.has_messages for each in self._services)
             respond(_ENDED if message and not is_running else None)
 
-        draft = StoredMessage(0, sender.id, sender.unit.name, alias, self._clock.now_s, payload)
+        draft = StoredMessage(0, sender.id, sender.unit.name, alias, self._clock.wall_s, payload)
         self._record.senders.add(sender.id)
         self._owner.save()  # Who is owed this message must survive with it.
         self._outbox.ask_store(StoreMessage(group_id, draft), deliver, respond)

@@ -43,7 +43,7 @@ def _place_of(group: Group, partner: Partner, directory: Directory, user: str) -
     if system_of(user) == partner.system:
         unit = directory.shared_units.get(user)
         return unit.fix if unit else group.last_seen.get(user)
-    in_distress = group.alert and group.alert.record.initiator == user
+    in_distress = group.alert and group.alert.originator == user
     # A third system's positions are not ours to share.
     if not directory.is_own(user) or not (in_distress or partner.terms.share_positions):
         return None

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
-from mcclient.criteria import Unit
+from mcclient.criteria import Fix, Unit
 from mcclient.criteria.identifiers import system_of
 from mcclient.protocol.messages import codec
 from mcclient.protocol.messages.base import Result
@@ -14,6 +14,7 @@ from mcclient.protocol.messages.services import Answer, GroupRequest
 from mcclient.protocol.messages.session import UnitsNotify
 from mcclient.protocol.refusal import Refused
 from mcclient.protocol.rights import USER_RIGHTS, Right
+from server_stub.rules.base.clock import Clock
 from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.directory.unit_feed import UnitFeed
 from server_stub.rules.directory.users import Directory, Person
@@ -31,6 +32,7 @@ class RemoteUsers:
         self,
         partner: Partner,
         link: str,
+        clock: Clock,
         outbox: Outbox,
         directory: Directory,
         feed: UnitFeed,
@@ -41,7 +43,7 @@ class RemoteUsers:
         self._directory, self._feed, self._groups = directory, feed, groups
         self._outbox, self._presence, self._router = outbox, presence, router
         self._partner = partner
-        self._link = link
+        self._link, self._clock = link, clock
         self._present: set[str] = set()
         self._located: set[str] = set()
         self._barred: weakref.WeakKeyDictionary[Service, set[str]] = weakref.WeakKeyDictionary()
@@ -101,7 +103,12 @@ class RemoteUsers:
             self._router.handle(self._directory.people[request.user], request)
 
     def locate(self, notify: UnitsNotify) -> None:
-        changed = {unit.id: replace(unit, dispatcher=False) for unit in notify.changed}
+        changed = {
+            unit.id: replace(
+                unit, dispatcher=False, fix=self._on_our_clock(unit.fix, notify.time_s)
+            )
+            for unit in notify.changed
+        }
         self.require_theirs(changed)
         gone = self._located.intersection(self._located if notify.complete else notify.gone)
         self._directory.share_units(changed, gone)
@@ -112,6 +119,14 @@ class RemoteUsers:
         for group in self._groups:
             if not group.foreign_anchors.isdisjoint(touched):
                 group.anchor_moved()
+
+    def _on_our_clock(self, fix: Fix | None, their_now_s: float | None) -> Fix | None:
+        """A partner of the first release does not say what its clock reads, and passes on 0,0."""
+        if fix is None or not (fix.lat or fix.lon):
+            return None
+        now_s = self._clock.now_s
+        age_s = (now_s if their_now_s is None else their_now_s) - fix.time_s
+        return replace(fix, time_s=now_s - max(0.0, age_s))
 
     def _note_bar(self, answer: Answer) -> None:
         group = self._groups.get(answer.group_id)

@@ -53,7 +53,7 @@ class Modification:
             group.name_after_members()
             self._announce(group, events.CriteriaChanged(group.record.revision, criteria), person)
             if alert and isinstance(request, AlertModifyRequest):
-                alert.revise(request.location, request.info)
+                alert.modify(person, request)
                 group.publish()
                 group.refresh()
             else:

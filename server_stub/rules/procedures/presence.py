@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable
 
-from mcclient.criteria import Fix
 from mcclient.criteria.identifiers import system_of
+from mcclient.criteria.unit import ReportedFix
 from mcclient.membership.membership import LeaveReason
 from mcclient.protocol.messages.base import Message, Request, Result
 from mcclient.protocol.messages.codec import FLOWS
@@ -26,6 +26,7 @@ from server_stub.rules.base.clock import Clock
 from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.base.store_requests import ReadMessages
 from server_stub.rules.directory.account import Account
+from server_stub.rules.directory.fix_filter import CONFIRM_WITHIN_S
 from server_stub.rules.directory.labels import Labels
 from server_stub.rules.directory.problems import Problems
 from server_stub.rules.directory.unit_feed import UnitFeed
@@ -72,7 +73,7 @@ class Presence:
             except Refused as refused:
                 self._outbox.send(person.id, Notice(refused.reason, refused.text))
         if hello.fix:
-            directory.accept_fix(person, hello.fix, self._clock.now_s)
+            self._take_fix(person, hello.fix, False)
         self._outbox.send(person.id, PresenceNotify(person.unit))
         self._outbox.send(person.id, self._labels.notify(Right.LOCATE in person.rights))
         self._outbox.send(person.id, PartnersNotify(dict(directory.partner_problems)))
@@ -117,14 +118,15 @@ class Presence:
     def forget(self, user: str) -> None:
         self._clock.timers.cancel((self, user))
         if person := self._directory.people.get(user):
+            self._clock.timers.cancel(person.fixes)
             self._directory.remove(person)
         self._feed.touch(user)
         self._index.forget(user)
         for updater in self._index:
             updater.forget(user)
 
-    def move(self, person: Person, fix: Fix) -> None:
-        if self._directory.accept_fix(person, fix, self._clock.now_s):
+    def move(self, person: Person, report: ReportedFix, *, is_new: bool = False) -> None:
+        if self._take_fix(person, report, is_new):
             self._changed(person)
 
     def set_status(self, person: Person, request: StatusRequest) -> None:
@@ -145,6 +147,21 @@ class Presence:
         self._outbox.send(person.id, PresenceNotify(person.unit))
         self._changed(person)
         self._outbox.send(person.id, Result(request=request.request))
+
+    def _take_fix(self, person: Person, report: ReportedFix, is_new: bool) -> bool:
+        fixes, user = person.fixes, person.unit.id
+        was_holding = fixes.held is not None
+        if fix := fixes.take(report, person.unit.fix, self._clock.now_s, is_new=is_new):
+            person.unit.fix = fix
+        elif fixes.held and not was_holding:
+            self._clock.timers.start(fixes, CONFIRM_WITHIN_S, lambda: self._believe_jump(user))
+        return fix is not None
+
+    def _believe_jump(self, user: str) -> None:
+        person = self._directory.people.get(user)
+        if person and (fix := person.fixes.take_held()):
+            person.unit.fix = fix
+            self._changed(person)
 
     def _changed(self, person: Person) -> None:
         unit = person.unit

@@ -23,6 +23,7 @@ from server_stub.rules.groups.group import DISPATCHERS, Group
 from server_stub.rules.groups.registry import GroupRegistry
 from server_stub.rules.procedures import authorisation as check
 from server_stub.rules.procedures.alert_resend import AlertResend
+from server_stub.rules.services.alert import place_at
 from server_stub.rules.services.call import DEFAULT_PRIORITY
 from server_stub.rules.services.call_registry import CallRegistry
 
@@ -105,8 +106,9 @@ class Setup:
         elif isinstance(request, AlertRequest):
             if request.participants is not None:
                 raise Refused("bad_request", "An alert takes criteria, not a list.")
+            place = place_at(request.place, self._clock.now_s)
             record.alert = AlertDetails(
-                request.location or unit.fix, request.info, unit.organisation
+                place or unit.fix, request.info, unit.organisation, is_place=place is not None
             )
         return record
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from msgspec.structs import replace
 
 from mcclient.criteria import Fix
-from mcclient.protocol.messages.alerts import AlertNotify
+from mcclient.protocol.messages.alerts import AlertModifyRequest, AlertNotify
 from mcclient.protocol.messages.services import (
     Acknowledgement,
     AlertDetails,
@@ -18,6 +18,13 @@ from server_stub.rules.services.service import Service
 
 _BATCH_S = 0.02
 _FOLLOW_DEG = 0.0002  # About 20 m.
+
+
+def place_at(fix: Fix | None, now_s: float) -> Fix | None:
+    """What someone has pointed out, on our clock. Exactly 0,0 is no place."""
+    if fix is None or not (fix.lat or fix.lon):
+        return None
+    return Fix(fix.lat, fix.lon, now_s, fix.accuracy_m)
 
 
 class Alert(Service):
@@ -48,13 +55,27 @@ class Alert(Service):
         details = self._details_for(self._group.is_supervisor(person), person.id)
         return replace(super().describe(person), alert=details)
 
-    def revise(self, location: Fix | None, info: str | None) -> None:
+    @property
+    def originator(self) -> str | None:
+        """Whom it follows. An alert about a place follows nobody."""
+        return None if self.details.is_place else self.record.initiator
+
+    def modify(self, person: Person, request: AlertModifyRequest) -> None:
+        is_own, now_s = person.id == self.record.initiator, self._clock.now_s
+        place = place_at(request.place, now_s)
+        # Nobody else can stop an alert from following someone who is in distress.
+        is_place = self.details.is_place or (is_own and place is not None)
+        location = None if is_own and is_place else place_at(request.location, now_s)
+        self._revise(place or location, request.info, is_place)
+
+    def _revise(self, location: Fix | None, info: str | None, is_place: bool) -> None:
         before = self.details
         self._followed = self._followed or before.location
         self.record.alert = replace(
             before,
             location=location or before.location,
             info=before.info if info is None else info,
+            is_place=is_place,
         )
         if self.record.alert != before:
             self._tell_soon()
@@ -64,9 +85,9 @@ class Alert(Service):
         """Those who come to help need to know where the originator is now."""
         last = self._followed or self.details.location
         moved = not last or abs(fix.lat - last.lat) + abs(fix.lon - last.lon) > _FOLLOW_DEG
-        if user == self.record.initiator and moved:
+        if user == self.originator and moved:
             self._followed = fix
-            self.revise(fix, None)
+            self._revise(fix, None, False)
             self._owner.save_soon()
 
     def respond_when_applied(self, respond: Callable[[], object]) -> None:
@@ -84,7 +105,7 @@ class Alert(Service):
         if any(acknowledgement.id == person.id for acknowledgement in before):
             return
         unit = person.unit
-        new = Acknowledgement(unit.id, unit.name, unit.dispatcher, self._clock.now_s)
+        new = Acknowledgement(unit.id, unit.name, unit.dispatcher, self._clock.wall_s)
         self.record.alert = replace(self.details, acknowledgements=(*before, new))
         self._owner.report(events.Acknowledged(), person.id)
         self._owner.save()

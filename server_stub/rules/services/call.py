@@ -31,6 +31,7 @@ DEFAULT_PRIORITY = 50
 _DISTRESS_PRIORITY = 150
 """The caller of an emergency call outranks other users, and a dispatcher can still cut in."""
 _RECORDING_WAIT_S = 5.0
+_SAVE_LENGTH_S = 10.0
 
 
 class Call(Service):
@@ -57,6 +58,7 @@ class Call(Service):
         self._floor_rights: dict[str, media.AddParticipant] = {}
         self._finishing: LeaveReason | None = None
         self._burst_started_s = 0.0
+        self._began_s = clock.now_s - record.lasted_s
         self._recording: str | None = None
         self._required: set[str] = set()
         self._outbox.command_media(
@@ -84,6 +86,9 @@ class Call(Service):
         details = CallDetails(self._keys.sdp, self.record.call_type, self.record.priority)
         return replace(super().describe(person), call=details, recorded=self._is_recorded)
 
+    def note_length(self) -> None:
+        self.record.lasted_s = round(self._clock.now_s - self._began_s, 3)
+
     def asks_first(self) -> bool:
         return super().asks_first() and self.record.call_type is not CallType.EMERGENCY
 
@@ -105,6 +110,7 @@ class Call(Service):
 
     def alert_ended(self) -> None:
         if self.record.call_type is CallType.EMERGENCY:
+            self._began_s = self._clock.now_s
             self._start_time_limit(self._group.preconfigured.max_call_s)
             if not self.talker:
                 self._start_hang_time()
@@ -187,12 +193,23 @@ class Call(Service):
             self._outbox.send(record.initiator, notify)
         self._outbox.command_media(media.StartMedia(self.call_no))
         limit_s = self._group.preconfigured.max_call_s
-        self._start_time_limit(record.started_s + limit_s - self._clock.now_s)
+        self._start_time_limit(self._began_s + limit_s - self._clock.now_s)
         self._start_hang_time()
 
     def _start_time_limit(self, left_s: float) -> None:
         why = events.EndCause.TIME_LIMIT, "it reached its time limit"
         self._clock.timers.start((self, "length"), left_s, lambda: self._stop(*why))
+        self._save_length_later()
+
+    def _save_length_later(self) -> None:
+        """Or a crash would give back all the time since the group last changed."""
+
+        def save() -> None:
+            if not (self.ended or self._stays_open):
+                self._owner.save()
+                self._save_length_later()
+
+        self._clock.timers.start((self, "save length"), _SAVE_LENGTH_S, save)
 
     def _start_hang_time(self) -> None:
         if not self.ended:

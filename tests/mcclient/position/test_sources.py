@@ -204,7 +204,7 @@ async def test_the_baud_rate_is_found(tmp_path):
 
 async def test_a_replay_happens_now_works_out_the_motion_and_ends(tmp_path):
     points = "".join(
-        f'<trkpt lat="0" lon="{i / 1000}"><time>2020-01-01T00:00:{i}0Z</time></trkpt>'
+        f'<trkpt lat="0.01" lon="{i / 1000}"><time>2020-01-01T00:00:{i}0Z</time></trkpt>'
         for i in range(4)
     )
     (tmp_path / "walk.gpx").write_text(f"<gpx><trk><trkseg>{points}</trkseg></trk></gpx>")

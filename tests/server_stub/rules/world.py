@@ -12,6 +12,7 @@ import msgspec
 
 from mcclient.criteria import Fix
 from mcclient.criteria.identifiers import qualify, short_name
+from mcclient.criteria.unit import ReportedFix
 from mcclient.protocol.messages import alerts, calls, codec, data, services, session
 from mcclient.protocol.messages.base import PROTOCOL_VERSION, Response
 from mcclient.protocol.messages.services import Kind
@@ -71,6 +72,10 @@ class World:
     def __init__(self, **settings):
         self.settings = msgspec.convert({"system": SYSTEM} | settings, Settings)
         self.now_s = 1_700_000_000.0
+        """The true time, which is also every monotonic clock's."""
+        self.released = set()
+        """Those whose clients date their fixes by their own wall clocks, and state no age."""
+        self._wall_errors_s = defaultdict(float)
         self.silent = set()
         """Those whose clients answer nothing."""
         self.inbox = defaultdict(list)
@@ -111,6 +116,11 @@ class World:
             self._flush()
         self._set_clock(end_s)
 
+    def step_clock(self, seconds, name=None):
+        """The server's wall clock steps, or this user's. No time passes."""
+        self._wall_errors_s[name] += seconds
+        self._set_clock(self.now_s)
+
     def let_store_answer(self):
         self.store_is_slow = False
         self._flush()
@@ -125,7 +135,9 @@ class World:
         if at is not None:
             self._fixes[name] = Fix(*north(at), self.now_s)
         held = tuple(session.ActiveService(kind, group) for group, kind in self._held[name])
-        hello = session.Hello(PROTOCOL_VERSION, "", self._fixes.get(name), held=held)
+        fix = self._reported(name, self._fixes.get(name))
+        hello = session.Hello(PROTOCOL_VERSION, "", fix, held=held)
+        self._wall_errors_s[name] = self.clock.now_s - self.now_s  # The welcome sets it.
         self.rules.presence.sign_in(self._accounts[user], hello)
         self._flush()
 
@@ -165,7 +177,7 @@ class World:
 
     def report(self, name, fix):
         self._fixes[name] = fix
-        self.send(name, session.LocationReport(fix))
+        self.send(name, session.LocationReport(self._reported(name, fix)))
 
     def start(
         self, criteria=None, *, kind=Kind.CALL, by="dispatch", on="", wanted_id="", **elements
@@ -246,7 +258,15 @@ class World:
 
     def _set_clock(self, now_s):
         self.now_s = now_s
-        self.clock.set(now_s, now_s)
+        self.clock.set(now_s + self._wall_errors_s[None], now_s)
+
+    def _reported(self, name, fix):
+        if fix is None:
+            return None
+        report = ReportedFix(*msgspec.structs.astuple(fix))
+        if name in self.released:
+            return msgspec.structs.replace(report, time_s=fix.time_s + self._wall_errors_s[name])
+        return msgspec.structs.replace(report, age_s=max(0.0, self.now_s - fix.time_s))
 
     def _flush(self):
         while True:

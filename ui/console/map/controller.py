@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 from PySide6.QtCore import QObject
 
-from mcclient import CallType, Group, Kind, events
+from mcclient import Alert, CallType, Group, Kind, events
 from ui import theme
 from ui.console.model.draft import Draft
 from ui.console.model.editable_criteria import EditableCriteria
@@ -208,7 +208,8 @@ class MapController(QObject):
             is_alert = call_type is CallType.EMERGENCY and Kind.ALERT in group.counts
             if is_alert or (Kind.CALL in group.counts and group.call_type is call_type):
                 service = (me.alerts if is_alert else me.calls).get(group.id)
-                users.add(service.initiator if service else group.initiator)
+                if not (isinstance(service, Alert) and service.place):
+                    users.add(service.initiator if service else group.initiator)
         return {user for user in users if user in me.units and not me.units[user].dispatcher}
 
     def _wanted_pins(self) -> list[Pin]:
@@ -217,7 +218,7 @@ class MapController(QObject):
             Pin(fix.lat, fix.lon, alert.info[:40], "alarm-light")
             for alert in me.alerts.values()
             if (fix := alert.location)
-            and alert.initiator not in self.view.units.marked(Mark.EMERGENCY)
+            and (alert.place or alert.initiator not in self.view.units.marked(Mark.EMERGENCY))
         ]
         sent = [
             Pin(each.pin.lat, each.pin.lon, each.text[:40] or each.sender_name, "message-text")

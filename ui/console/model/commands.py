@@ -55,16 +55,16 @@ class Commands:
         )
         self._state.started(session.group, draft)
 
-    async def alert(self, info: str, location: tuple[float, float] | None) -> None:
+    async def alert(self, info: str, place: tuple[float, float] | None) -> None:
         """On the selected group, or else on the new draft."""
         if group := self._state.group:
-            await self._me.raise_alert(group=group.id, info=info, location=location)
+            await self._me.raise_alert(group=group.id, info=info, place=place)
             return
         draft, whom = self._whom(None)
         if draft is None:
             text = translate("Console", "An alert needs an area or a condition. Draw one first.")
             raise Refused("bad_request", text)
-        alert = await self._me.raise_alert(**whom, info=info, location=location)
+        alert = await self._me.raise_alert(**whom, info=info, place=place)
         self._state.started(alert.group, draft)
 
     # Running groups
@@ -118,9 +118,9 @@ class Commands:
         await group.modify_criteria()
 
     async def update_alert(
-        self, group: Group, info: str, location: tuple[float, float] | None
+        self, group: Group, info: str, place: tuple[float, float] | None
     ) -> None:
-        await group.modify_criteria(info=info, location=location)
+        await group.modify_criteria(info=info, place=place)
 
     async def change_people(
         self,
