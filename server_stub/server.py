@@ -13,6 +13,7 @@ from aiohttp import web
 from mcclient.protocol.refusal import Refused
 from mcclient.protocol.transport import SIGNALLING_PATH
 from mcclient.runtime.elapsed import elapsed_s
+from server_stub.certificates.browser import BrowserCertificate
 from server_stub.config.errors import SetupError
 from server_stub.config.settings import Settings
 from server_stub.http.files import FileRoutes
@@ -23,7 +24,7 @@ from server_stub.media import interface as media
 from server_stub.media.host import MediaHost, start_engine
 from server_stub.network.auth import Authenticator, refusals_as_json
 from server_stub.network.listener import Listener, port_error
-from server_stub.network.tls import listening_context
+from server_stub.network.tls import ListeningContexts
 from server_stub.operating_system import (
     allow_many_connections,
     keep_pages_small,
@@ -53,13 +54,18 @@ _RETENTION_S = 3600.0
 
 class Server:
     def __init__(
-        self, folder: ServerFolder, trace: Path | None, closing: contextlib.AsyncExitStack
+        self,
+        folder: ServerFolder,
+        certificate: BrowserCertificate,
+        trace: Path | None,
+        closing: contextlib.AsyncExitStack,
     ) -> None:
         settings = folder.settings
         self._folder, self._trace, self._closing = folder, trace, closing
-        tls = listening_context(folder)
+        self._certificate = certificate
+        tls = ListeningContexts(folder, lambda: certificate.context)
         self._listener = Listener(
-            settings.listen, settings.port, tls, settings.limits.unsigned_connections
+            settings.listen, settings.port, tls.at, settings.limits.unsigned_connections
         )
         closing.callback(self._listener.close)
         self._store = store = closing.enter_context(contextlib.closing(Store(folder)))
@@ -90,9 +96,9 @@ class Server:
             authenticator,
             Queries(folder, clock, store, directory, write_now),
         )
-        self._partners = PartnerLinks(folder, rules.partners, runner, self._listener, tls)
+        self._partners = PartnerLinks(folder, rules.partners, runner, self._listener, tls.pinned)
         self._monitoring = Monitoring(
-            folder.metrics_token, groups, directory, runner, storing, connections
+            folder.metrics_token, groups, directory, runner, storing, connections, certificate
         )
         proxy = FileProxy(self._partners.partnerships, self._listener)
         files = FileRoutes(folder, groups, authenticator, store, recordings, proxy)
@@ -134,6 +140,7 @@ class Server:
         )
         self._every(_TIDY_S, self._listener.forget_closed)
         self._every(_SWEEP_S, connections.check_alive)
+        self._every(_COMMANDS_POLL_S, self._follow_problems)
         self._every(_RETENTION_S, self._expire)
         return engine
 
@@ -183,6 +190,11 @@ class Server:
             self._runner.run(self._rules.problems.note, text)
         await self._store.refresh()
 
+    def _follow_problems(self) -> None:
+        problems, texts = self._rules.problems, self._certificate.problems
+        if texts != problems.of("certificate"):
+            self._runner.run(problems.replace, "certificate", texts)
+
     def _follow_commands(self) -> None:
         self._connections.review_accounts()
         self._partners.review(self._store.registrations.partners)
@@ -203,9 +215,12 @@ def run(folder: ServerFolder, *, trace: Path | None = None, exit_with_stdin: boo
 async def _serve(folder: ServerFolder, trace: Path | None, exit_with_stdin: bool) -> None:
     stop = asyncio.create_task(stop_request(exit_with_stdin).wait())
     settings = folder.settings
+    # It outlasts a fresh start, which a bad replacement of its files must not prevent.
+    certificate = BrowserCertificate(folder)
+    renewing = asyncio.create_task(certificate.keep_fresh())
     while not stop.done():
         async with contextlib.AsyncExitStack() as closing:
-            engine = await Server(folder, trace, closing).start()
+            engine = await Server(folder, certificate, trace, closing).start()
             print(
                 f"ready: {settings.system} on {settings.listen}, port {settings.port}", flush=True
             )
@@ -215,6 +230,7 @@ async def _serve(folder: ServerFolder, trace: Path | None, exit_with_stdin: bool
         if not stop.done():
             # Every media key went with it, and signing in again is what makes new ones.
             log.error("The media engine ended or hung. The server is starting afresh.")
+    renewing.cancel()
     log.info("Stopped.")
 
 

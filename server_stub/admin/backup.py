@@ -110,11 +110,12 @@ def restore_backup(source: Path, path: Path) -> ServerFolder:
 
 def _other_files(folder: ServerFolder) -> Iterator[Path]:
     yield folder.path / METRICS_TOKEN
-    for name in filter(None, (folder.settings.tls.certificate, folder.settings.tls.key)):
+    tls, acme = folder.settings.tls, folder.settings.acme
+    for name in filter(None, (tls.certificate, tls.key, acme.ca_file)):
         path = Path(os.path.normpath(folder.path / name))
         if path.is_relative_to(folder.path):
             yield path
-    for top in (folder.files_path, folder.recordings_path):
+    for top in (folder.certificates_path, folder.files_path, folder.recordings_path):
         for parent, _, names in os.walk(top, onerror=_raise_unless_deleted):
             yield from (Path(parent, name) for name in names)
 

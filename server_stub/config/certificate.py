@@ -7,6 +7,16 @@ from server_stub.config.names import ip_address
 CERTIFICATE_YEARS = 30
 
 
+def new_key() -> bytes:
+    """A P-256 key, in PEM."""
+    from cryptography.hazmat.primitives import serialization
+    from cryptography.hazmat.primitives.asymmetric import ec
+
+    return ec.generate_private_key(ec.SECP256R1()).private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+
+
 def make_certificate(system: str, host: str) -> tuple[bytes, bytes]:
     """A self-signed certificate and its key, in PEM.
 

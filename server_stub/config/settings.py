@@ -9,6 +9,7 @@ DEFAULT_GROUP = "default"
 
 Positive = Annotated[float, Meta(gt=0)]
 Count = Annotated[int, Meta(ge=1)]
+Port = Annotated[int, Meta(ge=1, le=65535)]
 
 
 class _Section(Struct, frozen=True, forbid_unknown_fields=True):
@@ -74,6 +75,21 @@ class Tls(_Section, frozen=True):
 
     certificate: str | None = None
     key: str | None = None
+    own_authority: bool = False
+    """In place of those, the server issues one from an authority that phones install."""
+
+
+class Acme(_Section, frozen=True):
+    directory: str = ""
+    """The authority's address. Empty means that none is asked."""
+    agree_to_terms: bool = False
+    email: str = ""
+    profile: str = ""
+    http_port: Port = 80
+    dns_command: tuple[str, ...] = ()
+    """With it, the host is proved through DNS instead of `http_port`."""
+    ca_file: str = ""
+    """Vouches for the directory, in place of the public authorities."""
 
 
 class Phone(_Section, frozen=True):
@@ -90,7 +106,7 @@ class Settings(_Section, frozen=True):
     host: str = "127.0.0.1"
     """The address written into profiles, links and the partner card."""
     listen: str = "127.0.0.1"
-    port: Annotated[int, Meta(ge=1, le=65535)] = 7400
+    port: Port = 7400
     policy: dict[str, Any] | None = None
     """Criteria that everyone brought into any group must also meet."""
     emergency_label: str = "Emergency"
@@ -102,4 +118,5 @@ class Settings(_Section, frozen=True):
     limits: Limits = Limits()
     retention: Retention = Retention()
     tls: Tls = Tls()
+    acme: Acme = Acme()
     phone: Phone = Phone()

@@ -61,8 +61,7 @@ def parse_settings(text: str) -> Settings:
     if "system" not in document:
         raise SetupError('the setting "system" is missing')
     settings = msgspec.convert(document, Settings, strict=False)
-    if (settings.tls.certificate is None) != (settings.tls.key is None):
-        raise SetupError("[tls] needs both certificate and key")
+    _check_certificate(settings)
     if settings.membership.leave_margin_m > settings.membership.leave_at_once_m:
         raise SetupError("membership.leave_margin_m must not be more than leave_at_once_m")
     if len(tidy(settings.organisation) or settings.system) > MAX_TEXT:
@@ -160,6 +159,18 @@ def _homes(kind: inspect.Type, section: str) -> Iterator[tuple[str, str]]:
         for field in kind.fields:
             yield field.name, f"under [{section}]" if section else "above the first [section]"
             yield from _homes(field.type, field.name)
+
+
+def _check_certificate(settings: Settings) -> None:
+    tls, acme = settings.tls, settings.acme
+    if (tls.certificate is None) != (tls.key is None) or bool(tls.certificate) != bool(tls.key):
+        raise SetupError("[tls] needs both certificate and key")
+    if sum(map(bool, (tls.certificate, tls.own_authority, acme.directory))) > 1:
+        raise SetupError("choose one of tls.certificate, tls.own_authority and acme.directory")
+    if acme.directory and not acme.directory.startswith("https://"):
+        raise SetupError("acme.directory must start with https://")
+    if acme.directory and not acme.agree_to_terms:
+        raise SetupError("read the authority's terms, then set agree_to_terms = true under [acme]")
 
 
 def _check_policy(policy: dict[str, Any]) -> None:

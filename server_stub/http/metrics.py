@@ -9,6 +9,7 @@ from aiohttp import web
 
 from mcclient.protocol.messages.services import Kind
 from mcclient.protocol.refusal import Refused
+from server_stub.certificates.browser import BrowserCertificate
 from server_stub.media.interface import Counters
 from server_stub.network.auth import credentials_of
 from server_stub.rules.directory.users import Directory
@@ -37,11 +38,13 @@ class Monitoring:
         runner: Runner,
         storing: Storing,
         users: Connections,
+        certificate: BrowserCertificate,
     ) -> None:
         self._token = token.encode()
         self._groups, self._directory, self._storing = groups, directory, storing
         self._runner = runner
         self._users = users
+        self._certificate = certificate
         self._started_s = time.time()
         self.media = Counters(0, 0, 0)
 
@@ -100,6 +103,16 @@ class Monitoring:
                 "storage_up",
                 "1 while the database can be written.",
                 {"": int(not self._storing.problem)},
+            ),
+            (
+                "certificate_up",
+                "1 while nothing is wrong with the certificate for browsers.",
+                {"": int(not self._certificate.problems)},
+            ),
+            (
+                "certificate_expiry_time_seconds",
+                "When the certificate for browsers expires.",
+                {"": self._certificate.expires_s},
             ),
             ("events_total", "What the rules have reported.", events),
             ("messages_received_total", "Signalling messages.", {"": runner.messages_received}),

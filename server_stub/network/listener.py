@@ -38,7 +38,10 @@ class _Unauthenticated:
 class Listener:
     """Accepts by itself, since asyncio's server cannot count or end a handshake under way."""
 
-    def __init__(self, address: str, port: int, tls: ssl.SSLContext, limit: int) -> None:
+    def __init__(
+        self, address: str, port: int, tls: Callable[[str], ssl.SSLContext], limit: int
+    ) -> None:
+        """`tls` is given the address at which a connection reached the server."""
         self._tls = tls
         self._limit = limit
         self._unauthenticated: dict[web.RequestHandler, _Unauthenticated] = {}
@@ -102,8 +105,9 @@ class Listener:
     async def _shake_hands(self, connection: socket.socket, handler: web.RequestHandler) -> None:
         try:
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            tls = self._tls(connection.getsockname()[0])
             await asyncio.get_running_loop().connect_accepted_socket(
-                lambda: handler, connection, ssl=self._tls, ssl_shutdown_timeout=1.0
+                lambda: handler, connection, ssl=tls, ssl_shutdown_timeout=1.0
             )
         except OSError:
             self._unauthenticated.pop(handler, None)

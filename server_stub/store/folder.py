@@ -28,6 +28,7 @@ KEY = "key.pem"
 METRICS_TOKEN = "metrics.token"
 FILES = "files"
 RECORDINGS = "recordings"
+CERTIFICATES = "certificates"
 LOCK = "server.lock"
 
 _DISPATCH = {"dispatcher": True}
@@ -44,6 +45,7 @@ class ServerFolder:
         self.path = Path(path).absolute()
         self.certificate_path = self.path / CERTIFICATE
         self.key_path = self.path / KEY
+        self.certificates_path = self.path / CERTIFICATES
         self.files_path = self.path / FILES
         self.recordings_path = self.path / RECORDINGS
         if not (self.path / SETTINGS).exists():

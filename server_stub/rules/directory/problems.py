@@ -1,4 +1,4 @@
-"""What is wrong with the server's stored items. Dispatchers are told, and again at each sign-in."""
+"""What is wrong with the server. Dispatchers are told, and again at each sign-in."""
 
 import logging
 
@@ -16,6 +16,7 @@ class Problems:
     def __init__(self, outbox: Outbox, directory: Directory) -> None:
         self._outbox, self._directory = outbox, directory
         self._texts: dict[str, None] = {}
+        self._by_source: dict[str, list[str]] = {}
 
     def __len__(self) -> int:
         return len(self._texts)
@@ -28,6 +29,17 @@ class Problems:
 
     def clear(self, text: str) -> None:
         self._texts.pop(text, None)
+
+    def of(self, source: str) -> list[str]:
+        return self._by_source.get(source, [])
+
+    def replace(self, source: str, texts: list[str]) -> None:
+        """All that is now wrong with one part of the server."""
+        for text in set(self.of(source)).difference(texts):
+            self.clear(text)
+        self._by_source[source] = texts
+        for text in texts:
+            self.note(text)
 
     def greet(self, person: Person) -> None:
         if self._texts and Right.MONITOR in person.rights:
