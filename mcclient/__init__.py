@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from mcclient.protocol.refusal import Refused
     from mcclient.protocol.rights import Right
     from mcclient.service import Service
+    from mcclient.unsent_message import UnsentMessage
 
 __all__ = [
     "Alert",
@@ -49,6 +50,7 @@ __all__ = [
     "ServiceState",
     "TimelineEntry",
     "Unit",
+    "UnsentMessage",
     "VoicePacket",
     "connect",
     "events",
@@ -78,6 +80,7 @@ _HOMES = {
     "ServiceState": "core.records",
     "TimelineEntry": "protocol.messages.session",
     "Unit": "criteria.unit",
+    "UnsentMessage": "unsent_message",
     "VoicePacket": "call",
     "connect": "client",
     "load_profile": "protocol.profile",

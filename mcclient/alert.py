@@ -25,7 +25,12 @@ class Alert(Service):
     @property
     def sent(self) -> bool:
         """Whether the server has it."""
-        return self._record.unsent_request is None
+        return self._record.is_sent
+
+    @property
+    def successor(self) -> "Alert | None":
+        """The alert that was raised in its place, after the server refused it or lost it."""
+        return successor.view if (successor := self._record.successor) else None
 
     @property
     def acknowledged(self) -> bool:

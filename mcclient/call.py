@@ -12,6 +12,7 @@ from mcclient.core.media_control import MediaControl
 from mcclient.core.messaging import Messaging
 from mcclient.core.participation import Participation
 from mcclient.core.records import CallRecord
+from mcclient.core.unsent_messages import UnsentMessages
 from mcclient.data_session import MessagingService
 from mcclient.media.interface import CallStats, FloorState
 from mcclient.protocol.media import CallType
@@ -43,9 +44,10 @@ class Call(MessagingService):
         edits: GroupEdits,
         participation: Participation,
         messaging: Messaging,
+        unsent: UnsentMessages,
         media: MediaControl,
     ) -> None:
-        super().__init__(record, user, directory, edits, participation, messaging)
+        super().__init__(record, user, directory, edits, participation, messaging, unsent)
         self._media = media
 
     @property

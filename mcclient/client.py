@@ -40,6 +40,7 @@ from mcclient.protocol.transport import RECORDINGS_PATH
 from mcclient.radio.alerts import Alerts
 from mcclient.radio.talk_key import TalkKey
 from mcclient.service import Service
+from mcclient.unsent_message import UnsentMessage
 from mcclient.view import record_of
 
 
@@ -51,14 +52,22 @@ async def connect(
     auto_answer: bool = True,
     wait: bool = True,
     trace: str | os.PathLike[str] | None = None,
+    outbox: str | os.PathLike[str] | None = None,
 ) -> AsyncIterator["Client"]:
     """Sign in, and stay signed in through any loss of connection until the block ends.
 
     Raises `Refused` if the first attempt fails. With `wait=False` the block starts at once, and
     the client keeps trying. `trace` names a pcap file for decrypted floor and voice packets.
+    `outbox` names a folder in which what is unsent outlasts this process.
     """
     profile = profile if isinstance(profile, Profile) else load_profile(profile)
-    session = Session(profile, _make_view, sound_card=sound_card, auto_answer=auto_answer)
+    session = Session(
+        profile,
+        _make_view,
+        sound_card=sound_card,
+        auto_answer=auto_answer,
+        outbox_folder=Path(outbox) if outbox else None,
+    )
     try:
         await session.media.start(Path(trace) if trace else None)
     except BaseException:
@@ -66,7 +75,7 @@ async def connect(
         raise
     try:
         client = Client(session)
-        session.connection.start()
+        await session.open()
         if wait:
             await session.bus.until(lambda: session.connection.is_up or session.problem)
             if session.problem:
@@ -82,15 +91,17 @@ def _make_view(session: Session, record: records.Record) -> object:
         case records.GroupRecord():
             return Group(record, session.edits, session.participation)
         case records.CallRecord():
-            return Call(record, *shared, session.messaging, session.media)
+            return Call(record, *shared, session.messaging, session.unsent_messages, session.media)
         case records.AlertRecord():
             return Alert(record, *shared)
         case records.DataSessionRecord():
-            return DataSession(record, *shared, session.messaging)
+            return DataSession(record, *shared, session.messaging, session.unsent_messages)
         case records.BurstRecord():
             return Burst(record, session.media)
         case records.MessageRecord():
             return Message(record, session.messaging)
+        case records.UnsentMessageRecord():
+            return UnsentMessage(record, session.unsent_messages)
     raise TypeError(f"No public object shows a {type(record).__name__}.")
 
 
@@ -156,6 +167,11 @@ class Client:
     @property
     def invitations(self) -> list[Service]:
         return [each.view for each in self._session.invitations.waiting()]
+
+    @property
+    def unsent_messages(self) -> list[UnsentMessage]:
+        """Those that wait, and those that cannot be delivered. The oldest comes first."""
+        return [each.view for each in self._session.unsent_messages.waiting.values()]
 
     @property
     def auto_answer(self) -> bool:
@@ -270,7 +286,8 @@ class Client:
         starts = self._session.starts
         elements = starts.elements(criteria, None, group, group_id, name, preconfigured, location)
         request = AlertRequest(**elements, info=info, place=about)
-        return cast(Alert, (await starts.raise_alert(request, for_emergency_label)).view)
+        raised = await self._session.unsent_alerts.raise_alert(request, for_emergency_label)
+        return cast(Alert, raised.view)
 
     async def start_data_session(
         self,

@@ -12,10 +12,12 @@ from mcclient.core.messaging import Messaging
 from mcclient.core.participation import Participation
 from mcclient.core.records import ServiceRecord
 from mcclient.core.transfer import Progress
+from mcclient.core.unsent_messages import UnsentMessages
 from mcclient.message import Message
 from mcclient.protocol.messages.data import Content, Pin
 from mcclient.protocol.messages.services import Kind
 from mcclient.service import Service
+from mcclient.unsent_message import UnsentMessage
 
 
 class MessagingService(Service):
@@ -29,9 +31,10 @@ class MessagingService(Service):
         edits: GroupEdits,
         participation: Participation,
         messaging: Messaging,
+        unsent: UnsentMessages,
     ) -> None:
         super().__init__(record, user, directory, edits, participation)
-        self._messaging = messaging
+        self._messaging, self._unsent = messaging, unsent
 
     @property
     def encrypted(self) -> bool:
@@ -57,8 +60,19 @@ class MessagingService(Service):
         self, path: str | os.PathLike[str], text: str = "", *, progress: Progress | None = None
     ) -> Message:
         """`progress` is called with the bytes done and the total."""
-        sent = await self._messaging.send_file(self._record, Path(path), text, progress)
-        return cast(Message, sent.view)
+        return await self._send(Content(text), Path(path), progress)
+
+    def queue_message(
+        self,
+        text: str = "",
+        *,
+        pin: tuple[float, float] | None = None,
+        path: str | os.PathLike[str] | None = None,
+    ) -> UnsentMessage:
+        """Send without waiting, however long it takes. See `Client.unsent_messages`."""
+        content = Content(text, Pin(*map(float, pin)) if pin else None)
+        queued = self._unsent.queue(self._record, content, None if path is None else Path(path))
+        return cast(UnsentMessage, queued.view)
 
     def mark_read(self) -> None:
         """Tell the senders that this user has read everything so far."""
@@ -68,8 +82,10 @@ class MessagingService(Service):
         """End it for everyone."""
         await self._participation.end(self._record)
 
-    async def _send(self, content: Content) -> Message:
-        return cast(Message, (await self._messaging.send(self._record, content)).view)
+    async def _send(
+        self, content: Content, path: Path | None = None, progress: Progress | None = None
+    ) -> Message:
+        return cast(Message, (await self._unsent.send(self._record, content, path, progress)).view)
 
 
 class DataSession(MessagingService):

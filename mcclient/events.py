@@ -31,6 +31,7 @@ __all__ = [
     "Left",
     "MessageReceived",
     "Notice",
+    "OutboxChanged",
     "ParticipantsChanged",
     "PartnersChanged",
     "PresenceChanged",
@@ -195,3 +196,8 @@ class MessageReceived(Event):
 @dataclass(frozen=True)
 class ReceiptsChanged(Event):
     group: "Group"
+
+
+@dataclass(frozen=True)
+class OutboxChanged(Event):
+    """`Client.unsent_messages` has changed, or one of them, or what else waits to be sent."""

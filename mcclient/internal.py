@@ -4,10 +4,12 @@ They touch none of its private fields, and import nothing from `core` or `radio`
 """
 
 import ssl
+from collections.abc import Sequence
 
 from mcclient.client import Client
 from mcclient.core.audio_control import AudioControl, Transmission
 from mcclient.core.event_bus import Subscribers
+from mcclient.core.outbox_format import CancelEntry, DecisionEntry
 from mcclient.data_session import MessagingService
 from mcclient.protocol.messages.session import SignIn
 from mcclient.radio.alerts import Alerts, AlertStage, dispatchers_of
@@ -26,6 +28,7 @@ __all__ = [
     "AlertTarget",
     "Alerts",
     "AudioControl",
+    "CancelEntry",
     "DraftTarget",
     "GroupTarget",
     "LabelTarget",
@@ -39,9 +42,11 @@ __all__ = [
     "continue_sign_in",
     "dispatchers_of",
     "drop_connection",
+    "keeps_outbox",
     "sound_of",
     "talk_key_of",
     "use_tls",
+    "waiting_decisions",
 ]
 
 
@@ -51,6 +56,16 @@ def talk_key_of(client: Client) -> TalkKey:
 
 def alerts_of(client: Client) -> Alerts:
     return client._alerts
+
+
+def keeps_outbox(client: Client) -> bool:
+    """Whether what is unsent now would outlast this process."""
+    return client._session.outbox.is_kept
+
+
+def waiting_decisions(client: Client) -> Sequence[DecisionEntry]:
+    """The cancellations and acknowledgements that did not get through at once."""
+    return client._session.decisions.deferred
 
 
 def sound_of(client: Client) -> AudioControl:

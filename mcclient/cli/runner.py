@@ -11,7 +11,7 @@ from typing import Any
 import click
 from msgspec.structs import replace
 
-from mcclient import Refused, ServiceState, connect, events
+from mcclient import Alert, Refused, Service, ServiceState, connect, events
 from mcclient.audio.interface import DeviceState, SoundCardChanged
 from mcclient.cli import repl
 from mcclient.cli.command import Command
@@ -153,7 +153,7 @@ class _Runner:
         signed_in.spawn(repl.run_lines(signed_in, self._script))
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(options.stay_s):
-                await me.until(lambda: service and service.state is ServiceState.LEFT)
+                await me.until(lambda: service and _has_ended(service))
 
     async def _report_presence(self) -> None:
         """Say who and where this user is. Nothing here may hold up an emergency."""
@@ -222,6 +222,12 @@ class _Runner:
             for text in sorted(now - self._missing_devices):
                 self._signed_in.out.event("notice", text, reason="sound_card", text=text)
             self._missing_devices = now
+
+
+def _has_ended(service: Service) -> bool:
+    if isinstance(service, Alert) and service.successor:
+        return _has_ended(service.successor)
+    return service.state is ServiceState.LEFT
 
 
 async def _first(*works: Coroutine[Any, Any, object]) -> None:

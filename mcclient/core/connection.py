@@ -80,6 +80,11 @@ class Connection:
         self._pending: dict[int, asyncio.Future[Response]] = {}
         self._task: asyncio.Task[None] | None = None
 
+    @property
+    def is_open(self) -> bool:
+        """Requests leave, though the sign-in may not be complete."""
+        return self._queue is not None
+
     def start(self) -> None:
         self._task = asyncio.create_task(self._keep_connected())
 

@@ -1,8 +1,6 @@
-"""A group's messages: sending each once, receiving in order, sealing, and receipts."""
+"""A group's messages: receiving in order, sealing, and receipts."""
 
-import asyncio
 import contextlib
-import secrets
 from pathlib import Path
 
 import msgspec
@@ -12,16 +10,14 @@ from mcclient.core import group_keys
 from mcclient.core.connection import Connection
 from mcclient.core.event_bus import EventBus
 from mcclient.core.local_user import LocalUser
-from mcclient.core.records import GroupRecord, MakeView, MessageRecord, ServiceRecord, ServiceState
+from mcclient.core.records import GroupRecord, MakeView, MessageRecord
 from mcclient.core.requests import Requests
 from mcclient.core.transfer import Progress, Transfer
 from mcclient.protocol.e2ee.group_cipher import GroupCipher
 from mcclient.protocol.e2ee.sframe import SFrameError
 from mcclient.protocol.messages.data import (
-    MAX_TEXT_CHARS,
     Content,
     DispositionReport,
-    MessageRequest,
     Payload,
     Receipt,
     StoredMessage,
@@ -33,11 +29,6 @@ from mcclient.protocol.messages.session import (
     TimelineResponse,
 )
 from mcclient.protocol.refusal import Refused
-
-_PATIENCE_S = 60.0
-_PASSING = ("offline", "timeout", "partner_unreachable", "busy", "too_many_requests")
-_UPLOADS_AT_ONCE = 8
-"""Fewer than the unsent files that a server keeps for one user."""
 
 
 class Messaging:
@@ -51,44 +42,14 @@ class Messaging:
     ) -> None:
         self._user, self._connection, self._requests = user, connection, requests
         self._bus, self._make_view = bus, make_view
-        self._uploads = asyncio.Semaphore(_UPLOADS_AT_ONCE)
-
-    async def send(
-        self, service: ServiceRecord, content: Content, file_id: str | None = None
-    ) -> MessageRecord:
-        if content == Content():
-            raise Refused("bad_request", "The message is empty.")
-        if len(content.text) > MAX_TEXT_CHARS:
-            text = f"A message holds at most {MAX_TEXT_CHARS} characters. Send a file instead."
-            raise Refused("too_large", text)
-        message_id, log = secrets.token_hex(16), service.group.messages
-        payload = Payload(message_id, content, None, file_id)
-        if cipher := _cipher(service.group):
-            sealed = cipher.seal(_checked(content), _binding(payload))
-            payload = Payload(message_id, None, sealed, file_id)
-        try:
-            async with log.sending, asyncio.timeout(_PATIENCE_S):
-                await self._post(service, payload)
-                await self._bus.until(lambda: message_id in log.by_id)
-        except TimeoutError:
-            raise Refused("offline", "The server did not confirm the message.") from None
-        return log.by_id[message_id]
-
-    async def send_file(
-        self, service: ServiceRecord, path: Path, text: str, progress: Progress | None
-    ) -> MessageRecord:
-        file_id = secrets.token_hex(16)
-        async with self._uploads:
-            transfer = self._transfer(service.group, file_id, progress)
-            info = await transfer.upload(path, self._user.file_limit_bytes)
-            return await self.send(service, Content(text, file=info), file_id)
 
     async def download(
         self, message: MessageRecord, folder: Path, progress: Progress | None
     ) -> Path:
         if message.file is None or message.file_id is None:
             raise Refused("bad_request", "That message has no file.")
-        transfer = self._transfer(message.group, message.file_id, progress)
+        group = message.group
+        transfer = Transfer(self._connection, group.id, message.file_id, cipher_of(group), progress)
         async with message.downloading:  # Two at once would write to the same partial file.
             return await transfer.download(message.file, message.sender, folder)
 
@@ -150,26 +111,9 @@ class Messaging:
         if receipts:
             self._bus.emit(events.ReceiptsChanged(group.view))
 
-    async def _post(self, service: ServiceRecord, payload: Payload) -> None:
-        while True:
-            await self._bus.until(lambda: service.state is not ServiceState.INTERRUPTED)
-            if payload.message_id in service.group.messages.by_id:  # Only its response was lost.
-                return
-            about = self._requests.about(service.group.id)
-            try:
-                await self._requests.request(MessageRequest(**about, payload=payload))
-                return
-            except Refused as refused:
-                if refused.reason not in _PASSING or service.state is ServiceState.LEFT:
-                    raise
-                await asyncio.sleep(0.1)
-
-    def _transfer(self, group: GroupRecord, file_id: str, progress: Progress | None) -> Transfer:
-        return Transfer(self._connection, group.id, file_id, _cipher(group), progress)
-
     def _open(self, group: GroupRecord, stored: StoredMessage) -> MessageRecord:
         payload, content = stored.payload, stored.payload.content
-        if cipher := _cipher(group):
+        if cipher := cipher_of(group):
             # Nothing in the clear is believed here: the server could have written it.
             try:
                 plain = cipher.open(stored.sender, payload.sealed or b"", _binding(payload))
@@ -193,20 +137,20 @@ class Messaging:
         )
 
 
-def _cipher(group: GroupRecord) -> GroupCipher | None:
+def cipher_of(group: GroupRecord) -> GroupCipher | None:
     if group.cipher is None and group.sealing:
         group.cipher = GroupCipher(group.sealing)
     return group.cipher
 
 
-def _checked(content: Content) -> bytes:
-    """The server cannot check what is sealed, and nobody could read what is malformed."""
-    try:
-        plain = msgspec.json.encode(content)
-        msgspec.json.decode(plain, type=Content)
-    except (msgspec.MsgspecError, UnicodeError) as error:
-        raise Refused("bad_request", f"That cannot be sent: {error}") from None
-    return plain
+def payload_of(
+    message_id: str, content: Content, file_id: str | None, cipher: GroupCipher | None
+) -> Payload:
+    payload = Payload(message_id, content, None, file_id)
+    if cipher is None:
+        return payload
+    sealed = cipher.seal(msgspec.json.encode(content), _binding(payload))
+    return Payload(message_id, None, sealed, file_id)
 
 
 def _binding(payload: Payload) -> bytes:

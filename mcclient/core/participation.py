@@ -1,10 +1,15 @@
 """This user's part in a call, alert or data session: every change of its `ServiceState`."""
 
+import contextlib
+
 from mcclient import events
+from mcclient.core.decisions import Decisions, entry_about
 from mcclient.core.event_bus import Emit
 from mcclient.core.local_user import LocalUser
 from mcclient.core.media_control import MediaControl
 from mcclient.core.messaging import Messaging
+from mcclient.core.outbox import Outbox
+from mcclient.core.outbox_format import AcknowledgeEntry, CancelEntry, alert_key
 from mcclient.core.records import AlertRecord, CallRecord, GroupRecord, ServiceRecord, ServiceState
 from mcclient.core.registry import Registry
 from mcclient.core.requests import Requests
@@ -14,11 +19,11 @@ from mcclient.protocol.messages.codec import FLOWS
 from mcclient.protocol.messages.services import (
     Cause,
     EndRequest,
-    HangUpRequest,
     Kind,
     ServiceDescription,
 )
 from mcclient.protocol.refusal import Refusal, Refused
+from mcclient.protocol.rights import Right
 from mcclient.protocol.sdp import floor_sdp
 
 
@@ -30,10 +35,13 @@ class Participation:
         registry: Registry,
         media: MediaControl,
         messaging: Messaging,
+        decisions: Decisions,
+        outbox: Outbox,
         emit: Emit,
     ) -> None:
         self._user, self._requests, self._registry = user, requests, registry
         self._media, self._messaging, self._emit = media, messaging, emit
+        self._decisions, self._outbox = decisions, outbox
 
     # What the user does.
 
@@ -48,18 +56,19 @@ class Participation:
             self.refuse(service, Refusal("declined", "declined"))
         elif service.state is not ServiceState.LEFT:
             self.close(service, Cause.HUNG_UP, "you left")
-            about = self._requests.about(service.group.id)
-            await self._requests.send_or_queue(HangUpRequest(**about, service=service.kind))
+            await self._decisions.hang_up(service.group.id, service.kind)
 
     async def end(self, service: ServiceRecord) -> None:
-        request = EndRequest(**self._requests.about(service.group.id), service=service.kind)
-        if service.state is ServiceState.UNSENT:
-            self.close(service, Cause.ENDED, "cancelled before it was sent")
-            # It may have reached the server just before the connection broke.
-            await self._requests.send_or_queue(request)
-            return
         try:
-            await self._requests.request(request)
+            if isinstance(service, AlertRecord) and service.state is ServiceState.UNSENT:
+                await self._withdraw(service)
+            elif isinstance(service, AlertRecord) and self._may_cancel_later(service):
+                await self._decisions.send(entry_about(service, CancelEntry))
+                if service.state is not ServiceState.LEFT:
+                    self.close(service, Cause.ENDED, "you cancelled it")
+            else:
+                about = self._requests.about(service.group.id)
+                await self._requests.request(EndRequest(**about, service=service.kind))
         except Refused as refused:
             if refused.reason != "no_such_group" or service.cause is not Cause.ENDED:
                 raise
@@ -72,9 +81,42 @@ class Participation:
             await self._requests.request(EndRequest(**self._requests.about(group.id), service=kind))
 
     async def acknowledge(self, alert: AlertRecord) -> None:
-        about = self._requests.about(alert.group.id)
-        await self._requests.request(AlertAcknowledgeRequest(**about))
-        alert.is_acknowledged = True
+        is_open = alert.state is not ServiceState.LEFT and alert.initiator != self._user.id
+        if not (self._outbox.is_wanted and is_open):
+            about = self._requests.about(alert.group.id)
+            await self._requests.request(AlertAcknowledgeRequest(**about))
+            self._set_acknowledged(alert, True)
+            return
+        self._set_acknowledged(alert, True)  # The siren must not wait for a silent link.
+        try:
+            await self._decisions.send(entry_about(alert, AcknowledgeEntry))
+        except Refused:
+            self._set_acknowledged(alert, False)
+            raise
+
+    def restore(self, entry: CancelEntry | AcknowledgeEntry) -> None:
+        """The alert is known already if the outbox was another program's at the sign-in."""
+        self._decisions.restore(entry)
+        if isinstance(alert := self._registry.find(entry.group_id, Kind.ALERT), AlertRecord):
+            if alert.is_sent:
+                self._decisions.forget_others(entry.group_id, alert.initiator, alert.started_s)
+            if self._decisions.is_acknowledged(entry.group_id):
+                self._set_acknowledged(alert, True)
+
+    async def _withdraw(self, alert: AlertRecord) -> None:
+        self.close(alert, Cause.ENDED, "cancelled before it was sent")
+        if alert.may_have_arrived:
+            with contextlib.suppress(Refused):
+                await self._decisions.send(entry_about(alert, CancelEntry))
+        await self._outbox.saved()
+
+    def _may_cancel_later(self, alert: AlertRecord) -> bool:
+        rights = self._user.welcome.rights if self._user.welcome else ()
+        may = alert.initiator == self._user.id or Right.CANCEL_ANY_ALERT in rights
+        return self._outbox.is_wanted and may and alert.state is not ServiceState.LEFT
+
+    def _set_acknowledged(self, alert: AlertRecord, is_acknowledged: bool) -> None:
+        alert.is_acknowledged = is_acknowledged
         self._emit(events.AlertChanged(alert.view))
 
     # The steps.
@@ -85,6 +127,10 @@ class Participation:
         if isinstance(service, CallRecord):
             is_caller = service.initiator == self._user.id
             service.may_talk = is_caller or service.call_type is not CallType.BROADCAST
+        if isinstance(service, AlertRecord):
+            # Kept apart, since later news of the alert lists only the dispatchers' own.
+            is_waiting = self._decisions.is_acknowledged(service.group.id)
+            service.is_acknowledged |= is_waiting or self._user.id in service.acknowledgements
 
     def answer(self, service: ServiceRecord) -> None:
         group = service.group
@@ -112,7 +158,8 @@ class Participation:
     def enter(self, service: ServiceRecord) -> None:
         before, service.state = service.state, ServiceState.JOINED
         if isinstance(service, AlertRecord) and before is ServiceState.UNSENT:
-            service.unsent_request = None
+            service.is_sent = True
+            self._outbox.remove(alert_key(service.group.id))
             self._emit(events.AlertChanged(service.view))
             return
         if isinstance(service, CallRecord):
@@ -138,6 +185,8 @@ class Participation:
         service.state, service.cause, service.reason = ServiceState.LEFT, cause, reason
         self._detach(service)
         self._registry.remove(service)
+        if service.kind is Kind.ALERT:
+            self._outbox.remove(alert_key(service.group.id))
         if service is self._media.selected:
             calls = self._registry.joined[Kind.CALL].values()
             self._media.select(max(calls, key=lambda call: call.rank, default=None))

@@ -5,16 +5,18 @@ Applications see a record through its `view`, a public object that the core neve
 
 import asyncio
 import enum
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar
 
+from mcclient.core.outbox_format import AlertEntry, Draft
 from mcclient.criteria.unit import Fix
 from mcclient.media.interface import CallStats, FloorState
 from mcclient.protocol import sdp
 from mcclient.protocol.e2ee.group_cipher import GroupCipher
 from mcclient.protocol.media import CallMedia, CallType, Sealing
-from mcclient.protocol.messages.alerts import AlertRequest
 from mcclient.protocol.messages.data import FileInfo, Pin
 from mcclient.protocol.messages.services import (
     Acknowledgement,
@@ -79,7 +81,6 @@ class MessageLog:
     unread: list[MessageRecord] = field(default_factory=list)
     last_number: int = 0
     read_number: int = 0
-    sending: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
 @dataclass(eq=False, repr=False)
@@ -177,6 +178,30 @@ class ServiceRecord(Record):
 
 
 @dataclass(eq=False, repr=False)
+class UnsentMessageRecord(Record):
+    id: str
+    group_id: str
+    group_name: str
+    draft: Draft | None
+    """None if it is sealed with a key that the profile no longer has."""
+    cipher: GroupCipher | None = None
+    key_id: str | None = None
+    group: GroupRecord | None = None
+    """Unknown for one that an earlier run left."""
+    may_rejoin: bool = False
+    only_through: ServiceRecord | None = None
+    """For one in no outbox: it is given up with that service, or after a while."""
+    problem: Refusal | None = None
+    progress: tuple[int, int] | None = None
+    on_progress: Callable[[int, int], object] | None = None
+    task: asyncio.Task[None] | None = None
+
+    @property
+    def path(self) -> Path | None:
+        return Path(os.fsdecode(self.draft.path)) if self.draft and self.draft.path else None
+
+
+@dataclass(eq=False, repr=False)
 class DataSessionRecord(ServiceRecord):
     kind = Kind.DATA
 
@@ -190,11 +215,17 @@ class AlertRecord(ServiceRecord):
     organisation: str = ""
     acknowledgements: dict[str, Acknowledgement] = field(default_factory=dict)
     is_acknowledged: bool = False
-    unsent_request: AlertRequest | None = None
-    is_for_emergency_label: bool = False
-    """That label's name is not known before the first sign-in."""
+    is_sent: bool = True
+    raising: AlertEntry | None = None
+    """Only for one that this client raised."""
+    may_have_arrived: bool = False
+    is_deferred: bool = False
+    """Whoever raised it no longer waits, and could not be given a refusal."""
+    successor: "AlertRecord | None" = None
 
     def take_description(self, description: ServiceDescription) -> None:
+        if description.started_s != self.started_s:  # Another alert on the same group.
+            self.is_acknowledged = False
         super().take_description(description)
         self.take_details(description.alert or AlertDetails())
 

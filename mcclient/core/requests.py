@@ -1,24 +1,50 @@
-"""Requests to the server, and those that wait for the connection to return."""
+"""Requests to the server."""
 
-import contextlib
+import asyncio
+from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
 
+import msgspec
 from msgspec.structs import replace
 
 from mcclient.core.connection import Connection
 from mcclient.core.local_user import LocalUser
-from mcclient.protocol.messages.base import Message, Request, Response, Result
-from mcclient.protocol.messages.services import EndRequest, HangUpRequest, Kind
+from mcclient.protocol.messages.base import Message, Request, Response
 from mcclient.protocol.refusal import Refused
 
 _Numbered = TypeVar("_Numbered", bound=Request)
+Spawn = Callable[[Coroutine[Any, Any, None]], asyncio.Task[None]]
+"""Runs work that ends with the client."""
+
+PASSING = frozenset(
+    {
+        "offline",
+        "timeout",
+        "partner_unreachable",
+        "busy",
+        "too_many_requests",
+        "storage",
+        "server_error",
+    }
+)
+"""Refusals that say nothing against the request itself."""
+RETRY_S = 0.5
+
+
+def checked(element: msgspec.Struct) -> bytes:
+    """Its JSON, unless that is outside the protocol's limits and could not be read back."""
+    try:
+        plain = msgspec.json.encode(element)
+        msgspec.json.decode(plain, type=type(element))
+    except (TypeError, ValueError, RecursionError) as error:
+        raise Refused("bad_request", f"That cannot be sent: {error}") from None
+    return plain
 
 
 class Requests:
     def __init__(self, connection: Connection, user: LocalUser) -> None:
         self._connection, self._user = connection, user
         self.why_closed: Refused | None = None
-        self.queued: dict[tuple[str, Kind], HangUpRequest | EndRequest] = {}
 
     def about(self, group_id: str) -> dict[str, Any]:
         """The elements that open every request about a group."""
@@ -37,17 +63,3 @@ class Requests:
         if self.why_closed:
             raise Refused(self.why_closed.reason, self.why_closed.text)
         return await self._connection.request(request)
-
-    async def send_or_queue(self, request: HangUpRequest | EndRequest) -> None:
-        """For a decision already shown to the user: if it cannot be sent now, it is sent later."""
-        request = self.numbered(replace(request, alias=None))
-        self.queued[request.group_id, request.service] = request
-        with contextlib.suppress(Refused):
-            await self.request(request)
-
-    def is_withdrawn(self, group_id: str, kind: Kind) -> bool:
-        return (group_id, kind) in self.queued
-
-    def take_result(self, result: Result) -> None:
-        # Here and not in `send_or_queue`, which wakes too late for an invitation just behind.
-        self.queued = {k: v for k, v in self.queued.items() if v.request != result.request}

@@ -1,12 +1,15 @@
 """Puts the core's parts together, and hands each what the connection brings for it."""
 
 import asyncio
+import contextlib
 import functools
 from collections.abc import Callable, Coroutine
+from pathlib import Path
 from typing import Any
 
 from mcclient import events
 from mcclient.core.connection import Connection
+from mcclient.core.decisions import Decisions
 from mcclient.core.directory import Directory
 from mcclient.core.event_bus import EventBus
 from mcclient.core.group_edits import GroupEdits
@@ -15,16 +18,21 @@ from mcclient.core.local_user import LocalUser
 from mcclient.core.media_control import MediaControl
 from mcclient.core.messaging import Messaging
 from mcclient.core.notifications import Notifications
+from mcclient.core.outbox import Outbox
+from mcclient.core.outbox_file import OutboxFile
+from mcclient.core.outbox_format import AlertEntry, Entry, MessageEntry
 from mcclient.core.participation import Participation
 from mcclient.core.records import Record, ServiceState
 from mcclient.core.registry import Registry
 from mcclient.core.requests import Requests
 from mcclient.core.start_requests import StartRequests
+from mcclient.core.unsent_alerts import UnsentAlerts
+from mcclient.core.unsent_messages import UnsentMessages
 from mcclient.media import interface as media
 from mcclient.protocol.media import PathKeys
 from mcclient.protocol.messages import session as flows
 from mcclient.protocol.messages.base import PROTOCOL_VERSION, Message, Result
-from mcclient.protocol.messages.services import Cause, Invitation, Kind, LeaveRequest, StartResponse
+from mcclient.protocol.messages.services import Cause, Invitation, LeaveRequest, StartResponse
 from mcclient.protocol.profile import Profile
 from mcclient.protocol.refusal import Refused
 from mcclient.protocol.rights import Right
@@ -40,6 +48,7 @@ class Session:
         *,
         sound_card: bool,
         auto_answer: bool,
+        outbox_folder: Path | None,
     ) -> None:
         self._port = profile.port
         self._tasks: set[asyncio.Task[None]] = set()
@@ -55,14 +64,30 @@ class Session:
         self.edits = GroupEdits(user, requests, registry)
         self.media = MediaControl(connection, self.directory, bus.emit, view_of, sound_card)
         self.messaging = Messaging(user, connection, requests, bus, view_of)
+        file = OutboxFile(outbox_folder, profile) if outbox_folder else None
+        self.outbox = outbox = Outbox(file, bus.emit)
+        spawn = self.spawn
+        self.decisions = decisions = Decisions(connection, requests, outbox, bus, spawn)
         self.participation = participation = Participation(
-            user, requests, registry, self.media, self.messaging, bus.emit
+            user, requests, registry, self.media, self.messaging, decisions, outbox, bus.emit
         )
-        self.starts = StartRequests(user, requests, registry, participation)
-        self.invitations = Invitations(user, requests, registry, participation, bus.emit)
+        self.starts = StartRequests(user, requests, registry, participation, decisions)
+        self.unsent_alerts = UnsentAlerts(
+            user, connection, requests, registry, participation, decisions, outbox, bus, spawn
+        )
+        self.unsent_messages = UnsentMessages(
+            user, connection, requests, registry, outbox, bus, spawn, view_of
+        )
+        self.invitations = Invitations(
+            user, requests, registry, participation, decisions, self.unsent_alerts, bus.emit
+        )
         self._notifications = Notifications(
             registry, participation, self.media, self.messaging, bus.emit
         )
+
+    async def open(self) -> None:
+        await self.outbox.open(self._restore)
+        self.connection.start()
 
     async def close(self) -> None:
         try:
@@ -72,6 +97,18 @@ class Session:
                 task.cancel()
             self._finish("signed out", Refused("closed", "The client is closed."))
             await self.media.close()
+            await self.outbox.close()
+
+    def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        async def run() -> None:
+            with contextlib.suppress(Refused):  # What it waits for can no longer come.
+                await work
+
+        task = asyncio.create_task(run())
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        task.add_done_callback(lambda _: work.close())  # If cancelled before its first step.
+        return task
 
     # What the connection calls.
 
@@ -119,7 +156,7 @@ class Session:
             case flows.Notice():
                 self.bus.emit(events.Notice(message.reason, message.text))
             case Result():
-                self.requests.take_result(message)
+                self.decisions.take_result(message)
             case StartResponse():
                 if self.starts.has_lost_place(message):
                     text = "The server is too old to keep the alert's place. Say it in words."
@@ -149,18 +186,17 @@ class Session:
     def _catch_up(self) -> None:
         for group in tuple(self.registry.groups.values()):
             self.registry.prune(group)
-        for request in tuple(self.requests.queued.values()):
-            self._spawn(self.requests.send_or_queue(request))
-        for alert in self.registry.joined[Kind.ALERT].values():
-            if alert.unsent_request:
-                self._spawn(self.starts.resend_alert(alert))
 
-    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
-        task = asyncio.create_task(work)
-        self._tasks.add(task)
-        task.add_done_callback(self._tasks.discard)
+    def _restore(self, entry: Entry) -> None:
+        if isinstance(entry, AlertEntry):
+            self.unsent_alerts.restore(entry)
+        elif isinstance(entry, MessageEntry):
+            self.unsent_messages.restore(entry)
+        else:
+            self.participation.restore(entry)
 
     def _finish(self, reason: str, why: Refused) -> None:
+        self.outbox.close()
         self.requests.why_closed = self.problem or why
         for service in self.registry.services():
             self.participation.close(service, Cause.OFFLINE, reason)

@@ -1,26 +1,20 @@
 """This user's requests to start a call, alert or data session, and the responses to them."""
 
-import contextlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from msgspec.structs import replace
-
 from mcclient.core import group_keys
 from mcclient.core.arguments import CriteriaLike, criteria_json, user_ids
+from mcclient.core.decisions import Decisions
 from mcclient.core.local_user import LocalUser
 from mcclient.core.own_position import Location
 from mcclient.core.participation import Participation
-from mcclient.core.records import AlertRecord, BurstRecord, CallRecord, ServiceRecord, ServiceState
+from mcclient.core.records import AlertRecord, BurstRecord, CallRecord, ServiceRecord
 from mcclient.core.registry import Registry
 from mcclient.core.requests import Requests
-from mcclient.criteria.identifiers import new_group_id, qualify, system_of
-from mcclient.protocol.messages.alerts import AlertRequest
-from mcclient.protocol.messages.services import Cause, Kind, StartRequest, StartResponse
+from mcclient.protocol.messages.services import Kind, StartRequest, StartResponse
 from mcclient.protocol.refusal import Refused
-
-_NO_RESPONSE = ("offline", "timeout")
 
 
 @dataclass
@@ -32,10 +26,16 @@ class _Pending:
 
 class StartRequests:
     def __init__(
-        self, user: LocalUser, requests: Requests, registry: Registry, participation: Participation
+        self,
+        user: LocalUser,
+        requests: Requests,
+        registry: Registry,
+        participation: Participation,
+        decisions: Decisions,
     ) -> None:
         self._user, self._requests = user, requests
         self._registry, self._participation = registry, participation
+        self._decisions = decisions
         self._pending: dict[int, _Pending] = {}
 
     def elements(
@@ -81,28 +81,6 @@ class StartRequests:
             raise Refused("server_error", "The server's response described nothing.")
         return pending.service
 
-    async def raise_alert(self, request: AlertRequest, for_emergency_label: bool) -> AlertRecord:
-        """The client names the group, so that sending again can never raise a second alert."""
-        user, system = self._user, system_of(self._user.id)
-        group_id = qualify(request.group_id, system) if request.group_id else new_group_id(system)
-        if self._registry.find(group_id, Kind.ALERT):
-            raise Refused("group_id_taken", f"There is already an alert on {group_id}.")
-        alert = self._registry.open_service(group_id, Kind.ALERT)
-        assert isinstance(alert, AlertRecord)
-        alert.unsent_request, alert.is_for_emergency_label = request, for_emergency_label
-        alert.initiator, alert.initiator_name = user.id, user.unit.name
-        alert.started_s, alert.reason = user.now_s(), "you raised the alert"
-        alert.info, alert.location = request.info, request.place or user.position.fix
-        alert.place = request.place
-        alert.group.name = alert.group.name or request.name or f"Emergency: {user.unit.name}"
-        self._participation.enter_unsent(alert)
-        await self._send_alert(alert)
-        return alert
-
-    async def resend_alert(self, alert: AlertRecord) -> None:
-        with contextlib.suppress(Refused):  # The alert's `Left` event carries the reason.
-            await self._send_alert(alert)
-
     def has_lost_place(self, response: StartResponse) -> bool:
         """A server of the first release raises the alert all the same, where its initiator is."""
         details = response.service.alert if response.service else None
@@ -112,7 +90,7 @@ class StartRequests:
 
     def take_response(self, response: StartResponse) -> None:
         group_id, kind = response.group_id, response.kind
-        if response.service is None or self._requests.is_withdrawn(group_id, kind):
+        if response.service is None or self._decisions.is_withdrawn(group_id, kind):
             return
         pending = self._pending.get(response.request) or _Pending(response.service.key_id)
         service = pending.service = self._registry.open_service(group_id, kind)
@@ -127,20 +105,3 @@ class StartRequests:
         if isinstance(service, CallRecord):
             service.burst = pending.burst
         self._participation.enter(service)
-
-    async def _send_alert(self, alert: AlertRecord) -> None:
-        """Leaves the alert unsent if the server cannot be reached."""
-        if alert.unsent_request is None:
-            return
-        request = replace(alert.unsent_request, **self._requests.about(alert.group.id))
-        if request.location:  # The age that it states was true only when the alert was raised.
-            location = self._user.position.report() or replace(request.location, age_s=None)
-            request = replace(request, location=location)
-        if alert.is_for_emergency_label and self._user.welcome:
-            request = replace(request, criteria={"label": self._user.welcome.emergency_label})
-        try:
-            await self._requests.request(request)
-        except Refused as refused:
-            if refused.reason not in _NO_RESPONSE and alert.state is ServiceState.UNSENT:
-                self._participation.close(alert, Cause.ENDED, refused.text)
-                raise

@@ -11,8 +11,9 @@ from pathlib import Path
 import psutil
 import pytest
 
+import mcclient
 from tests.released import installation
-from tests.rig.system import PATIENCE_S, free_port
+from tests.rig.system import PATIENCE_S, eventually, free_port
 from tests.stored.version_1 import SAMPLES
 
 SHIFT = Path(__file__).with_name("shift.py")
@@ -156,3 +157,25 @@ def test_the_stored_samples_are_the_releases_own(release, tmp_path):
     sample = sqlite3.connect(":memory:")
     sample.executescript((SAMPLES / "server/server.sql").read_text("utf-8"))
     assert layout(sample) == layout(sqlite3.connect(tmp_path / "city/server.sqlite"))
+
+
+async def test_an_alert_that_the_released_server_has_had_and_ended_is_not_raised_anew(
+    release, tmp_path
+):
+    release.make("city", "engine")
+    release.serve("city")
+    profile, folder = tmp_path / "engine.mcprofile", tmp_path / "outbox"
+    async with mcclient.connect(profile, outbox=folder, wait=False) as me:
+        me._session.connection.origin = "not an address"
+        await me.raise_alert()
+    (path,) = folder.glob("*/outbox.json")
+    unsent = path.read_bytes()
+    async with mcclient.connect(profile, outbox=folder) as me:
+        (alert,) = me.alerts.values()
+        await eventually(lambda: alert.sent)
+        await alert.cancel()
+    path.write_bytes(unsent)
+    async with mcclient.connect(profile, outbox=folder, wait=False) as me:
+        (alert,) = me.alerts.values()
+        await eventually(lambda: alert.cause)
+        assert (alert.sent, alert.cause, me.alerts) == (True, mcclient.Cause.ENDED, {})

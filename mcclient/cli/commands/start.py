@@ -211,6 +211,9 @@ async def alert(
             "unsent", "The alert is NOT SENT yet. Trying on.", group=raised.group_id
         )
         await me.until(lambda: raised.sent or raised.cause)
+        while successor := raised.successor:
+            raised = successor
+            await me.until(lambda: successor.sent or successor.cause)
         if not raised.sent:
             raise Refused("unsent", f"The alert was not sent: {raised.reason}")
     _started(signed_in, raised)

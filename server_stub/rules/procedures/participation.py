@@ -21,6 +21,7 @@ from mcclient.protocol.refusal import Refusal, Refused
 from mcclient.protocol.rights import Right
 from server_stub.rules.base import events
 from server_stub.rules.base.outbox import Outbox
+from server_stub.rules.base.store_requests import FindMessage
 from server_stub.rules.directory.users import Directory, Person
 from server_stub.rules.groups.registry import GroupRegistry
 from server_stub.rules.procedures import authorisation as check
@@ -98,13 +99,18 @@ class Participation:
         self._outbox.send(person.id, Result(request=request.request))
 
     def post(self, person: Person, request: MessageRequest) -> None:
-        group = check.find_group(self._groups, person, request.group_id)
-
         def respond(refusal: Refusal | None) -> None:
             if self._directory.is_connected(person):
                 self._outbox.send(person.id, Result(request=request.request, refusal=refusal))
 
-        group.messaging.post(person, request.alias, request.payload, respond)
+        try:
+            group = check.find_group(self._groups, person, request.group_id)
+        except Refused as refused:
+            # It may be a repeat, from an app that was killed before it heard of the storing.
+            find, no = FindMessage(request.group_id, request.payload.message_id), refused.refusal
+            self._outbox.ask_store(find, lambda found: respond(None if found else no), respond)
+        else:
+            group.messaging.post(person, request.alias, request.payload, respond)
 
     def report_disposition(self, person: Person, report: DispositionReport) -> None:
         if group := self._groups.get(report.group_id):
