@@ -94,6 +94,8 @@ class Acme(_Section, frozen=True):
 
 class Phone(_Section, frozen=True):
     enabled: bool = True
+    voice_port: Annotated[int, Meta(ge=0, le=65535)] = 0
+    """With 0 the system chooses, from the range that earlier releases had firewalls open."""
     ice_servers: tuple[str, ...] = ()
     link_lifetime_s: Positive = 600.0
 

@@ -62,6 +62,8 @@ def parse_settings(text: str) -> Settings:
         raise SetupError('the setting "system" is missing')
     settings = msgspec.convert(document, Settings, strict=False)
     _check_certificate(settings)
+    if settings.phone.voice_port == settings.port:
+        raise SetupError("phone.voice_port must differ from port, which has the apps' voice")
     if settings.membership.leave_margin_m > settings.membership.leave_at_once_m:
         raise SetupError("membership.leave_margin_m must not be more than leave_at_once_m")
     if len(tidy(settings.organisation) or settings.system) > MAX_TEXT:

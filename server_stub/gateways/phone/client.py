@@ -36,7 +36,8 @@ class PhoneClient:
     def __init__(
         self, opening: Open, settings: GatewaySettings, emit: Callable[[Event], None]
     ) -> None:
-        self._phone, self._address, self._emit = opening.phone, opening.address, emit
+        self._phone, self._emit = opening.phone, emit
+        self._address = opening.address, settings.voice_port
         self._profile = Profile(
             settings.host, settings.port, settings.certificate, opening.user, opening.token
         )

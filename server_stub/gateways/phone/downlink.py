@@ -35,7 +35,7 @@ class Downlink:
     async def connect(
         self,
         offer: str,
-        address: str,
+        address: tuple[str, int],
         ice_servers: list[dict[str, str]],
         hear: Callable[[int, bytes], None],
     ) -> str:

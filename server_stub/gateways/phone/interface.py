@@ -11,6 +11,7 @@ class GatewaySettings(Struct, frozen=True):
     port: int
     certificate: str
     ice_servers: tuple[str, ...]
+    voice_port: int
 
 
 class _Message(Struct, frozen=True, tag=True, array_like=True):

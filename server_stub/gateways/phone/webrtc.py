@@ -2,18 +2,16 @@
 
 aiortc does ICE, DTLS and SRTP. Its tracks are bypassed: they decode and encode again, and its
 jitter buffer keeps a burst's last packets until the next burst. That takes a few of its private
-names, which all stand in this file.
+names, which all stand in this file and in `voice_port.py`.
 """
 
 import contextlib
-import contextvars
 import ipaddress
 import re
 import time
 from collections.abc import Callable, Hashable
 from typing import Any
 
-import aioice.ice
 import pylibsrtp
 from aiortc import (
     RTCConfiguration,
@@ -26,14 +24,10 @@ from aiortc.rtp import RtpPacket
 
 from mcclient.protocol.refusal import Refused
 from server_stub.gateways.phone.rtp_streams import Splicer
+from server_stub.gateways.phone.voice_port import Address, use_shared_port
 
 _OPUS = re.compile(r"^a=rtpmap:(\d+) opus/.*\n", re.MULTILINE | re.IGNORECASE)
 _OPUS_WISHES = "useinbandfec=1;maxaveragebitrate=40000"
-
-# aioice would listen on every network of the machine, whatever the server's `listen` says. The
-# address at which the phone reached the server is both allowed and known to work.
-_address: contextvars.ContextVar[str] = contextvars.ContextVar("address")
-aioice.ice.get_host_addresses = lambda use_ipv4, use_ipv6: [_address.get()]
 
 
 class WebRtcConnection:
@@ -60,9 +54,11 @@ class WebRtcConnection:
 
         receiver._handle_rtp_packet = receive
 
-    async def answer(self, offer: str, address: str) -> str:
-        _address.set(_plain(address))
+    async def answer(self, offer: str, address: Address) -> str:
+        """`address` is where the phone reached the server, so it is allowed and known to work."""
         try:
+            ice = self._audio.sender.transport.transport.iceGatherer._connection
+            await use_shared_port(ice, (_plain(address[0]), address[1]))
             if len(re.findall("^m=", offer, re.MULTILINE)) != 1 or not _OPUS.search(offer):
                 raise ValueError("it must be for one stream of Opus")
             description = RTCSessionDescription(self._vet(offer), "offer")

@@ -33,6 +33,7 @@ class GatewayHost:
             settings.port,
             folder.certificate_pem,
             settings.phone.ice_servers,
+            settings.phone.voice_port,
         )
         self._process: ChildProcess[Event] | None = None
         self._running: asyncio.Task[None] | None = None

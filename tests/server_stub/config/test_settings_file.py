@@ -47,6 +47,7 @@ def test_files_as_windows_saves_them(tmp_path, encoding):
         ("[limit]", 'Did you mean "limits"?'),
         ("[groups.x]\nhangtime = 1", '"groups.x.hangtime". Did you mean "hang_time_s"?'),
         ("[phone]\nport = 1", "belongs above the first [section]"),
+        ("[phone]\nvoice_port = 7400", "must differ from port"),
         ("record = true", "belongs under [groups.NAME]"),
         ("[groups]\nrecord = true", "such as [groups.NAME]"),
         pytest.param(f"organisation = '{'x' * 121}'", "over 120 characters", id="long"),
