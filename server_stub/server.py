@@ -197,6 +197,7 @@ class Server:
 
     def _follow_commands(self) -> None:
         self._connections.review_accounts()
+        self._runner.run(self._rules.presence.review_accounts, self._store.registrations.accounts)
         self._partners.review(self._store.registrations.partners)
 
     async def _expire(self) -> None:

@@ -1,5 +1,6 @@
 """Who meets some criteria, one person at a time or everyone at once."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -14,7 +15,12 @@ from mcclient.criteria.conditions import (
     MotionCondition,
 )
 from mcclient.criteria.geodesy import Box
-from mcclient.criteria.location_conditions import NearCondition, NearestCondition, ZoneCondition
+from mcclient.criteria.location_conditions import (
+    FINE_M,
+    NearCondition,
+    NearestCondition,
+    ZoneCondition,
+)
 from mcclient.criteria.nodes import Criteria, CriteriaError
 from mcclient.criteria.population import Population
 from mcclient.criteria.unit import Fix, Unit
@@ -43,8 +49,14 @@ class Matcher:
         initiator: str | None = None,
         stale_after_s: float = 300.0,
         last_seen: Mapping[str, Fix] | None = None,
+        any_accuracy: bool = False,
     ) -> None:
-        """`last_seen` places the circles around people who are no longer in the population."""
+        """`last_seen` places the circles around people who are no longer in the population.
+
+        With `any_accuracy`, as for an alert, the coarsest fix admits someone if it is inside.
+        """
+        self.any_accuracy = any_accuracy
+        self._fine_m = math.inf if any_accuracy else FINE_M
         self._last_seen = last_seen or {}
         self._people = population
         self._initiator = initiator
@@ -63,6 +75,12 @@ class Matcher:
         changed, self._changed = self._changed, False
         return changed
 
+    def keep_places(self, count: int) -> None:
+        """From the next reading on, `nearest` admits this many fewer."""
+        for part in self._moving.values():
+            if isinstance(part, NearestCondition):
+                part.kept_places = count
+
     def admits(self, unit: Unit, now_s: float) -> bool:
         """Whether the criteria are certainly true of the unit, with the area as last read."""
         if self._unread:
@@ -78,7 +96,8 @@ class Matcher:
     def outside_m(self, unit: Unit) -> float:
         """How far a member is from matching, judged by last fixes whatever their age.
 
-        0 if they match; infinite if an attribute rules them out or they have no position at all.
+        0 if they match, or might within their fix's accuracy. Infinite if an attribute rules them
+        out, or they have no position at all.
         """
         if self._unread:
             self._read(unit.fix.time_s if unit.fix else 0.0)
@@ -118,16 +137,18 @@ class Matcher:
                 return combine([self._compile(part, wanted) for part in parts])
             case nodes.Not(part):
                 return self._compile(part, not wanted)
+            case nodes.AnchoredCircle():
+                return ZoneCondition(node.zone, "circle", wanted, self._fine_m, node.accuracy_m)
             case nodes.Circle():
-                return ZoneCondition(node.zone, "circle", wanted)
+                return ZoneCondition(node.zone, "circle", wanted, self._fine_m)
             case nodes.Area():
-                return ZoneCondition(node.zone, "area", wanted)
+                return ZoneCondition(node.zone, "area", wanted, self._fine_m)
             case nodes.Corridor():
-                return ZoneCondition(node.zone, "corridor", wanted)
+                return ZoneCondition(node.zone, "corridor", wanted, self._fine_m)
             case nodes.Near(user, radius_m):
                 anchor = self._initiator if user == nodes.INITIATOR else user
                 last_seen = self._last_seen.get(anchor.lower()) if anchor else None
-                near = NearCondition(anchor, radius_m, wanted, last_seen)
+                near = NearCondition(anchor, radius_m, wanted, self._fine_m, last_seen)
                 return self._moving.setdefault((id(node), wanted), near)
             case nodes.Nearest():
                 return self._compile_nearest(node, wanted)
@@ -156,5 +177,5 @@ class Matcher:
         key = id(node), wanted
         if key not in self._moving:
             candidates = eligible if wanted else self._compile(among, True)
-            self._moving[key] = NearestCondition(node, candidates, wanted)
+            self._moving[key] = NearestCondition(node, candidates, wanted, self._fine_m)
         return (AllCondition if wanted else AnyCondition)([self._moving[key], eligible])

@@ -56,6 +56,13 @@ class Circle:
 
 
 @dataclass(frozen=True)
+class AnchoredCircle(Circle):
+    """A `near` circle drawn at its anchor's fix, and as uncertain. Its JSON is a plain circle."""
+
+    accuracy_m: float
+
+
+@dataclass(frozen=True)
 class Area:
     polygons: tuple[tuple[Line, ...], ...]
     """Each polygon is a closed outer ring followed by its holes."""

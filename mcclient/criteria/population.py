@@ -13,7 +13,7 @@ from mcclient.criteria.unit import Unit
 Trait: TypeAlias = Literal["role", "organisation", "status", "alias", "user", "dispatcher"]
 _TRAITS: tuple[Trait, ...] = ("role", "organisation", "status", "alias", "user", "dispatcher")
 
-_LAT, _LON, _X, _Y, _Z, _TIME, _SPEED, _HEADING = range(8)
+_LAT, _LON, _X, _Y, _Z, _TIME, _SPEED, _HEADING, _ACCURACY = range(9)
 _MOST_CACHED_MASKS = 512
 
 
@@ -48,7 +48,7 @@ class Population:
         self._filed_under: dict[str, set[tuple[Trait, str]]] = {}
         self._holders: dict[Trait, dict[str, set[str]]] = {trait: {} for trait in _TRAITS}
         self._masks: dict[tuple[Trait, str], Mask] = {}
-        self._adopt(np.empty((8, 64)))
+        self._adopt(np.empty((9, 64)))
         for unit in units:
             self.update(unit)
 
@@ -67,12 +67,13 @@ class Population:
         if fix is None:
             self._table[:, row] = math.nan
             return
-        lat, lon, x, y, z, time, speed, heading = self._cells
+        lat, lon, x, y, z, time, speed, heading, accuracy = self._cells
         lat[row], lon[row] = fix.lat, fix.lon
         x[row], y[row], z[row] = point_at(fix.lat, fix.lon)
         time[row] = math.inf if fix.fixed else fix.time_s
         speed[row] = math.nan if fix.speed_kmh is None else fix.speed_kmh
         heading[row] = math.nan if fix.heading_deg is None else fix.heading_deg
+        accuracy[row] = fix.accuracy_m or 0.0
 
     def remove(self, id: str) -> None:
         """Forget a unit, if it is here."""
@@ -134,6 +135,11 @@ class Population:
     @property
     def heading_deg(self) -> Floats:
         return self._column(_HEADING)
+
+    @property
+    def accuracy_m(self) -> Floats:
+        """0 for a fix that states none."""
+        return self._column(_ACCURACY)
 
     def having(self, trait: Trait, pattern: str) -> Mask:
         """The rows with a value that fits the pattern. In a user ID, `*` is not special."""

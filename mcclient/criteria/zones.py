@@ -21,6 +21,9 @@ _LEG_DEG = 0.02
 _MOST_ADDED_LEGS = 20_000
 _FLAT_STRETCH_M = 300_000.0
 _CIRCLE_CORNERS = 180
+_SKETCH_CORNERS = 200
+_SKETCH_RINGS = 20
+_M_PER_DEG = 111_195.0
 
 
 class Zone(Protocol):
@@ -39,6 +42,9 @@ class Zone(Protocol):
 
     def to_edge_m(self, lat: float, lon: float) -> float:
         """The distance to the edge, from either side."""
+
+    def half_width_m(self, lat: float, lon: float) -> float:
+        """The radius of the largest circle that fits in the part nearest to a place."""
 
 
 class CircleZone:
@@ -63,6 +69,9 @@ class CircleZone:
     def to_edge_m(self, lat: float, lon: float) -> float:
         return abs(geodesy.ground_of(math.dist(point_at(lat, lon), self._centre)) - self._radius_m)
 
+    def half_width_m(self, lat: float, lon: float) -> float:
+        return self._radius_m
+
 
 class PolygonZone:
     """Polygons whose edges are straight in longitude and latitude, as in GeoJSON (RFC 7946)."""
@@ -73,6 +82,7 @@ class PolygonZone:
         shapely.prepare(self._shape)
         west, south, east, north = self._shape.bounds
         self.bounds: Box = geodesy.box_around((south, west, north, east), 0)
+        self._half_widths_m: dict[int, float] = {}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -95,6 +105,18 @@ class PolygonZone:
 
     def to_edge_m(self, lat: float, lon: float) -> float:
         return geodesy.ground_of(self._edge.distance(point_at(lat, lon)))
+
+    def half_width_m(self, lat: float, lon: float) -> float:
+        parts = self._parts
+        index = 0 if len(parts.geometries) == 1 else int(parts.nearest(shapely.Point(lon, lat)))
+        if index not in self._half_widths_m:
+            self._half_widths_m[index] = _inner_radius_m(parts.geometries[index])
+        return self._half_widths_m[index]
+
+    @cached_property
+    def _parts(self) -> shapely.STRtree:
+        """Sketches, since a county's every corner would take seconds and change nothing."""
+        return shapely.STRtree([_sketch(part) for part in polygons_of(self._shape)])
 
     @cached_property
     def _edge(self) -> Polyline:
@@ -155,6 +177,31 @@ class CorridorZone:
 
     def to_edge_m(self, lat: float, lon: float) -> float:
         return abs(geodesy.ground_of(self._axis.distance(point_at(lat, lon))) - self._reach_m)
+
+    def half_width_m(self, lat: float, lon: float) -> float:
+        return self._reach_m
+
+
+def _sketch(part: shapely.Polygon) -> shapely.Polygon:
+    shell, *holes = shapely.get_rings(part)
+    if not holes and shapely.get_num_points(shell) <= _SKETCH_CORNERS:
+        return part
+    holes.sort(key=lambda hole: -hole.length)
+    rings = map(shapely.get_coordinates, (shell, *holes[:_SKETCH_RINGS]))
+    shell, *holes = (ring[:: 1 + len(ring) // _SKETCH_CORNERS] for ring in rings)
+    return shapely.Polygon(shell, holes)
+
+
+def _inner_radius_m(part: shapely.Polygon) -> float:
+    _, south, _, north = part.bounds
+    m_per_deg = _M_PER_DEG * np.array([math.cos(math.radians((south + north) / 2)), 1])
+    scaled = shapely.transform(part, lambda lon_lat: lon_lat * m_per_deg)
+    valid = shapely.make_valid(scaled, method="structure", keep_collapsed=False)
+    flat = shapely.MultiPolygon(polygons_of(valid))
+    if not flat.area:
+        return 0.0
+    tolerance_m = max(flat.area / flat.length / 50, flat.length / 5_000)
+    return float(shapely.maximum_inscribed_circle(flat, tolerance_m).length)
 
 
 def _in_box(box: Box, lat: Floats, lon: Floats) -> Mask:

@@ -1,12 +1,12 @@
 """Rewriting criteria for the place where they are evaluated."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from mcclient import criteria as nodes
 from mcclient.criteria import All, AnyOf, Circle, Criteria, Fix, Near, Nearest, Not, walk
 from mcclient.criteria.identifiers import system_of
-from mcclient.criteria.nodes import INITIATOR
+from mcclient.criteria.nodes import INITIATOR, AnchoredCircle
 
 EVERYONE = nodes.Organisation("*")
 NOBODY = Not(EVERYONE)
@@ -99,9 +99,53 @@ def for_partner(
     return rewrite(criteria, translate)
 
 
+def circle_accuracies_m(criteria: Criteria) -> tuple[float, ...]:
+    """What JSON leaves out: each circle's accuracy in reading order, unless all are exact."""
+    circles = (node for node in walk(criteria) if isinstance(node, Circle))
+    found = tuple(each.accuracy_m if isinstance(each, AnchoredCircle) else 0.0 for each in circles)
+    return found if any(found) else ()
+
+
+def with_circle_accuracies(criteria: Criteria, accuracies_m: Iterable[float]) -> Criteria:
+    remaining = iter(accuracies_m)
+
+    def restore(node: Criteria) -> Criteria:
+        if isinstance(node, Circle) and (accuracy_m := next(remaining, 0.0)):
+            return AnchoredCircle(node.lat, node.lon, node.radius_m, accuracy_m)
+        return node
+
+    return _map_leaves(criteria, restore)
+
+
+def with_renamed_users(criteria: Criteria, new_ids: Mapping[str, str]) -> Criteria:
+    def rename(node: Criteria) -> Criteria:
+        match node:
+            case nodes.User(user) if user.lower() in new_ids:
+                return nodes.User(new_ids[user.lower()])
+            case Near(user) if user.lower() in new_ids:
+                return replace(node, user=new_ids[user.lower()])
+        return node
+
+    return _map_leaves(criteria, rename)
+
+
+def _map_leaves(node: Criteria, change: Callable[[Criteria], Criteria]) -> Criteria:
+    """In reading order. Unlike `rewrite`, it keeps the tree's shape."""
+    match node:
+        case All(parts) | AnyOf(parts):
+            return type(node)(tuple(_map_leaves(part, change) for part in parts))
+        case Not(part):
+            return Not(_map_leaves(part, change))
+        case Nearest(among=among) if among:
+            return replace(node, among=_map_leaves(among, change))
+    return change(node)
+
+
 def _anchor_of(near: Near, initiator: str) -> str:
     return initiator if near.user == INITIATOR else near.user.lower()
 
 
 def _circle_at(near: Near, fix: Fix | None) -> Circle | None:
+    if fix and fix.accuracy_m:
+        return AnchoredCircle(fix.lat, fix.lon, near.radius_m, fix.accuracy_m)
     return Circle(fix.lat, fix.lon, near.radius_m) if fix else None

@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterable, Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
-from mcclient.criteria import Matcher, Population, Unit
+from msgspec.structs import replace
+
+from mcclient.criteria import Fix, Matcher, Population, Unit
 from mcclient.protocol.messages.services import Cause
 
 
@@ -20,6 +22,8 @@ Changes = dict[str, LeaveReason | None]
 EDITED = LeaveReason(Cause.CRITERIA_CHANGED, "the criteria changed")
 BARRED = LeaveReason(Cause.MOVED, "the server's policy no longer allows it")
 LEFT_AREA = LeaveReason(Cause.MOVED, "left the area")
+
+_ANYWHERE = Fix(0, 0, 0, accuracy_m=math.inf)
 
 
 class Margins(NamedTuple):
@@ -90,7 +94,7 @@ class Members:
         return self._eligible(user) and (policy is None or policy.outside_m(unit) <= 0)
 
     def matching(self, matcher: Matcher, now_s: float) -> set[str]:
-        """Who would match after an edit: exactly those inside, stale members included (1, 3)."""
+        """Who would match after an edit: those inside, and members who may be (1, 3)."""
         matcher.refresh(now_s)
         inside = set(filter(self._eligible, matcher.select(now_s)))
         for user in self._matched.keys() - inside:
@@ -136,6 +140,8 @@ class Membership(Members):
         self._on_matcher, self._on_evaluated = on_matcher, on_evaluated
         self._changes: Changes = {}
         self._outside_since_s: dict[str, float] = {}
+        self._awaited: set[str] = set()
+        """Members from before a restart, who have not been judged since."""
 
     def take_changes(self) -> Changes:
         changes, self._changes = self._changes, {}
@@ -146,6 +152,7 @@ class Membership(Members):
         self._pinned.update(snapshot.pinned)
         self._added.update(snapshot.added)
         self._matched.update(snapshot.matched)
+        self._awaited.update(snapshot.matched)
         self._reported.update(snapshot.reported)
         self._removed.update(dict.fromkeys(snapshot.removed))
         for user in (*self._pinned, *self._added, *self._matched, *self._reported):
@@ -205,6 +212,7 @@ class Membership(Members):
         """Apply an edit, with what `matching` gave for it."""
         self._set_matcher(matcher)
         self._outside_since_s.clear()
+        self._awaited.clear()
         for user in self._matched.keys() - matching:
             self._unmatch(user, EDITED)
         self._admit_all(matching, now_s)
@@ -224,7 +232,13 @@ class Membership(Members):
         """Judge everyone."""
         if self._matcher is None:
             return
+        if self._matcher.ranks:
+            # After a restart, whoever is back first is not therefore the nearest.
+            units = map(self._population.get, self._awaited)
+            awaited = sum(unit is None or unit.fix is None for unit in units)
+            self._matcher.keep_places(0 if self._matcher.any_accuracy else awaited)
         inside = set(filter(self._eligible, self._matcher.select(now_s)))
+        self._awaited -= inside
         for user in inside.intersection(self._outside_since_s):
             del self._outside_since_s[user]
         for user in self._matched.keys() - inside:
@@ -246,6 +260,14 @@ class Membership(Members):
     def forget(self, user: str, reason: str) -> None:
         if user in self._matched:
             self._unmatch(user, LeaveReason(Cause.OFFLINE, reason))
+
+    def erase(self, user: str, why: LeaveReason) -> None:
+        """Keep nothing of them, not even that they were removed by hand."""
+        for source in (self._pinned, self._added, self._matched, self._removed):
+            source.pop(user, None)
+        self._awaited.discard(user)
+        self._outside_since_s.pop(user, None)
+        self._evaluate(user, why)
 
     def next_deadline_s(self) -> float | None:
         if not self._outside_since_s:
@@ -287,6 +309,12 @@ class Membership(Members):
 
     def _judge_member(self, matcher: Matcher, unit: Unit, now_s: float) -> None:
         outside_m = matcher.outside_m(unit) if self._eligible(unit.id) else math.inf
+        if unit.id in self._awaited:
+            if outside_m == math.inf and unit.fix is None and self._may_match(matcher, unit):
+                # A phone's first fix follows its greeting.
+                self._outside_since_s.setdefault(unit.id, now_s)
+                return
+            self._awaited.remove(unit.id)
         if outside_m == math.inf:
             why = matcher.explain(unit, now_s, distances=False)
             self._unmatch(unit.id, LeaveReason(Cause.MOVED, f"no longer matches: {why}"))
@@ -297,8 +325,14 @@ class Membership(Members):
         else:
             self._outside_since_s.pop(unit.id, None)
 
+    def _may_match(self, matcher: Matcher, unit: Unit) -> bool:
+        """Whether there is any position at which they would."""
+        anywhere = replace(unit, fix=_ANYWHERE)
+        return self._eligible(unit.id) and matcher.outside_m(anywhere) < math.inf
+
     def _unmatch(self, user: str, why: LeaveReason) -> None:
         del self._matched[user]
+        self._awaited.discard(user)
         self._outside_since_s.pop(user, None)
         self._evaluate(user, why)
 

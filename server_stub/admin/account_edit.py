@@ -54,7 +54,7 @@ def describe_change(before: Account, after: Account) -> str:
 
 def describe(account: Account) -> str:
     """All that sets the account apart from the plainest one."""
-    plain = asdict(Account(account.id, ""))
+    plain = asdict(Account(account.id, "", serial=account.serial))
     return "; ".join(
         f"{name.replace('_', ' ')}: {_show(value)}"
         for name, value in asdict(account).items()

@@ -28,7 +28,7 @@ def changing(folder: ServerFolder) -> Iterator[Database]:
 
 
 def audit(database: Database, action: str, subject: str, detail: str = "") -> None:
-    Audit(database).record(_actor(), action, subject, printable(detail))
+    Audit(database).record(actor(), action, subject, printable(detail))
 
 
 def check_named_users(folder: ServerFolder, criteria: dict[str, Any], place: str) -> list[str]:
@@ -49,7 +49,7 @@ def check_named_users(folder: ServerFolder, criteria: dict[str, Any], place: str
 
 
 @functools.cache
-def _actor() -> str:
+def actor() -> str:
     try:
         login = getpass.getuser()
     except (KeyError, OSError, ImportError):

@@ -16,6 +16,7 @@ import msgspec
 
 from mcclient.criteria.identifiers import short_name
 from mcclient.protocol.rights import Right
+from mcclient.runtime.terminal import printable
 from server_stub.admin.account_edit import (
     MAX_PRIORITY,
     describe,
@@ -24,7 +25,7 @@ from server_stub.admin.account_edit import (
     new_account,
     split_list,
 )
-from server_stub.cli.changes import audit, changing, folder_argument
+from server_stub.cli.changes import actor, audit, changing, folder_argument
 from server_stub.cli.profiles import issuing
 from server_stub.cli.terminal import say, say_table, warn
 from server_stub.config import names
@@ -183,7 +184,7 @@ def list_(directory: Path, as_json: bool) -> None:
     if as_json:
         records = [
             {"name": short_name(account.id)}
-            | msgspec.structs.asdict(account)
+            | {k: v for k, v in msgspec.structs.asdict(account).items() if k != "serial"}
             | {"rights": sorted(account.rights), "max_priority": account.priority_limit}
             for account in accounts
         ]
@@ -246,8 +247,7 @@ def remove(directory: Path, name: str) -> None:
             detail = describe(_find(folder, accounts, name))
         except msgspec.DecodeError:
             detail = "damaged"
-        accounts.remove(user)
-        audit(database, "remove user", user, detail)
+        accounts.remove(user, actor(), printable(detail))
     say(f"Removed {user}.")
 
 

@@ -47,18 +47,23 @@ class Accounts:
         with self._db.transaction():
             if other := self.get(account.id):
                 raise SetupError(f"There is already a user {other.id} ({other.display_name})")
+            # Every removal is audited, and the audit log's numbers only grow.
+            serial = self._db.value("SELECT max(id) FROM audit") or 0
+            account = msgspec.structs.replace(account, serial=serial)
             self._db.execute("INSERT INTO accounts VALUES (?, ?)", (account.id, _encode(account)))
             return self._issue(token or new_token(), account.id, "profile")
 
     def update(self, account: Account) -> None:
-        self.require(account.id)
+        account = msgspec.structs.replace(account, serial=self.require(account.id).serial)
         self._db.execute(
             "UPDATE accounts SET body = ? WHERE id = ?", (_encode(account), account.id)
         )
 
-    def remove(self, id: str) -> None:
-        if not self._db.execute("DELETE FROM accounts WHERE id = ?", (id,)):
-            raise SetupError(f"There is no user {id}")
+    def remove(self, id: str, by: str = "", detail: str = "") -> None:
+        with self._db.transaction():
+            if not self._db.execute("DELETE FROM accounts WHERE id = ?", (id,)):
+                raise SetupError(f"There is no user {id}")
+            Audit(self._db).record(by, "remove user", id, detail)
 
     def renew(self, id: str, token: str | None = None) -> str:
         """Revokes the user's profile, phones and enrolment codes; returns a new profile token."""

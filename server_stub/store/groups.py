@@ -10,6 +10,7 @@ from mcclient.protocol.messages.codec import encode
 from mcclient.protocol.messages.data import Content, Payload, StoredMessage
 from mcclient.protocol.refusal import Refused
 from server_stub.rules.base.records import GroupRecord, GroupSnapshot, SavedGroup
+from server_stub.store.accounts import Accounts
 from server_stub.store.damage import DAMAGE, OnDamaged, readable
 from server_stub.store.database import Database
 
@@ -72,7 +73,11 @@ class GroupStore:
     def entitled_since(self, group_id: str, user: str) -> int | None:
         """For a group that has ended: the user could read the messages numbered above this."""
         record = self.find(group_id)
-        return record.conversation.since.get(user) if record else None
+        if record is None or user not in record.conversation.since:
+            return None
+        account = Accounts(self._db).get(user)  # A partner's user has none here.
+        is_namesake = account is not None and account.serial > record.newest_account
+        return None if is_namesake else record.conversation.since[user]
 
     def append(self, group_id: str, draft: StoredMessage) -> StoredMessage | None:
         """Gives it the next number. None if it was stored before."""

@@ -63,6 +63,8 @@ class PartnerGroupRequest(Message, frozen=True, tag="partner-group-request"):
     criteria: CriteriaJson | None = None
     moved: bool = False
     """The area followed someone, and nobody edited it: the margins for leaving apply."""
+    circle_accuracies_m: tuple[Annotated[float, Meta(ge=0)], ...] = ()
+    """For each circle in reading order, that of the fix around which it is drawn, or 0."""
 
 
 class PartnerGroupRelease(Message, frozen=True, tag="partner-group-release"):

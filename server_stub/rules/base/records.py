@@ -57,6 +57,8 @@ class GroupRecord(Struct, omit_defaults=True):
     reported: dict[str, str] = {}
     removed: set[str] = set()
     last_seen: dict[str, Fix] = {}
+    newest_account: int = 0
+    """An account with a higher `serial` is not the user whom this record means by its ID."""
     alert_outcomes: dict[str, str] = {}
     """For each alert raised on it, by its originator and token: why it ended, or "" until then."""
     is_emergency_label: bool = False

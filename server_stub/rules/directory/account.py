@@ -20,6 +20,8 @@ class Account(Struct, frozen=True, omit_defaults=True):
     allow: tuple[Right, ...] = ()
     deny: tuple[Right, ...] = ()
     max_priority: int | None = None
+    serial: int = 0
+    """Tells namesakes apart: it is above that of every account made before the last removal."""
 
     @property
     def rights(self) -> frozenset[Right]:

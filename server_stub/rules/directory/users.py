@@ -57,6 +57,20 @@ class Directory:
         self.shared_units: Mapping[str, Unit] = self._shared_units
         """Partners' users whose positions their system shares with ours."""
         self._holders: dict[str, set[str]] = {}
+        self._serials: dict[str, int] = {}
+        self.newest_account = 0
+        """The highest serial so far."""
+
+    def take_accounts(self, accounts: Mapping[str, Account]) -> set[str]:
+        """Gives those who have been removed since the last time, even if their names are back."""
+        before, self._serials = self._serials, {u: each.serial for u, each in accounts.items()}
+        self.newest_account = max((self.newest_account, *self._serials.values()))
+        return {user for user, serial in before.items() if self._serials.get(user) != serial}
+
+    def removed_among(self, users: Iterable[str], newest_account: int) -> set[str]:
+        """The same for users who were named when that was the highest serial."""
+        accounts = {user: self._find_account(user) for user in users if self.is_own(user)}
+        return {u for u, each in accounts.items() if each is None or each.serial > newest_account}
 
     def is_own(self, identifier: str) -> bool:
         return system_of(identifier) == self._settings.system

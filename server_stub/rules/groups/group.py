@@ -1,6 +1,7 @@
 """An ad hoc group: one membership, and the services that share it."""
 
 from collections.abc import Callable, Collection
+from collections.abc import Set as AbstractSet
 
 from msgspec.structs import replace
 
@@ -10,6 +11,7 @@ from mcclient.membership.criteria_rewrite import (
     has_location,
     lost_originator,
     with_fixed_anchors,
+    with_renamed_users,
 )
 from mcclient.membership.membership import Changes, LeaveReason, Snapshot
 from mcclient.protocol.messages.codec import encode
@@ -23,6 +25,7 @@ from server_stub.rules.base.records import GroupRecord, GroupSnapshot, ServiceRe
 from server_stub.rules.directory.labels import Labels
 from server_stub.rules.directory.large_criteria import encoded
 from server_stub.rules.directory.users import Directory
+from server_stub.rules.groups import former_users
 from server_stub.rules.groups.messaging import Messaging
 from server_stub.rules.groups.notifier import GroupNotifier
 from server_stub.rules.membership.updater import MembershipUpdater, UpdaterIndex
@@ -114,6 +117,7 @@ class Group(MembershipUpdater):
     def restore(self, criteria: Criteria | None) -> None:
         """Carry on after a restart. Everyone is invited again as they reconnect."""
         record = self.record
+        self.any_accuracy = any(each.kind is Kind.ALERT for each in record.services)
         if criteria:
             self._adopt(criteria)
         saved = record.pinned, record.added, record.matched, record.reported, record.removed
@@ -123,6 +127,7 @@ class Group(MembershipUpdater):
             for each in record.services:
                 self.services[each.kind] = self._factory.make(each, self.state, self)
         self._look_for_originator()
+        self.erase(self._directory.removed_among(self._named_users(), record.newest_account))
         for service in self.services.values():
             service.on_started()
 
@@ -147,6 +152,7 @@ class Group(MembershipUpdater):
         if pins:
             with self.changing() as membership:
                 membership.pin(record.initiator, f"started the {record.kind.noun}")
+        self._set_any_accuracy(record.kind is Kind.ALERT or self.alert is not None)
         self.update_participant(record.initiator)
         self.record.services.append(record)
         service = self.services[record.kind] = self._factory.make(record, self.state, self)
@@ -167,6 +173,7 @@ class Group(MembershipUpdater):
             if self.call:
                 self.call.alert_ended()
         if self.services:
+            self._set_any_accuracy(self.alert is not None)
             self.notifier.announce()
             self.remove_monitor(service.record.initiator)
         else:
@@ -183,6 +190,29 @@ class Group(MembershipUpdater):
             with self.changing() as membership:
                 membership.unpin(user, LeaveReason(Cause.ENDED, "what you joined for has ended"))
             self.update_participant(user)
+
+    def erase(self, users: AbstractSet[str]) -> None:
+        """What they started carries on for the others, under an ID that nobody can be given."""
+        if not (users := users & self._named_users()):
+            return
+        new_ids = {user: former_users.former_id(user) for user in users}
+        former_users.disown(self.record, new_ids)
+        super().erase(users)
+        self.initiator = self.record.initiator
+        if self.criteria:
+            if (renamed := with_renamed_users(self.criteria, new_ids)) != self.criteria:
+                self._adopt(renamed)
+                self.record.revision += 1
+            self._look_for_originator()
+            self.anchor_moved()
+        self.notifier.announce()
+        self.notifier.announce_criteria()
+        self.publish()
+
+    def _named_users(self) -> set[str]:
+        members = self.members
+        named = former_users.named_in(self.record, self.criteria)
+        return named.union(members.pinned, members.added, members.matched, members.removed)
 
     def update_participant(self, user: str) -> None:
         for service in self.services.values():
@@ -286,6 +316,12 @@ class Group(MembershipUpdater):
         self._note_anchors()
         self._on_change(self)
 
+    def _set_any_accuracy(self, any_accuracy: bool) -> None:
+        """A group's services share their members, so its call has whomever its alert takes."""
+        if any_accuracy != self.any_accuracy:
+            self.any_accuracy = any_accuracy
+            self.anchor_moved()
+
     def _look_for_originator(self) -> None:
         lost = {}
         if alert := self.alert:
@@ -326,6 +362,7 @@ class Group(MembershipUpdater):
     def _snapshot(self) -> GroupSnapshot:
         if call := self.call:
             call.note_length()
+        self.record.newest_account = self._directory.newest_account
         body = encode(replace(self.record, **self.members.snapshot()._asdict()))
         ended_s = self._clock.wall_s if self.ended else None
         return GroupSnapshot(self.id, body, self.state.criteria_json, ended_s, bool(self.alert))

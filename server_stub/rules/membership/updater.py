@@ -4,11 +4,13 @@ import abc
 import contextlib
 import functools
 from collections.abc import Iterator
+from collections.abc import Set as AbstractSet
 from typing import NamedTuple
 
 from mcclient.criteria import Criteria, Fix, Matcher, Unit
 from mcclient.membership.criteria_rewrite import with_policy
-from mcclient.membership.membership import Changes, Margins, Members, Membership
+from mcclient.membership.membership import Changes, LeaveReason, Margins, Members, Membership
+from mcclient.protocol.messages.services import Cause
 from server_stub.config.settings import MembershipSettings
 from server_stub.rules.base.clock import Clock
 from server_stub.rules.directory.labels import Labels
@@ -16,6 +18,7 @@ from server_stub.rules.directory.users import Directory
 from server_stub.rules.membership.area_index import AreaIndex
 
 _RANKING_INTERVAL_S = 0.2
+_NO_ACCOUNT = LeaveReason(Cause.REMOVED, "their account was removed")
 
 
 class CriteriaEdit(NamedTuple):
@@ -44,6 +47,8 @@ class MembershipUpdater(abc.ABC):
         self.criteria: Criteria | None = None
         self.last_seen: dict[str, Fix] = {}
         """Where those whom a circle follows were, in case they are gone at an edit or restart."""
+        self.any_accuracy = False
+        """It has an alert, which takes any fix that is inside."""
         self._stale_after_s = settings.stale_after_s
         self._clock, self._directory, self._labels, self._index = clock, directory, labels, index
         self._membership = Membership(
@@ -98,6 +103,12 @@ class MembershipUpdater(abc.ABC):
         if matcher and matcher.ranks:
             self._rank_soon()
         self._apply_changes()
+
+    def erase(self, users: AbstractSet[str]) -> None:
+        """Their accounts are gone, and whoever is given their names must inherit nothing."""
+        with self.changing() as membership:
+            for user in users:
+                membership.erase(user, _NO_ACCOUNT)
 
     def observe(self, unit: Unit) -> None:
         membership = self._membership
@@ -167,6 +178,7 @@ class MembershipUpdater(abc.ABC):
             initiator=self.initiator,
             stale_after_s=self._stale_after_s,
             last_seen=self.last_seen,
+            any_accuracy=self.any_accuracy,
         )
         matcher.refresh(self._clock.now_s)
         return matcher

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from mcclient.criteria import Criteria, Matcher, Unit
 from mcclient.criteria.identifiers import system_of
+from mcclient.membership.criteria_rewrite import with_circle_accuracies
 from mcclient.membership.membership import Changes
 from mcclient.protocol.messages import codec
 from mcclient.protocol.messages import partner as flows
@@ -69,7 +70,8 @@ class PartnerRole:
     def link_opened(self) -> None:
         self._clock.timers.cancel(self)
         if self._partner.terms.share_positions:
-            reach = self._reach and Matcher(self._reach, self._directory.population)
+            population = self._directory.population
+            reach = self._reach and Matcher(self._reach, population, any_accuracy=True)
 
             def is_shared(unit: Unit) -> bool:
                 return not reach or reach.admits(unit, self._clock.now_s)
@@ -183,6 +185,8 @@ class PartnerRole:
     def _follow(self, request: flows.PartnerGroupRequest) -> RemoteGroup:
         group = self._groups.get(request.group_id)
         criteria = parse_criteria(request.criteria) if request.criteria else None
+        if criteria and request.circle_accuracies_m:
+            criteria = with_circle_accuracies(criteria, request.circle_accuracies_m)
         if criteria and (group is None or criteria != group.criteria):
             self._permit(criteria, request)
         if group is None:
@@ -192,7 +196,8 @@ class PartnerRole:
             group = RemoteGroup(request, self._reach, self._report, *shared)
             self._groups[group.id] = group
             self._outbox.report(events.OfferAccepted(), request.initiator, group=(group.id, ""))
-        group.follow(criteria, request)
+        has_alert = any(each.kind is Kind.ALERT for each in request.services)
+        group.follow(criteria, request, has_alert)
         return group
 
     def _permit(self, criteria: Criteria, request: flows.PartnerGroupRequest) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from mcclient.criteria import Criteria
 from mcclient.criteria.identifiers import system_of
+from mcclient.membership.criteria_rewrite import circle_accuracies_m
 from mcclient.membership.membership import EDITED, LEFT_AREA, LeaveReason
 from mcclient.protocol.messages import partner as flows
 from mcclient.protocol.messages.base import Message
@@ -114,8 +115,16 @@ class PrimaryRole:
         self._offers[group.id] = _SentOffer(number, offer, group.expanded, why)
         group.partner_asked(self._system)
         criteria = encoded(offer.criteria) if offer.criteria else None
+        accuracies_m = circle_accuracies_m(offer.criteria) if offer.criteria else ()
         request = flows.PartnerGroupRequest(
-            group.id, number, group.initiator, offer.services, offer.listed, criteria, moved
+            group.id,
+            number,
+            group.initiator,
+            offer.services,
+            offer.listed,
+            criteria,
+            moved,
+            accuracies_m,
         )
         self._outbox.send(self.link, request)
 

@@ -1,6 +1,7 @@
 """A primary's group as a partner follows it: over its own users, under its own policy."""
 
 from collections.abc import Callable
+from collections.abc import Set as AbstractSet
 
 from mcclient.criteria import All, Criteria
 from mcclient.membership.membership import Changes, LeaveReason
@@ -32,28 +33,39 @@ class RemoteGroup(MembershipUpdater):
         self._reach = reach
         self.is_only_a_call = False
         self._report = report
+        self._former: set[str] = set()
+        """Removed here while listed there: the primary does not mean their namesakes."""
         group_id, initiator = request.group_id, request.initiator
         super().__init__(group_id, initiator, settings, clock, directory, labels, index)
         index.add(self)
 
-    def follow(self, criteria: Criteria | None, request: PartnerGroupRequest) -> None:
+    def follow(
+        self, criteria: Criteria | None, request: PartnerGroupRequest, has_alert: bool
+    ) -> None:
         """The caller sends the whole membership, so nothing is reported."""
         directory, before, now_s = self._directory, self.members.added, self._clock.now_s
         listed = dict.fromkeys(filter(directory.is_own, request.participants))
         self.is_only_a_call = all(each.kind is Kind.CALL for each in request.services)
+        self._former.intersection_update(listed)
         with self.changing() as membership:
-            if criteria != self.criteria:
+            is_edit = criteria != self.criteria and not request.moved
+            if (criteria, has_alert) != (self.criteria, self.any_accuracy):
+                self.any_accuracy = has_alert
                 matcher = self._compile(criteria) if criteria else None
                 self.criteria = criteria
-                if matcher and request.moved:
+                if matcher and not is_edit:
                     membership.move_area(matcher, now_s)
                 else:
                     matching = membership.matching(matcher, now_s) if matcher else set()
                     membership.set_criteria(matcher, matching, now_s)
             membership.clear(before.keys() - listed.keys(), _UNLISTED)
             new = [user for user in listed if user not in before and not directory.obstacle(user)]
-            membership.add(new, "listed")
+            membership.add((user for user in new if user not in self._former), "listed")
             membership.take_changes()
+
+    def erase(self, users: AbstractSet[str]) -> None:
+        self._former.update(users & self.members.added.keys())
+        super().erase(users)
 
     def close(self) -> None:
         self._index.remove(self)

@@ -79,7 +79,12 @@ class AlertResend:
         self, person: Person, request: AlertRequest, record: GroupRecord, reason: str
     ) -> None:
         unit = person.unit
-        details = AlertDetails(request.location, request.info, unit.organisation)
+        details = AlertDetails(
+            request.place or unit.fix,
+            request.info,
+            unit.organisation,
+            is_place=request.place is not None,
+        )
         about = record.name, unit.id, unit.name, request.alias, record.started_s
         self._accept(request, ServiceDescription(*about, record.preconfigured, alert=details))
         reason = f"{reason or _OVER} (while you were away)"

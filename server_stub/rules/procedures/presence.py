@@ -1,6 +1,6 @@
 """Users coming, going and changing, and every group hearing of it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 from mcclient.criteria.identifiers import system_of
 from mcclient.criteria.unit import ReportedFix
@@ -124,6 +124,14 @@ class Presence:
         self._index.forget(user)
         for updater in self._index:
             updater.forget(user)
+
+    def review_accounts(self, accounts: Mapping[str, Account]) -> None:
+        """Whoever has been removed must be disconnected first."""
+        removed = self._directory.take_accounts(accounts)
+        for user in removed:
+            self.forget(user)
+        for updater in self._index if removed else ():
+            updater.erase(removed)
 
     def move(self, person: Person, report: ReportedFix, *, is_new: bool = False) -> None:
         if self._take_fix(person, report, is_new):

@@ -155,6 +155,7 @@ class Setup:
             is_emergency_label=is_emergency_label,
         )
         group = self._groups.make(record)
+        group.any_accuracy = request.kind is Kind.ALERT
         if is_emergency_label:
             label = Label(settings.emergency_label)
             record.calls_dispatchers = not self._labels.is_usable(label)

@@ -229,3 +229,10 @@ async def test_a_replay_happens_now_works_out_the_motion_and_ends(tmp_path):
 def test_a_bad_spec_is_refused_at_once(spec, advice):
     with pytest.raises(ValueError, match=advice):
         open_source(spec)
+
+
+async def test_a_receivers_zero_zero_is_no_fix_and_its_other_fixes_are_measured(tmp_path):
+    points = "".join(f'<trkpt lat="{lat}" lon="0"/>' for lat in (1, 0, 1.001))
+    (tmp_path / "walk.gpx").write_text(f"<gpx><trk><trkseg>{points}</trkseg></trk></gpx>")
+    fixes = [fix async for fix in open_source(tmp_path / "walk.gpx", replay_pace=200)]
+    assert [(fix.lat, fix.measured) for fix in fixes] == [(1, True), (1.001, True)]

@@ -86,6 +86,7 @@ class World:
         """What the rules have asked of the store, while it is slow."""
         self.store_is_slow = False
         self._accounts, self._fixes = {}, {}
+        self._removals = 0
         self._held = defaultdict(set)
         self._numbers = itertools.count(1)
         self._folder = tempfile.TemporaryDirectory()
@@ -104,6 +105,7 @@ class World:
         labels = LabelStore(self.database).all()
         self.rules = Rules(self.settings, self.clock, self._accounts.get, labels)
         running, damaged = store.running()
+        self.rules.presence.review_accounts(self._accounts)
         self.rules.restore(SavedGroups(running, store.ids(), damaged))
         self._writes, self.unanswered = WriteQueue(self.database), []
         self._flush()
@@ -131,7 +133,11 @@ class World:
         """Someone who was cut off brings their last fix, and the services that they were in."""
         user = self._uid(name)
         if account or user not in self._accounts:
-            self._accounts[user] = Account(user, name, **account)
+            is_new = user not in self._accounts
+            serial = self._removals if is_new else self._accounts[user].serial
+            self._accounts[user] = Account(user, name, serial=serial, **account)
+            if is_new:
+                self.rules.directory.take_accounts(self._accounts)
         if at is not None:
             self._fixes[name] = Fix(*north(at), self.now_s)
         held = tuple(session.ActiveService(kind, group) for group, kind in self._held[name])
@@ -154,6 +160,18 @@ class World:
         self.rules.presence.forget(self._uid(name))
         self._held.pop(name, None)
         self._fixes.pop(name, None)
+        self._flush()
+
+    def remove_account(self, name):
+        """Signing in under that name then makes a new user."""
+        if self.rules.directory.is_online(self._uid(name)):
+            self.cut_off(name)
+        del self._accounts[self._uid(name)]
+        self._removals += 1
+        self._held.pop(name, None)
+        self._fixes.pop(name, None)
+        self.inbox.pop(name, None)
+        self.rules.presence.review_accounts(self._accounts)
         self._flush()
 
     def send(self, name, request):

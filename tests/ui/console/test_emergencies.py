@@ -128,6 +128,7 @@ async def test_the_dispatcher_raises_an_alert_for_an_area_and_sees_who_has_it(sy
     console.type("Gas leak")
     (alert,) = await qt.until(lambda: list(inside.alerts.values()))
     assert alert.info == "Gas leak" and abs(alert.location.lat - north(0)[0]) < 2e-4
+    assert alert.place == alert.location and console.me.fix is None
     await qt.until(lambda: console.group_panel.alert.receipts.text() == "0 of 1 acknowledged")
     await alert.acknowledge()
     await qt.until(lambda: console.group_panel.alert.receipts.text() == "1 of 1 acknowledged")

@@ -210,3 +210,30 @@ async def test_a_second_click_shares_a_start_only_if_it_is_for_the_same_people(
     assert one is again and other is not one
     await qt.until(lambda: other.group_id in second.calls)
     assert len(console.me.calls) == 2 and len(console.me.data_sessions) == 1
+
+
+async def test_the_preview_weighs_accuracy_as_the_server_does_and_says_who_is_left_out(
+    system, open_console, monkeypatch
+):
+    member, coarse = await system.connect("engine1"), await system.connect("medic2")
+    await member.report_location(*north(300), accuracy_m=8)
+    await coarse.report_location(*north(-100), accuracy_m=1400)
+    console = await open_console(system)
+    await console.sees(member, coarse)
+    call = await console.call_area(400)
+    people, card = console.group_panel.people, console.window.unit_card
+    await qt.until(lambda: "coarse fix, not in" in row_of(people, coarse.id))
+    await console.click_row(people, coarse.id)
+    why = "inside the circle, but position is only good to 1.4 km"
+    await qt.until(lambda: card.why.text().startswith("Not in") and card.why.text().endswith(why))
+
+    await member.report_location(*north(900), accuracy_m=1400)
+    await qt.until(lambda: console.me.units[member.id].fix.accuracy_m == 1400)
+    directory, wall_s = console.state.directory, time.time
+    monkeypatch.setattr(time, "time", lambda: wall_s() + 3600)
+    assert not directory.is_stale(console.me.units[member.id])
+    for radius_m, expected in ((200, {member.id}), (1500, {member.id, coarse.id})):
+        foreseen = directory.wanted(parse(circle(radius_m)), call.group)
+        assert foreseen == {console.me.id, *expected}
+        await call.modify_criteria(circle(radius_m))
+        await qt.until(lambda foreseen=foreseen: call.participants == foreseen)

@@ -47,7 +47,7 @@ class AlertDialog(Dialog):
             self.dismissed.emit()  # It would now go to other people than it was written for.
         snapshot = self._members.snapshot
         people = snapshot.members if self._state.group else snapshot.matching
-        count = unit_count(len(people - {self._me.id}))
+        count = unit_count(len((people | snapshot.too_coarse) - {self._me.id}))
         text = self.tr("It reaches {} now, and anyone who comes to match, until it is cancelled.")
         self._reach.setText(text.format(count))
 

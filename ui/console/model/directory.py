@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from mcclient import Client, Fix, Group, Service
+from mcclient import Client, Fix, Group, Kind, Service
 from mcclient.criteria import (
     Criteria,
     CriteriaError,
@@ -13,6 +13,7 @@ from mcclient.criteria import (
     parse_received,
 )
 from mcclient.criteria.identifiers import short_name, system_of
+from mcclient.criteria.location_conditions import FINE_M
 from mcclient.membership.criteria_rewrite import NOBODY, anchors, lost_originator
 from mcclient.membership.membership import Snapshot
 from ui.console.model.preview import Preview
@@ -45,6 +46,10 @@ class Directory:
     @property
     def count(self) -> int:
         return len(self._own) + len(self._partners)
+
+    @property
+    def has_coarse_fixes(self) -> bool:
+        return any((each.accuracy_m >= FINE_M).any() for each in (self._own, self._partners))
 
     def unit(self, user: str) -> Unit | None:
         return self._population_of(user).get(user)
@@ -103,7 +108,9 @@ class Directory:
     def stale_after_s(self) -> float:
         return self._me.server.stale_after_s if self._me.server else 300.0
 
-    def preview(self, criteria: Criteria, group: Group | None) -> Preview:
+    def preview(
+        self, criteria: Criteria, group: Group | None, *, for_alert: bool = False
+    ) -> Preview:
         """For this group, or a new one. Raises `CriteriaError` for a label that is missing."""
         stated = self._me.server and self._me.server.policy
         criteria = expand(criteria, self.labels)
@@ -117,6 +124,7 @@ class Directory:
             self._membership_of(group) if group else Snapshot({}, {}, {}, {}, set()),
             self._last_seen(group, criteria) if group else {},
             self._lost_originator(group) if group else {},
+            for_alert=for_alert or bool(group and Kind.ALERT in group.counts),
         )
 
     def wanted(self, criteria: Criteria | None, group: Group) -> set[str]:

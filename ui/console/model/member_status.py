@@ -20,6 +20,8 @@ class MemberState(enum.IntEnum):
     UNACKNOWLEDGED = enum.auto()
     JOINING = enum.auto()
     LEAVING = enum.auto()
+    TOO_COARSE = enum.auto()
+    """On the map they are inside, but the fix is not accurate enough to bring them in."""
     IN = enum.auto()
     MATCHING = enum.auto()
     """Meets the criteria of a new group, or of one whose participants we cannot see."""
@@ -93,9 +95,19 @@ class MemberSnapshot:
             return set()
         return self.members - self.matching - {self._state.me.id, self._state.initiator}
 
+    @cached_property
+    def too_coarse(self) -> set[str]:
+        """Those whom an alert would take, and a call does not."""
+        state, criteria = self._state, self._state.draft.criteria
+        if not (criteria and self._preview and state.directory.has_coarse_fixes):
+            return set()
+        alerted = state.directory.preview(criteria, self._group, for_alert=True).wanted(self._now_s)
+        return alerted - self.matching - self.members - {state.me.id}
+
     def people(self) -> list[str]:
         """Everyone worth listing, those who need attention first."""
         users = self.members | self.joining | self._added | self._removed | self._left.keys()
+        users |= self.too_coarse
         if self._service:
             users |= self._service.unreachable.keys()
         order = self._state.directory.order_of
@@ -136,6 +148,8 @@ class MemberSnapshot:
             return MemberState.IN if service else MemberState.MATCHING
         if user in self._removed:
             return MemberState.REMOVED
+        if user in self.too_coarse:
+            return MemberState.TOO_COARSE
         if user in self._left:
             return MemberState.LEFT
         if isinstance(service, Call) and user in service.unacknowledged:

@@ -26,8 +26,10 @@ class Preview:
         present: Snapshot,
         last_seen: Mapping[str, Fix],
         lost_originator: Mapping[str, Fix],
+        *,
+        for_alert: bool,
     ) -> None:
-        """The last two place the circles around those who have no position to follow."""
+        """`last_seen` and `lost_originator` place the circles around those who have no fix."""
 
         def place_of(user: str) -> Fix | None:
             unit = own.get(user) or partners.get(user)
@@ -35,7 +37,12 @@ class Preview:
 
         def matcher(whole: Criteria, people: Population) -> Matcher:
             return Matcher(
-                whole, people, initiator=initiator, stale_after_s=stale_after_s, last_seen=last_seen
+                whole,
+                people,
+                initiator=initiator,
+                stale_after_s=stale_after_s,
+                last_seen=last_seen,
+                any_accuracy=for_alert,
             )
 
         def membership(people: Population) -> Membership:

@@ -8,7 +8,7 @@ from ui.console.model.state import ConsoleState
 from ui.console.refresh import RefreshScheduler
 from ui.console.wording import unit_glyph
 
-_ABSENT = (MemberState.REMOVED, MemberState.LEFT, MemberState.OUT)
+_ABSENT = (MemberState.TOO_COARSE, MemberState.REMOVED, MemberState.LEFT, MemberState.OUT)
 
 
 class PeopleList(RowList):
@@ -86,6 +86,7 @@ class PeopleList(RowList):
             MemberState.JOINING: (self.tr("+ will join"), "accent"),
             MemberState.LEAVING: (self.tr("− will leave"), "text"),
             MemberState.UNACKNOWLEDGED: (self.tr("did not acknowledge"), "warning"),
+            MemberState.TOO_COARSE: (self.tr("coarse fix, not in"), "warning"),
             MemberState.UNREACHABLE: (self.tr("unreachable"), "warning"),
             MemberState.AWAITED: (self.tr("invited"), "muted"),
             MemberState.REMOVED: (self.tr("removed by hand"), "muted"),

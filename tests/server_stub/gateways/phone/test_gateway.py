@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import secrets
 import socket
+import time
 
 import psutil
 
@@ -214,3 +215,19 @@ def has_ended(process):
         return process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+async def test_a_phone_that_regains_coverage_does_not_oust_the_spare(system):
+    async with http_for(system) as http:
+        identity = await enrol(http, link_for(system, "Engine 4"))
+        started_s = time.monotonic()
+
+        def open_page(**options):
+            sign_in = {"id": "the page", "age_s": time.monotonic() - started_s}
+            return Page.open(http, identity | {"sign_in": sign_in}, **options)
+
+        for _ in range(2):  # Coming back is allowed while there is nobody else.
+            await (await open_page()).socket.close()
+        spare = await system.connect("Engine 4")
+        await (await open_page(wait=False)).next("goodbye", reason="replaced")
+        await spare.set_status("still here")
