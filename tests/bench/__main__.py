@@ -28,6 +28,7 @@ MEASURES = {
     "forwarding": "One large call, and many small ones",
     "load": "A city of moving units, and growth with its size",
     "members": "Growth with the size of a call",
+    "stalls": "The longest wait for signalling during heavy work",
     "quality": "Intelligibility on a bad network, beside Mumble",
     "map": "The map widget alone",
     "demo": "Starting the demo",

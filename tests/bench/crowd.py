@@ -17,6 +17,7 @@ from mcclient.protocol.messages import calls, services, session
 from mcclient.protocol.packets import keepalive
 from mcclient.protocol.packets.floor import FloorMessage, FloorMessageType, Sent
 from mcclient.protocol.packets.rtp import Voice
+from mcclient.protocol.refusal import Refused
 from mcclient.protocol.sdp import floor_sdp
 from tests.bench.child import serve
 from tests.bench.datagrams import open_udp
@@ -25,6 +26,7 @@ from tests.bench.report import percentile
 
 REPORT_S = 5
 PACKET_S = 0.02
+_PROBE_S = 0.006
 _SLICES = 200
 """Each client is visited once a second, in one of this many turns."""
 _SIGNING_IN_AT_ONCE = 40
@@ -41,6 +43,7 @@ class Crowd:
         self._speech = clips()[0].packets
         self._reports = 0
         self._talking = set()
+        self._waits_s = []
         self._reading_resumes_s = 0.0
 
     def open(self, port, certificate):
@@ -77,6 +80,26 @@ class Crowd:
             "reports": self._reports,
         }
 
+    def start_probing(self, user, server_pid):
+        """Keeps asking for something that the rules refuse at once, in the class of set-ups."""
+
+        async def probe():
+            while True:
+                began = time.monotonic(), time.clock_gettime(cpu_clock)
+                with contextlib.suppress(Refused):
+                    await self._clients[user].request(services.JoinRequest, user=user)
+                waited = time.monotonic() - began[0], time.clock_gettime(cpu_clock) - began[1]
+                self._waits_s.append(waited)
+                await asyncio.sleep(_PROBE_S)
+
+        cpu_clock = ~server_pid << 3 | 2
+        self._talking.add(asyncio.create_task(probe()))
+
+    def longest_wait_ms(self):
+        """Since the last call of this: by the clock, and in the signalling process's CPU time."""
+        waits_s, self._waits_s = self._waits_s, []
+        return [1000 * max(each) for each in zip(*waits_s, strict=True)]
+
     async def watch_units(self, user):
         await self._clients[user].request(session.WatchUnitsRequest)
 
@@ -90,7 +113,7 @@ class Crowd:
 
     async def end_call(self, user, group):
         await self._clients[user].request(
-            services.EndRequest, user=user, group_id=group, service=services.FloorMessageType.CALL
+            services.EndRequest, user=user, group_id=group, service=services.Kind.CALL
         )
 
     async def talk(self, user, group, seconds, *, timed=False, release=True):

@@ -27,6 +27,7 @@ from tests.bench.datagrams import reader
 HEARTBEAT_S = 6.0
 PATIENCE_S = 60
 _TEXT, _CLOSE, _PING, _PONG = 1, 8, 9, 10
+_FINAL = 0x80
 _ANSWER = floor_sdp(100)
 _READ = (
     session.Welcome,
@@ -63,7 +64,7 @@ class Lean(asyncio.Protocol):
         """Takes each floor message, while this client talks."""
         self.voice = []
         self._key = secrets.token_bytes(SRTP_KEY_BYTES)
-        self._buffer = b""
+        self._buffer, self._fragments = b"", []
         self._is_upgraded = False
         self._numbers = itertools.count(1)
         self._pending = {}
@@ -101,7 +102,14 @@ class Lean(asyncio.Protocol):
                 size = int.from_bytes(data[at + 2 : start])
             if start + size > len(data):
                 break
-            self._take(data[at] & 0x0F, data[start : start + size])
+            opcode, body = data[at] & 0x0F, data[start : start + size]
+            if opcode and data[at] & _FINAL:
+                self._take(opcode, body)
+            else:
+                self._fragments.append(body)
+                if data[at] & _FINAL:
+                    body, self._fragments = b"".join(self._fragments), []
+                    self._take(_TEXT, body)
             at = start + size
         self._buffer = data[at:]
 

@@ -110,9 +110,9 @@ class Site:
 
 
 @contextlib.asynccontextmanager
-async def server(settings=""):
+async def server(settings="", name="city.example"):
     with tempfile.TemporaryDirectory() as folder:
-        system = System(Path(folder), settings=settings, afresh=True)
+        system = System(Path(folder), name, settings=settings, afresh=True)
         system.start()
         try:
             yield system

@@ -41,6 +41,14 @@ def circle(radius_m, at=LOOP):
     return {"circle": {"lat": at[0], "lon": at[1], "radius_m": radius_m}}
 
 
+def boundary(corners):
+    """A wavy district of about 10 km radius around `LOOP`."""
+    angles = np.arange(corners + 1) % corners * math.tau / corners
+    reach = 0.1 + 0.005 * np.sin(angles * 200)
+    ring = np.column_stack([LOOP[1] + reach * np.cos(angles), LOOP[0] + reach * np.sin(angles)])
+    return {"area": {"type": "Polygon", "coordinates": [ring.round(6).tolist()]}}
+
+
 def tone(seconds, hz=440):
     phase = 2 * math.pi * hz * np.arange(round(seconds * 48_000)) / 48_000
     return (8000 * np.sin(phase)).astype("<i2").tobytes()

@@ -124,7 +124,9 @@ class Group(MembershipUpdater):
         with self.changing() as membership:
             membership.restore(Snapshot(*saved), self._compile(criteria) if criteria else None)
             self._index.add(self)
+            self._index.note(self, (record.initiator, *record.conversation.since))
             for each in record.services:
+                self._index.note(self, (each.initiator, *each.declined))
                 self.services[each.kind] = self._factory.make(each, self.state, self)
         self._look_for_originator()
         self.erase(self._directory.removed_among(self._named_users(), record.newest_account))
@@ -149,6 +151,7 @@ class Group(MembershipUpdater):
         """`pins` is whether its initiator stays whatever the criteria."""
         if not self.is_open:
             self._index.add(self)
+        self._index.note(self, (record.initiator,))
         if pins:
             with self.changing() as membership:
                 membership.pin(record.initiator, f"started the {record.kind.noun}")

@@ -37,7 +37,7 @@ class GroupRegistry:
         self._preconfigured = settings.groups
         self._shared = settings.membership, clock, outbox, directory, labels, index, services
         self._groups: dict[str, Group] = {}
-        self._labels, self._problems = labels, problems
+        self._labels, self._index, self._problems = labels, index, problems
         self._taken: set[str] = set()
         self._set_aside: set[str] = set()
         self._observers: list[GroupObserver] = []
@@ -51,6 +51,11 @@ class GroupRegistry:
 
     def get(self, group_id: str) -> Group | None:
         return self._groups.get(group_id)
+
+    def of(self, user: str) -> list[Group]:
+        """All that may hold anything about the user, oldest first."""
+        ours = (each for each in self._index.of(user) if isinstance(each, Group))
+        return sorted(ours, key=lambda group: group.record.started_s)
 
     def is_taken(self, group_id: str) -> bool:
         """An ID stays taken for as long as its group's messages are kept."""

@@ -1,6 +1,6 @@
 """Every membership that is kept up to date, and the few that a change to one unit can matter to."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Generic, Protocol, TypeVar
 
 from mcclient.criteria import Matcher, Unit
@@ -27,7 +27,9 @@ class AreaIndex(Generic[G]):
     """Besides the groups, it holds only what it can work out again."""
 
     def __init__(self) -> None:
-        self._groups: dict[G, None] = {}
+        self._groups: dict[G, set[str]] = {}
+        """Each with all the users that it has had anything to do with."""
+        self._by_user: dict[str, dict[G, None]] = {}
         self._still: list[tuple[_Box, G]] | None = None
         self._cells: dict[tuple[float, float], list[tuple[_Box, G]]] = {}
         self._moving: list[tuple[Matcher, G]] = []
@@ -40,12 +42,33 @@ class AreaIndex(Generic[G]):
         return group in self._groups
 
     def add(self, group: G) -> None:
-        self._groups[group] = None
+        self._groups.setdefault(group, set())
+        self.note(group, group.members.wanted)
         self._reindex(group)
 
     def remove(self, group: G) -> None:
-        del self._groups[group]
+        for user in self._groups.pop(group):
+            del self._by_user[user][group]
+            if not self._by_user[user]:
+                del self._by_user[user]
         self._reindex(group)
+
+    def note(self, group: G, users: Iterable[str]) -> None:
+        """From now on the group is among those `of` these users."""
+        if (noted := self._groups.get(group)) is not None:
+            for user in users:
+                noted.add(user)
+                self._by_user.setdefault(user, {})[group] = None
+
+    def of(self, user: str) -> list[G]:
+        """Those that the user is in, or ever was."""
+        return list(self._by_user.get(user, ()))
+
+    def affected_by_loss_of(self, user: str) -> list[G]:
+        """Those `of` the user, and those whose area depends on where the user is."""
+        self._still_areas()
+        following = (g for each, g in self._moving if each.ranks or user in each.follows)
+        return list(dict.fromkeys((*self.of(user), *following)))
 
     def areas_changed(self) -> None:
         """A group has been given another matcher."""
@@ -53,6 +76,7 @@ class AreaIndex(Generic[G]):
         self._cells.clear()
 
     def member_changed(self, group: G, user: str) -> None:
+        self.note(group, (user,))
         if (knowing := self._knowing.get(user)) is not None:
             knows = group in self._groups and group.members.knows(user)
             if knows and group not in knowing:
@@ -67,9 +91,10 @@ class AreaIndex(Generic[G]):
         """Those that know the user, follow them, or have an area that they may be in."""
         user, fix = unit.id, unit.fix
         if fix is None:
-            return list(self._groups)
+            placeless = (group for box, group in self._still_areas() if box is _EVERYWHERE)
+            return list(dict.fromkeys((*self.of(user), *placeless, *(g for _, g in self._moving))))
         if (knowing := self._knowing.get(user)) is None:
-            knowing = tuple(each for each in self._groups if each.members.knows(user))
+            knowing = tuple(each for each in self.of(user) if each.members.knows(user))
             self._knowing[user] = knowing
         lat, lon = fix.lat, fix.lon
         found = [
@@ -99,12 +124,14 @@ class AreaIndex(Generic[G]):
             north, east = south + _CELL_DEG, west + _CELL_DEG
             areas = self._cells[cell] = [
                 (box, group)
-                for box, group in (self._sort_areas() if self._still is None else self._still)
+                for box, group in self._still_areas()
                 if box[0] <= north and box[1] <= east and box[2] >= south and box[3] >= west
             ]
         return areas
 
-    def _sort_areas(self) -> list[tuple[_Box, G]]:
+    def _still_areas(self) -> list[tuple[_Box, G]]:
+        if self._still is not None:
+            return self._still
         self._still = []
         for group in self._groups:
             matcher = group.members.matcher

@@ -62,7 +62,7 @@ class RemoteUsers:
             unit = Unit(user.id, user.name, user.organisation, aliases=user.aliases)
             if user.id in self._present:
                 self._directory.people[user.id].unit = unit
-                for group in self._groups:
+                for group in self._groups.of(user.id):
                     group.update_participant(user.id)
                 continue
             rights = frozenset(r for r in _MOST_RIGHTS if r in user.rights and r not in terms.deny)

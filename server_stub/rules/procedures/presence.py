@@ -78,7 +78,7 @@ class Presence:
         self._outbox.send(person.id, self._labels.notify(Right.LOCATE in person.rights))
         self._outbox.send(person.id, PartnersNotify(dict(directory.partner_problems)))
         if Right.MONITOR not in person.rights:  # The right to listen in may have been withdrawn.
-            for group in self._groups:
+            for group in self._groups.of(person.id):
                 group.remove_monitor(person.id)
         self._changed(person)
         primaries = self._primaries
@@ -102,7 +102,7 @@ class Presence:
         person = self._directory.people[user]
         self._directory.disconnect(person, self._clock.now_s)
         self._feed.unwatch(person.id)
-        for group in self._groups:
+        for group in self._groups.of(user):
             for service in tuple(group.services.values()):
                 service.drop(person.id, LeaveReason(Cause.OFFLINE, reason))
         if person.link is None:
@@ -122,7 +122,7 @@ class Presence:
             self._directory.remove(person)
         self._feed.touch(user)
         self._index.forget(user)
-        for updater in self._index:
+        for updater in self._index.affected_by_loss_of(user):
             updater.forget(user)
 
     def review_accounts(self, accounts: Mapping[str, Account]) -> None:
@@ -146,7 +146,7 @@ class Presence:
         change = directory.activate_alias if request.active else directory.deactivate_alias
         change(person, request.alias)
         self._confirm(person, request)
-        for group in self._groups:
+        for group in self._groups.of(person.id):
             group.update_participant(person.id)
         for primary in self._primaries:
             primary.alias_changed(person)
@@ -188,7 +188,7 @@ class Presence:
 
     def _invite_back(self, person: Person) -> None:
         user = person.id
-        for group in self._groups:
+        for group in self._groups if Right.MONITOR in person.rights else self._groups.of(user):
             if user in group.members.wanted:
                 for service in group.services.values():
                     service.reconcile({user: None})
