@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import time
 from collections.abc import Awaitable, Callable, Coroutine
@@ -135,9 +136,8 @@ class Server:
         self._every(_SWEEP_S, self._listener.sweep)
         connections, gc_policy = self._connections, GcPolicy()
         self._every(YOUNG_INTERVAL_S, gc_policy.collect_young)
-        self._every(
-            _SWEEP_S, lambda: gc_policy.review(len(connections.signed_in), connections.closed)
-        )
+        people = self._rules.directory.people
+        self._every(_SWEEP_S, lambda: gc_policy.review(len(people), connections.count_unfreed()))
         self._every(_TIDY_S, self._listener.forget_closed)
         self._every(_SWEEP_S, connections.check_alive)
         self._every(_COMMANDS_POLL_S, self._follow_problems)
@@ -210,6 +210,7 @@ def run(folder: ServerFolder, *, trace: Path | None = None, exit_with_stdin: boo
     with folder.lock(), asyncio.Runner(loop_factory=new_loop) as runner:
         allow_many_connections()
         keep_pages_small()
+        gc.freeze()  # The imported modules are most of what a full collection would search.
         runner.run(_serve(folder, trace, exit_with_stdin))
 
 

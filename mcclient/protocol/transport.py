@@ -159,6 +159,7 @@ class FrameQueue:
     def close(self) -> None:
         self._is_closed = True
         self._frames = OrderedQueue()
+        self._cut_off = lambda: None  # It refers to our owner, who could then not be freed.
         if self._writer:
             self._writer.cancel()
 
@@ -166,8 +167,9 @@ class FrameQueue:
         if self._is_closed:
             return
         if self._backlog_bytes > self._limit_bytes:
+            cut_off = self._cut_off
             self.close()
-            self._cut_off()
+            cut_off()
             return
         self._backlog_bytes += frame.cost_bytes
         entry = self._frames.add(frame, order)

@@ -101,8 +101,11 @@ class Connection:
     def send(self, message: Message) -> None:
         self.queue.send(message)
 
-    def check_alive(self, now_s: float) -> None:
-        silent_s = now_s - self._heard_s
+    def is_silent(self, now_s: float) -> bool:
+        return now_s - self._heard_s > PING_AFTER_S
+
+    def check_alive(self, _: object = None) -> None:
+        silent_s = time.monotonic() - self._heard_s
         if silent_s > DEAD_AFTER_S:
             self.abort()
         elif silent_s > PING_AFTER_S:
@@ -123,6 +126,15 @@ class Connection:
         self.is_over = True
         self.send(Goodbye(refusal))
         asyncio.get_running_loop().call_later(_PARTING_S, self.abort)
+
+    async def close(self) -> None:
+        """It leaves no reference cycle, since collecting thousands would stall everyone else."""
+        await self.queue.drain(_PARTING_S)
+        self.queue.close()
+        await self._socket.close()
+        error = self._socket.exception()
+        while error:
+            error.__traceback__, error = None, error.__context__
 
     def abort(self) -> None:
         self.is_over = True

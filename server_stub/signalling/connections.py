@@ -4,6 +4,7 @@ import asyncio
 import functools
 import logging
 import time
+import weakref
 from collections.abc import AsyncIterator, Awaitable
 
 from aiohttp import web
@@ -16,7 +17,7 @@ from mcclient.protocol.messages.alerts import AlertRequest
 from mcclient.protocol.messages.base import Message, Request, Result
 from mcclient.protocol.messages.data import DispositionReport
 from mcclient.protocol.messages.session import Goodbye, Hello
-from mcclient.protocol.order import LAST
+from mcclient.protocol.order import LAST, Precedence
 from mcclient.protocol.refusal import Refusal, Refused
 from mcclient.protocol.rights import Right
 from mcclient.runtime.elapsed import elapsed_s
@@ -74,8 +75,9 @@ class Connections:
         self._sign_ins = SignIns()
         self._arriving: dict[str, Connection] = {}
         """Connections whose hello is awaited."""
-        self.closed = 0
-        """How many connections have ended."""
+        self._ended = weakref.WeakSet[web.WebSocketResponse]()
+        self._ended_earlier = weakref.WeakSet[web.WebSocketResponse]()
+        self._unfreed = 0
 
     async def serve(self, request: web.Request) -> web.WebSocketResponse:
         await self._authenticator.authenticate(request)
@@ -98,15 +100,21 @@ class Connections:
         finally:
             inbox.put(lambda: self._sign_out(connection, "lost the connection"), LAST)
             await inbox.wait_until_served()
-            await connection.queue.drain(1.0)
-            connection.queue.close()
-            self.closed += 1
+            await connection.close()
+            self._ended.add(socket)
         return socket
 
     def check_alive(self) -> None:
         now_s = time.monotonic()
         for connection in tuple(self.signed_in.values()):
-            connection.check_alive(now_s)
+            if connection.is_silent(now_s):  # Thousands may fall silent together.
+                self._runner.turns.ask(Precedence.LISTS, connection.check_alive)
+
+    def count_unfreed(self) -> int:
+        """How many connections, since the start, have ended and stayed in memory."""
+        self._unfreed += len(self._ended_earlier)
+        self._ended_earlier, self._ended = self._ended, weakref.WeakSet()
+        return self._unfreed
 
     def review_accounts(self) -> None:
         """An administrator's command has changed the database."""

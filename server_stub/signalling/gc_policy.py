@@ -23,10 +23,10 @@ class GcPolicy:
         gc.collect(1)
 
     def review(self, connections: int, closed: int) -> None:
-        """Closed connections and ended groups are knots that only a full collection undoes.
+        """Ended groups, and any `closed` connections, are knots that only a full collection undoes.
 
         That takes time in proportion to what is alive, so it waits for half as much garbage.
-        `closed` counts from the server's start.
+        `closed` counts those that were not freed, from the server's start.
         """
         expected = self._blocks + _BLOCKS_PER_CONNECTION * max(0, connections - self._connections)
         if (

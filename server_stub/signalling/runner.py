@@ -31,6 +31,8 @@ P = ParamSpec("P")
 FAULT = Refusal("server_error", "The server failed on that request. Its log has the details.")
 STORE_WAIT_S = 1.0
 """The longest that one peer's responses, or next request, wait for a slow disk."""
+_TIMERS_PER_TURN = 100
+"""After a restart, thousands of users' grace ends at the same moment."""
 
 
 class Runner:
@@ -154,7 +156,7 @@ class Runner:
 
     def _ring(self) -> None:
         self._alarm = self._alarm_s = None
-        self.run(self._clock.timers.run_due)
+        self.run(self._clock.timers.run_due, _TIMERS_PER_TURN)
 
     def _deliver(
         self,

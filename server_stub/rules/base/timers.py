@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import math
 from collections.abc import Callable, Hashable
 
 
@@ -34,8 +35,10 @@ class Timers:
             heapq.heappop(self._heap)
         return self._heap[0][0] if self._heap else None
 
-    def run_due(self) -> None:
+    def run_due(self, most: float = math.inf) -> None:
         while (deadline_s := self.next_deadline_s()) is not None and deadline_s <= self.now_s:
+            if (most := most - 1) < 0:
+                return
             key = heapq.heappop(self._heap)[2]
             self._running.pop(key)[1]()
 

@@ -86,16 +86,17 @@ async def _purge(entries):
 
 
 async def _disconnection(units):
-    async with site(_SETTINGS) as here:
+    async with site(_SETTINGS) as here, _probed(here.system) as row:
         side_m = 200 * units**0.5
-        plans = here.driving(here.enrol("unit", units), side_m)
-        await here.crowd.sign_in(plans)
         (desk,) = await here.gather("desk", 1, dispatcher=True)
+        plans = here.driving(here.enrol("unit", units), side_m)
+        await asyncio.sleep(units / 5000)  # For the server to read the new accounts.
+        await here.crowd.sign_in(plans)
         for number in range(max(1, units // 100)):
             await here.crowd.start_call(desk, criteria=here.area(number, side_m, side_m / 25))
-        async with _probed(here.system) as row:
-            await asyncio.sleep(3)
-            yield await row(f"{units:,} moving units")
-            await here.crowd.drop([plan.user for plan in plans], politely=False)
-            await asyncio.sleep(12)
-            yield await row("All of them lose their connections at once")
+        yield await row(f"{units:,} units are added, sign in, and are called")
+        await asyncio.sleep(3)
+        yield await row(f"{units:,} moving units")
+        await here.crowd.drop([plan.user for plan in plans], politely=False)
+        await asyncio.sleep(12)
+        yield await row("All of them lose their connections at once")
