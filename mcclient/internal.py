@@ -39,6 +39,7 @@ __all__ = [
     "Transmission",
     "UserTarget",
     "alerts_of",
+    "connect_before_labels",
     "continue_sign_in",
     "dispatchers_of",
     "drop_connection",
@@ -80,6 +81,11 @@ def use_tls(client: Client, context: ssl.SSLContext) -> None:
 def continue_sign_in(client: Client, earlier: SignIn) -> None:
     """Straight after `connect(wait=False)`: it stands for a device that was started before it."""
     client._session.user.continue_sign_in(earlier)
+
+
+def connect_before_labels(client: Client) -> None:
+    """Straight after `connect(wait=False)`: on a slow link a person must not wait for them."""
+    client._session.connection.awaits_labels = False
 
 
 def drop_connection(client: Client) -> None:

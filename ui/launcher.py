@@ -7,6 +7,7 @@ from PySide6.QtCore import QCoreApplication
 from PySide6.QtWidgets import QWidget
 
 from mcclient import Client, ProfileError, Refused, Right, events
+from mcclient.internal import connect_before_labels
 from ui.app import App
 from ui.field.window import FieldWindow
 from ui.welcome import Welcome
@@ -58,6 +59,7 @@ class Launcher:
         self.welcome.say(QCoreApplication.translate("Launcher", "Signing in…"))
         try:
             me = await app.sign_in(profile, wait=False)
+            connect_before_labels(me)
             await self._await_rights(me)
             app.settings.set("last_profile", str(profile.absolute()))
             self._settle(app.show(self._window_for(me)))

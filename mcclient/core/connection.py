@@ -19,7 +19,13 @@ from mcclient.protocol.media import SRTP_KEY_BYTES, PathKeys
 from mcclient.protocol.messages import codec
 from mcclient.protocol.messages.base import PROTOCOL_VERSION, Message, Request, Response
 from mcclient.protocol.messages.services import RequestReturn
-from mcclient.protocol.messages.session import Goodbye, Hello, SignInComplete, Welcome
+from mcclient.protocol.messages.session import (
+    Goodbye,
+    Hello,
+    ServicesComplete,
+    SignInComplete,
+    Welcome,
+)
 from mcclient.protocol.pieces import Pieces
 from mcclient.protocol.profile import Profile
 from mcclient.protocol.reasons import Reason
@@ -71,6 +77,8 @@ class Connection:
         self.tls: ssl.SSLContext | None = None
         """Replaces the system's TLS preferences for signalling. The pin is checked all the same."""
         self.is_up = False
+        self.awaits_labels = True
+        """Programs expect `labels` once they are first connected. Reconnections do not wait."""
         self._queue: transport.FrameQueue | None = None
         self._drop: Callable[[], None] | None = None
         self._limit_bytes = _MAX_MESSAGE_BYTES
@@ -231,9 +239,11 @@ class Connection:
                 host = (socket.get_extra_info("peername") or (self._profile.host,))[0]
                 keys = PathKeys(answer.ssrc or 0, key, answer.path_key())
                 self._listener.welcomed(message, host, keys)
-            case SignInComplete():
-                self.is_up = True
-                self._listener.connection_changed(None, final=False)
+            case ServicesComplete() | SignInComplete():
+                self.awaits_labels &= isinstance(message, ServicesComplete)
+                if not (self.is_up or self.awaits_labels):
+                    self.is_up = True
+                    self._listener.connection_changed(None, final=False)
             case Goodbye():
                 raise_if_refused(message.refusal)
             case _:

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from mcclient.protocol.messages.base import Message
 from mcclient.protocol.messages.codec import encode
-from mcclient.protocol.messages.session import EntryKind, TimelineResponse
+from mcclient.protocol.messages.session import EntryKind, ServicesComplete, TimelineResponse
 
 
 class Feature(enum.StrEnum):
@@ -20,6 +20,8 @@ class Feature(enum.StrEnum):
     """It can read enum values and criteria nodes that it does not know."""
     PIECES = "pieces"
     """It can join a long message from its pieces."""
+    SERVICES_COMPLETE = "services-complete"
+    """It knows the message of that name."""
     ALERT_PLACE = "alert-place"
     """It knows an alert's place from its initiator's location."""
 
@@ -47,6 +49,7 @@ def _with_first_entry_kinds(response: TimelineResponse) -> TimelineResponse:
 
 
 STAND_INS: dict[type[Message], tuple[StandIn, ...]] = {
+    ServicesComplete: (StandIn(Feature.SERVICES_COMPLETE, lambda _: None),),
     TimelineResponse: (StandIn(Feature.UNKNOWN_VALUES, _with_first_entry_kinds),),
 }
 """For each type, the latest addition comes first."""

@@ -51,7 +51,7 @@ _EMERGENCIES = (
 )
 _MESSAGES = (
     *(data.MessageRequest, data.MessagesNotify, data.DispositionReport, data.ReceiptsNotify),
-    session.Goodbye,
+    *(session.ServicesComplete, session.Goodbye),
 )
 _LISTS = (
     *(session.LocationReport, session.StatusRequest, session.WatchUnitsRequest),

@@ -29,6 +29,7 @@ class UnitChanges:
         self._offline.update(notify.offline)
 
     def frame(self) -> bytes:
+        """It has waited, so it does not tell the time."""
         changed, gone = tuple(self._changed.values()), () if self._is_complete else self._gone
         return codec.encode(
             UnitsNotify(changed, tuple(gone), tuple(self._offline), self._is_complete)

@@ -42,6 +42,9 @@ class Relay:
         self.seen_up = 0
         self.seen_down = 0
         """Datagrams offered each way, whether or not they were let through."""
+        self.tcp_bits_per_s = None
+        """Each way. What waits for it lies in buffers, as on a real slow link."""
+        self.tcp_bytes = 0
         self._server = server
         self._tcp = tcp
         self._chance_up = random.Random(f"{seed} up")
@@ -149,7 +152,10 @@ class Relay:
 
     async def _copy(self, reader, writer):
         with contextlib.suppress(OSError):
-            while data := await reader.read(65536):
+            while data := await reader.read(1400 if self.tcp_bits_per_s else 65536):
+                if self.tcp_bits_per_s:
+                    await asyncio.sleep(8 * len(data) / self.tcp_bits_per_s)
+                self.tcp_bytes += len(data)
                 await self._tcp_flows.wait()
                 writer.write(data)
                 await writer.drain()

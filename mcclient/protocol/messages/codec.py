@@ -207,6 +207,7 @@ FROM_SERVER = Decoder(
         services.CriteriaNotify,
         services.GroupNotify,
         session.Welcome,
+        session.ServicesComplete,
         session.SignInComplete,
         session.Goodbye,
         session.Notice,

@@ -72,6 +72,10 @@ class Welcome(Message, frozen=True, tag="welcome"):
     features: FeatureNames = ()
 
 
+class ServicesComplete(Message, frozen=True, tag="services-complete"):
+    """Goes ahead of labels and large criteria, without which the user can already work."""
+
+
 class SignInComplete(Message, frozen=True, tag="sign-in-complete"):
     """Everything that the user is part of has been sent."""
 

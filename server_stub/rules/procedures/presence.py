@@ -16,6 +16,7 @@ from mcclient.protocol.messages.session import (
     Notice,
     PartnersNotify,
     PresenceNotify,
+    ServicesComplete,
     SignInComplete,
     StatusRequest,
 )
@@ -89,7 +90,7 @@ class Presence:
             theirs = [each for each in hello.held if system_of(each.group_id) == primary.system]
             primary.signed_in(person, theirs)
         ours = [each for each in hello.held if not primaries.of_group(each.group_id)]
-        self._close_gone(person, ours, lambda: self._outbox.send(person.id, SignInComplete()))
+        self._close_gone(person, ours, lambda: self._complete_sign_in(person))
         return person
 
     def resume(self, person: Person, active: Iterable[ActiveService]) -> None:
@@ -150,6 +151,11 @@ class Presence:
             group.update_participant(person.id)
         for primary in self._primaries:
             primary.alias_changed(person)
+
+    def _complete_sign_in(self, person: Person) -> None:
+        if Right.LOCATE in person.rights:  # Others are sent no shapes, so they have no wait.
+            self._outbox.send(person.id, ServicesComplete())
+        self._outbox.send(person.id, SignInComplete())
 
     def _confirm(self, person: Person, request: Request) -> None:
         self._outbox.send(person.id, PresenceNotify(person.unit))
