@@ -17,9 +17,11 @@ from mcclient.runtime.elapsed import elapsed_s
 from server_stub.certificates.browser import BrowserCertificate
 from server_stub.config.errors import SetupError
 from server_stub.config.settings import Settings
+from server_stub.gateways.push.host import PushHost
 from server_stub.http.files import FileRoutes
 from server_stub.http.metrics import Monitoring
 from server_stub.http.partner_files import FileProxy
+from server_stub.http.phone.push import PushRoutes
 from server_stub.http.phone.routes import PhoneRoutes
 from server_stub.media import interface as media
 from server_stub.media.host import MediaHost, start_engine
@@ -98,8 +100,19 @@ class Server:
             Queries(folder, clock, store, directory, write_now),
         )
         self._partners = PartnerLinks(folder, rules.partners, runner, self._listener, tls.pinned)
+        self._pushes = pushes = PushHost(
+            folder, store, lambda users: runner.run(rules.waker.set_subscribers, users)
+        )
+        runner.wake = pushes.wake
         self._monitoring = Monitoring(
-            folder.metrics_token, groups, directory, runner, storing, connections, certificate
+            folder.metrics_token,
+            groups,
+            directory,
+            runner,
+            storing,
+            connections,
+            certificate,
+            pushes,
         )
         proxy = FileProxy(self._partners.partnerships, self._listener)
         files = FileRoutes(folder, groups, authenticator, store, recordings, proxy)
@@ -110,6 +123,7 @@ class Server:
                 web.get(SIGNALLING_PATH, self._connections.serve),
                 *self._partners.routes(),
                 *files.routes(),
+                *PushRoutes(pushes, authenticator).routes(),
                 *self._phones.routes(),
                 *self._monitoring.routes(),
             ]
@@ -132,6 +146,7 @@ class Server:
         self._closing.callback(self._runner.run, self._rules.groups.save_all)
         assert site.server
         self._keep_running(self._listener.serve(site.server))
+        self._keep_running(self._pushes.run())
         self._every(_COMMANDS_POLL_S, self._follow_store)
         self._every(_SWEEP_S, self._listener.sweep)
         connections, gc_policy = self._connections, GcPolicy()
@@ -191,13 +206,16 @@ class Server:
         await self._store.refresh()
 
     def _follow_problems(self) -> None:
-        problems, texts = self._rules.problems, self._certificate.problems
-        if texts != problems.of("certificate"):
-            self._runner.run(problems.replace, "certificate", texts)
+        problems = self._rules.problems
+        found = {"certificate": self._certificate.problems, "push": self._pushes.problems}
+        for source, texts in found.items():
+            if texts != problems.of(source):
+                self._runner.run(problems.replace, source, texts)
 
     def _follow_commands(self) -> None:
         self._connections.review_accounts()
         self._runner.run(self._rules.presence.review_accounts, self._store.registrations.accounts)
+        self._pushes.review_accounts()
         self._partners.review(self._store.registrations.partners)
 
     async def _expire(self) -> None:

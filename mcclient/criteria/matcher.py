@@ -90,8 +90,14 @@ class Matcher:
     def select(self, now_s: float) -> set[str]:
         """The IDs of everyone admitted, after re-reading what moves."""
         self._read(now_s)
-        mask = self._root.holds_each(self._people, now_s - self._stale_after_s)
-        return set(map(self._people.ids.__getitem__, np.flatnonzero(mask).tolist()))
+        return self.select_among(self._people, now_s)
+
+    def select_among(self, people: Population, now_s: float) -> set[str]:
+        """`admits`, for a whole population at once."""
+        if self._unread:
+            self._read(now_s)
+        mask = self._root.holds_each(people, now_s - self._stale_after_s)
+        return set(map(people.ids.__getitem__, np.flatnonzero(mask).tolist()))
 
     def outside_m(self, unit: Unit) -> float:
         """How far a member is from matching, judged by last fixes whatever their age.

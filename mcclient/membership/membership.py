@@ -110,6 +110,16 @@ class Members:
             wanted.update(filter(admits, source))
         return wanted
 
+    def would_want(self, absent: Population, now_s: float) -> set[str]:
+        """Which of these, who are not signed in, would be wanted if they were."""
+        matcher, policy = self._matcher, self._policy
+        matching = matcher.select_among(absent, now_s) if matcher else set()
+        wanted = {u for u in self.wanted_with(matching.union(self._matched)) if u in absent}
+        for user in wanted.intersection(self._added).difference(self._pinned):
+            if policy and (unit := absent.get(user)) and policy.outside_m(unit) > 0:
+                wanted.remove(user)
+        return wanted
+
     def snapshot(self) -> Snapshot:
         sources = self._pinned, self._added, self._matched, self._reported
         pinned, added, matched, reported = map(dict, sources)

@@ -110,8 +110,11 @@ def restore_backup(source: Path, path: Path) -> ServerFolder:
 
 def _other_files(folder: ServerFolder) -> Iterator[Path]:
     yield folder.path / METRICS_TOKEN
+    yield folder.push_key_path
     tls, acme = folder.settings.tls, folder.settings.acme
-    for name in filter(None, (tls.certificate, tls.key, acme.ca_file)):
+    for name in filter(
+        None, (tls.certificate, tls.key, acme.ca_file, folder.settings.push.ca_file)
+    ):
         path = Path(os.path.normpath(folder.path / name))
         if path.is_relative_to(folder.path):
             yield path

@@ -100,6 +100,21 @@ class Phone(_Section, frozen=True):
     link_lifetime_s: Positive = 600.0
 
 
+class Push(_Section, frozen=True):
+    enabled: bool = False
+    contact: str = ""
+    """A mailto: or https: address at which a push service can reach the administrator."""
+    services: tuple[str, ...] = (
+        "fcm.googleapis.com",
+        "*.push.apple.com",
+        "*.push.services.mozilla.com",
+        "*.notify.windows.com",
+    )
+    position_age_s: Positive = 3600.0
+    """For this long, a phone that is away is taken to be where it last was."""
+    ca_file: str = ""
+
+
 class Settings(_Section, frozen=True):
     system: str
     format: int = SETTINGS_FORMAT
@@ -122,3 +137,4 @@ class Settings(_Section, frozen=True):
     tls: Tls = Tls()
     acme: Acme = Acme()
     phone: Phone = Phone()
+    push: Push = Push()

@@ -62,6 +62,7 @@ def parse_settings(text: str) -> Settings:
         raise SetupError('the setting "system" is missing')
     settings = msgspec.convert(document, Settings, strict=False)
     _check_certificate(settings)
+    _check_push(settings)
     if settings.phone.voice_port == settings.port:
         raise SetupError("phone.voice_port must differ from port, which has the apps' voice")
     if settings.membership.leave_margin_m > settings.membership.leave_at_once_m:
@@ -173,6 +174,15 @@ def _check_certificate(settings: Settings) -> None:
         raise SetupError("acme.directory must start with https://")
     if acme.directory and not acme.agree_to_terms:
         raise SetupError("read the authority's terms, then set agree_to_terms = true under [acme]")
+
+
+def _check_push(settings: Settings) -> None:
+    push = settings.push
+    if push.enabled and not re.fullmatch(r"(mailto:\S+@|https://)[\w-]+\.\S+", push.contact):
+        raise SetupError('[push] needs a contact, such as "mailto:radio@city.example"')
+    for service in push.services:
+        if not re.fullmatch(r"(\*\.)?[A-Za-z0-9][A-Za-z0-9.-]*(:\d{1,5})?", service):
+            raise SetupError(f"push.services has {service!r:.60}. Write HOST, *.HOST or HOST:PORT")
 
 
 def _check_policy(policy: dict[str, Any]) -> None:

@@ -10,6 +10,7 @@ from aiohttp import web
 from mcclient.protocol.messages.services import Kind
 from mcclient.protocol.refusal import Refused
 from server_stub.certificates.browser import BrowserCertificate
+from server_stub.gateways.push.host import PushHost
 from server_stub.media.interface import Counters
 from server_stub.network.auth import credentials_of
 from server_stub.rules.directory.users import Directory
@@ -26,6 +27,7 @@ _LABELS = {
     "participants": ["kind"],
     "partner_up": ["system"],
     "events_total": ["event"],
+    "pushes_total": ["outcome"],
 }
 
 
@@ -39,12 +41,13 @@ class Monitoring:
         storing: Storing,
         users: Connections,
         certificate: BrowserCertificate,
+        pushes: PushHost,
     ) -> None:
         self._token = token.encode()
         self._groups, self._directory, self._storing = groups, directory, storing
         self._runner = runner
         self._users = users
-        self._certificate = certificate
+        self._certificate, self._pushes = certificate, pushes
         self._started_s = time.time()
         self.media = Counters(0, 0, 0)
 
@@ -113,6 +116,11 @@ class Monitoring:
                 "certificate_expiry_time_seconds",
                 "When the certificate for browsers expires.",
                 {"": self._certificate.expires_s},
+            ),
+            (
+                "pushes_total",
+                "Notifications for phones.",
+                {str(k): n for k, n in self._pushes.counts.items()},
             ),
             ("events_total", "What the rules have reported.", events),
             ("messages_received_total", "Signalling messages.", {"": runner.messages_received}),

@@ -28,6 +28,7 @@ from server_stub.rules.procedures.setup import Setup
 from server_stub.rules.router import Router
 from server_stub.rules.services.call_registry import CallRegistry
 from server_stub.rules.services.factory import ServiceFactory
+from server_stub.rules.waking import Waker
 
 
 class Rules:
@@ -48,6 +49,9 @@ class Rules:
         services = ServiceFactory(clock, outbox, directory, calls, membership.leave_timeout_s)
         self.groups = groups = GroupRegistry(
             settings, clock, outbox, directory, labels, index, services, problems
+        )
+        self.waker = Waker(
+            settings.push.position_age_s, clock, outbox, directory, index, groups, find_account
         )
         feed, primaries = UnitFeed(clock, outbox, directory), Primaries()
         self.presence = presence = Presence(

@@ -16,7 +16,7 @@ from mcclient.runtime.elapsed import elapsed_s
 from server_stub.media.interface import Command
 from server_stub.rules.base.clock import Clock
 from server_stub.rules.base.events import Event
-from server_stub.rules.base.outbox import Outbox
+from server_stub.rules.base.outbox import Outbox, Wake
 from server_stub.rules.base.store_requests import PendingRequest
 from server_stub.signalling.criteria_process import CriteriaProcess
 from server_stub.signalling.inbox import Turns
@@ -53,6 +53,7 @@ class Runner:
         self.send_media: Callable[[Sequence[Command]], None] = lambda commands: None
         self.send_to_partners: Callable[[list[str], Frames], None] = lambda users, frames: None
         """Gets the recipients who have no queue here."""
+        self.wake: Callable[[Wake], None] = lambda wake: None
         self.messages_received = 0
         self.messages_sent = 0
         self.event_counts = collections.Counter[type[Event]]()
@@ -125,6 +126,8 @@ class Runner:
                 self._deliver(recipients, message, stored)
             else:
                 self._deliver(recipients, message)
+        for wake in effects.wakes:
+            self.wake(wake)
         self._set_alarm()
 
     def close(self) -> None:

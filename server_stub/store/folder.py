@@ -29,6 +29,7 @@ METRICS_TOKEN = "metrics.token"
 FILES = "files"
 RECORDINGS = "recordings"
 CERTIFICATES = "certificates"
+PUSH_KEY = "push-key.pem"
 LOCK = "server.lock"
 
 _DISPATCH = {"dispatcher": True}
@@ -46,6 +47,7 @@ class ServerFolder:
         self.certificate_path = self.path / CERTIFICATE
         self.key_path = self.path / KEY
         self.certificates_path = self.path / CERTIFICATES
+        self.push_key_path = self.path / PUSH_KEY
         self.files_path = self.path / FILES
         self.recordings_path = self.path / RECORDINGS
         if not (self.path / SETTINGS).exists():

@@ -26,6 +26,7 @@ from server_stub.store.labels import LabelStore
 from server_stub.store.registrations import Registrations, read_registrations
 from server_stub.store.retention import expire_records
 from server_stub.store.rule_requests import carry_out
+from server_stub.store.subscriptions import Subscription, SubscriptionStore
 from server_stub.store.timeline import Timeline
 from server_stub.store.write_queue import WriteQueue
 
@@ -41,7 +42,7 @@ class Store:
     """What is asked for a user raises `Refused` if it fails."""
 
     def __init__(self, folder: ServerFolder) -> None:
-        """This blocks, and so do `saved_labels`, `saved_groups` and `close`."""
+        """This blocks, and so do `close` and the methods named `saved_`."""
         self._folder = folder
         self._db = db = folder.connect()
         db.take_charge()
@@ -60,6 +61,9 @@ class Store:
 
     def saved_labels(self) -> list[tuple[str, dict[str, Any]]]:
         return self._worker.submit(LabelStore(self._db).all).result()
+
+    def saved_subscriptions(self) -> dict[bytes, Subscription]:
+        return self._worker.submit(SubscriptionStore(self._db).all).result()
 
     def saved_groups(self) -> SavedGroups:
         def read() -> SavedGroups:
@@ -141,6 +145,12 @@ class Store:
             return accounts.require(redeemed[0]), redeemed[1]
 
         return await self._run(redeem)
+
+    async def subscribe(self, token_hash: bytes, subscription: Subscription) -> None:
+        await self._run(lambda: SubscriptionStore(self._db).keep(token_hash, subscription))
+
+    async def unsubscribe(self, endpoint: str) -> None:
+        await self._run(lambda: SubscriptionStore(self._db).remove(endpoint))
 
     # Files.
 

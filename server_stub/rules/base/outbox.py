@@ -4,12 +4,24 @@ from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 from mcclient.protocol.messages.base import Message
+from mcclient.protocol.messages.services import Kind
 from mcclient.protocol.refusal import Refusal
 from server_stub.media.interface import Command
 from server_stub.rules.base.clock import Clock
 from server_stub.rules.base.events import Event, Report
 from server_stub.rules.base.records import GroupSnapshot
 from server_stub.rules.base.store_requests import PendingRequest, StoreRequest
+
+
+class Wake(NamedTuple):
+    """A notification of a call or an alert, for these users' phones."""
+
+    users: tuple[str, ...]
+    kind: Kind
+    group_id: str
+    name: str
+    """Empty for a partner's group."""
+    by: str
 
 
 class Effects(NamedTuple):
@@ -20,12 +32,13 @@ class Effects(NamedTuple):
     recordings: list[tuple[str, list[bytes]]]
     saves: list[GroupSnapshot]
     store_requests: list[PendingRequest]
+    wakes: list[Wake]
 
 
 class Outbox:
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self._effects = Effects([], [], [], [], [], [])
+        self._effects = Effects([], [], [], [], [], [], [])
         self._saves: dict[str, Callable[[], GroupSnapshot]] = {}
 
     @property
@@ -48,6 +61,9 @@ class Outbox:
         """`group` is an ID and a name."""
         self._effects.reports.append(Report(self._clock.wall_s, event, user, user_name, *group))
 
+    def wake(self, wake: Wake) -> None:
+        self._effects.wakes.append(wake)
+
     def keep_recording(self, name: str, frames: list[bytes]) -> None:
         self._effects.recordings.append((name, frames))
 
@@ -64,7 +80,7 @@ class Outbox:
         self._effects.store_requests.append(PendingRequest(request, on_answer, on_failure))
 
     def take(self) -> Effects:
-        effects, self._effects = self._effects, Effects([], [], [], [], [], [])
+        effects, self._effects = self._effects, Effects([], [], [], [], [], [], [])
         if self._saves:
             saves, self._saves = self._saves, {}
             effects.saves.extend(snapshot() for snapshot in saves.values())

@@ -112,12 +112,8 @@ class Directory:
             return self.unknown(user)
         return None if Right.PARTICIPATE in account.rights else "may not take part in groups"
 
-    def sign_in(self, account: Account) -> Person:
-        """Keeps the position of someone who was here a moment ago, and nothing else."""
-        before = self.people.get(account.id)
-        if before:
-            self.drop_aliases(before)
-        unit = Unit(
+    def unit_of(self, account: Account) -> Unit:
+        return Unit(
             id=account.id,
             name=account.display_name,
             organisation=(
@@ -125,8 +121,15 @@ class Directory:
             ),
             roles=account.roles,
             dispatcher=account.dispatcher,
-            fix=before.unit.fix if before else None,
         )
+
+    def sign_in(self, account: Account) -> Person:
+        """Keeps the position of someone who was here a moment ago, and nothing else."""
+        before = self.people.get(account.id)
+        if before:
+            self.drop_aliases(before)
+        unit = self.unit_of(account)
+        unit.fix = before.unit.fix if before else None
         person = Person(unit, account.rights, account.priority_limit, account.aliases, online=True)
         if before:
             person.fixes = before.fixes

@@ -45,6 +45,8 @@ class MembershipUpdater(abc.ABC):
         self.id = group_id
         self.initiator = initiator
         self.criteria: Criteria | None = None
+        self.edits = 0
+        """How many times it has been `changing`."""
         self.last_seen: dict[str, Fix] = {}
         """Where those whom a circle follows were, in case they are gone at an edit or restart."""
         self.any_accuracy = False
@@ -79,6 +81,7 @@ class MembershipUpdater(abc.ABC):
             self._adopt(edit.criteria)
             self._membership.set_criteria(edit.matcher, edit.matching, self._clock.now_s)
         yield self._membership
+        self.edits += 1
         if joiners_first:
             changes = self._membership.take_changes()
             self._apply({user: None for user, why in changes.items() if why is None})

@@ -162,12 +162,20 @@ class PartnerRole:
             return flows.PartnerGroupResponse(
                 group_id, request.number, members, (), request.participants, refused.refusal
             )
+        group.kinds = [each.kind for each in request.services if self._is_allowed(each)]
         wanted = dict(group.members.wanted)
         # One answer for "no such user" and "out of bounds", so that neither can be told apart.
         unreachable = tuple(user for user in request.participants if user not in wanted)
         return flows.PartnerGroupResponse(
             group_id, request.number, wanted, self._introductions(wanted), unreachable, refusal
         )
+
+    def _is_allowed(self, service: flows.OfferedService) -> bool:
+        try:
+            self._partner.terms.require_service(service.kind, service.call_type)
+        except Refused:
+            return False
+        return True
 
     def _check_services(self, request: flows.PartnerGroupRequest) -> Refusal | None:
         """Raises `Refused` if none is allowed. An alert still crosses if its call may not."""

@@ -32,6 +32,8 @@ class RemoteGroup(MembershipUpdater):
     ) -> None:
         self._reach = reach
         self.is_only_a_call = False
+        self.kinds: list[Kind] = []
+        """Those of its services that our terms allow."""
         self._report = report
         self._former: set[str] = set()
         """Removed here while listed there: the primary does not mean their namesakes."""

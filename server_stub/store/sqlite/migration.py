@@ -11,7 +11,7 @@ from server_stub.config.errors import SetupError
 
 log = logging.getLogger(__name__)
 
-DATABASE_FORMAT = 2
+DATABASE_FORMAT = 3
 
 
 def migrations() -> dict[int, str]:
@@ -25,13 +25,16 @@ def format_of(connection: sqlite3.Connection) -> int:
 
 
 def migrate(connection: sqlite3.Connection, path: Path, *, keep_copies: bool = True) -> None:
-    """Each step is whole or not at all, and is not begun without a copy of what it changes."""
+    """Each step is whole or not at all, and the first is not begun without a copy."""
     for number, script in migrations().items():
         if (before := format_of(connection)) >= number:
             continue
         if keep_copies:
             copy = _keep_copy(connection, path.with_name(f"{path.name}.format-{before}"))
-            log.info("Upgrading the database to format %d. The old one is in %s.", number, copy)
+            log.info(
+                "Upgrading the database to format %d. The old one is in %s.", DATABASE_FORMAT, copy
+            )
+            keep_copies = False
         try:
             connection.executescript(
                 f"BEGIN IMMEDIATE; {script}; PRAGMA user_version = {number}; COMMIT;"

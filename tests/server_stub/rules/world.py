@@ -81,6 +81,7 @@ class World:
         self.inbox = defaultdict(list)
         self.media, self.timeline, self.recordings = [], [], {}
         self.messages_sent = self.bytes_sent = 0
+        self.wakes = []
         self._outbox = []
         self.unanswered = []
         """What the rules have asked of the store, while it is slow."""
@@ -292,6 +293,7 @@ class World:
             self._writes.add(effects.saves, (), ())
             assert self._writes.write() is None
             self.media += effects.media
+            self.wakes += effects.wakes
             entries = (
                 timeline_entry(each, self.rules.directory.name_of) for each in effects.reports
             )

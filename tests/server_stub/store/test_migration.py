@@ -9,9 +9,11 @@ import pytest
 
 from mcclient.protocol.messages.session import TimelineRequest
 from server_stub.config.errors import SetupError
+from server_stub.store.accounts import Accounts
 from server_stub.store.database import StoreError
 from server_stub.store.sqlite import migration
 from server_stub.store.sqlite.database import SqliteDatabase, create_database
+from server_stub.store.subscriptions import Subscription, SubscriptionStore
 from server_stub.store.timeline import Timeline
 from tests.stored.version_1 import SAMPLES
 
@@ -49,6 +51,21 @@ def test_format_2_keeps_every_entry_with_its_text(released):
     assert before and [(e.number, e.text, e.details) for e in entries] == [
         (*row, {}) for row in before
     ]
+
+
+def test_format_3_lets_a_released_phone_subscribe_until_its_token_goes(released):
+    subscription = Subscription("https://push.invalid/1", b"key", b"secret")
+    with contextlib.closing(SqliteDatabase(released)) as database:
+        accounts, subscriptions = Accounts(database), SubscriptionStore(database)
+        before = accounts.token_users()
+        database.take_charge()
+        assert accounts.token_users() == before
+        phone = database.value("SELECT hash FROM tokens WHERE kind = 'phone'")
+        subscriptions.keep(phone, subscription)
+        assert subscriptions.all() == {phone: subscription}
+        accounts.renew(before[phone])
+        assert not subscriptions.all()
+    assert [copy.name for copy in released.parent.glob("*.format-*")] == ["server.sqlite.format-1"]
 
 
 def test_an_upgraded_database_has_the_tables_of_a_new_one(released, tmp_path):
