@@ -11,6 +11,7 @@ from typing import Any
 
 from aiohttp import web
 
+from mcclient.criteria import labels_used
 from mcclient.protocol.refusal import Refused
 from mcclient.protocol.transport import SIGNALLING_PATH
 from mcclient.runtime.elapsed import elapsed_s
@@ -37,6 +38,7 @@ from server_stub.operating_system import (
 from server_stub.partner.links import PartnerLinks
 from server_stub.rules.assembly import Rules
 from server_stub.rules.base.clock import Clock
+from server_stub.rules.directory.labels import Labels
 from server_stub.signalling.connections import Connections
 from server_stub.signalling.gc_policy import YOUNG_INTERVAL_S, GcPolicy
 from server_stub.signalling.queries import Queries
@@ -77,7 +79,7 @@ class Server:
 
         clock = Clock()
         clock.set(time.time(), elapsed_s())
-        self._rules = rules = _make_rules(settings, clock, store)
+        self._rules = rules = Rules(settings, clock, store.account, _read_labels(settings, store))
         outbox, directory, groups = rules.outbox, rules.directory, rules.groups
         storing = Storing(store, recordings, directory.name_of)
         self._runner = runner = Runner(clock, outbox, store, storing, self._open_trace())
@@ -144,6 +146,7 @@ class Server:
         self._closing.callback(self._connections.close)
         self._closing.callback(self._runner.close)
         self._closing.callback(self._runner.run, self._rules.groups.save_all)
+        self._closing.push_async_callback(self._runner.finish_storing)
         assert site.server
         self._keep_running(self._listener.serve(site.server))
         self._keep_running(self._pushes.run())
@@ -254,12 +257,12 @@ async def _serve(folder: ServerFolder, trace: Path | None, exit_with_stdin: bool
     log.info("Stopped.")
 
 
-def _make_rules(settings: Settings, clock: Clock, store: Store) -> Rules:
-    rules = Rules(settings, clock, store.account, store.saved_labels())
+def _read_labels(settings: Settings, store: Store) -> Labels:
+    labels = Labels(store.saved_labels(), settings.policy, settings.limits)
     # A damaged label is no mistake in the settings, and must not keep the server down.
-    if rules.labels.policy and not rules.labels.damaged:
+    if labels.policy and labels_used(labels.policy, labels.criteria).isdisjoint(labels.damaged):
         try:
-            rules.labels.expand(rules.labels.policy)
+            labels.expand(labels.policy)
         except Refused as refused:
             raise SetupError(f"The policy in server.toml cannot be used. {refused}") from None
-    return rules
+    return labels

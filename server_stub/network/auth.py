@@ -38,7 +38,7 @@ class Authenticator:
         self._listener = listener
 
     async def authenticate(self, request: web.Request) -> Account:
-        await self._store.refresh()
+        await self._store.authenticate(*credentials_of(request))
         return self.confirm(request)
 
     def confirm(self, request: web.Request) -> Account:

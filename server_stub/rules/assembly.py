@@ -1,8 +1,7 @@
 """Puts the rules together. Nothing is handed this whole: each part gets the parts that it uses."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
-from mcclient.protocol.messages.base import CriteriaJson
 from server_stub.config.settings import Settings
 from server_stub.rules.base.clock import Clock
 from server_stub.rules.base.outbox import Outbox
@@ -37,12 +36,12 @@ class Rules:
         settings: Settings,
         clock: Clock,
         find_account: Callable[[str], Account | None],
-        saved_labels: Iterable[tuple[str, CriteriaJson]],
+        labels: Labels,
     ) -> None:
         timers, membership = clock.timers, settings.membership
         self.outbox = outbox = Outbox(clock)
         self.directory = directory = Directory(settings, find_account)
-        self.labels = labels = Labels(saved_labels, settings.policy, settings.limits)
+        self.labels = labels
         self.problems = problems = Problems(outbox, directory)
         self.index = index = UpdaterIndex()
         self.calls = calls = CallRegistry(timers, outbox, settings.port)

@@ -3,7 +3,7 @@
 import asyncio
 import itertools
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 
 from mcclient.criteria.identifiers import qualify
 from mcclient.protocol.messages import session as flows
@@ -50,20 +50,12 @@ class Queries:
             case flows.ContactsRequest():
                 await self._store.refresh()
                 send(flows.ContactsResponse(self._find(request.text), request=request.request))
-            case flows.TimelineRequest(group_id=str(group_id), message=int(number)):
-                require(person, Right.MONITOR, "read timelines")
-                message, key_id = await self._store.read_message(person.id, group_id, number)
-                send(flows.TimelineResponse((), message, key_id, request=request.request))
             case flows.TimelineRequest():
                 require(person, Right.MONITOR, "read timelines")
-                if len(self._searches) >= MAX_SEARCHES:
-                    raise Refused("busy", "The server is busy with other searches. Try again.")
-                search = asyncio.create_task(self._search(request, send))
-                self._searches.add(search)
-                search.add_done_callback(self._searches.discard)
+                self._answer_later(request, lambda: self._read_timeline(person, request), send)
             case flows.PhoneLinkRequest():
-                require(person, Right.ENROL_PHONES, "add phones")
-                send(await self._link_phone(person, request))
+                user = await self._user_to_link(person, request)
+                self._answer_later(request, lambda: self._link_phone(person, user, request), send)
 
     def close(self) -> None:
         for task in self._searches:
@@ -83,19 +75,36 @@ class Queries:
         )
         return tuple(itertools.islice(found, MAX_CONTACTS))
 
-    async def _search(
-        self, request: flows.TimelineRequest, send: Callable[[Response], None]
+    def _answer_later(
+        self,
+        request: Query,
+        find: Callable[[], Awaitable[Response]],
+        send: Callable[[Response], None],
     ) -> None:
         """It can take seconds, during which the dispatcher must still be able to call."""
-        await asyncio.shield(self._write())
-        try:
-            entries = await self._store.search_timeline(request)
-        except Refused as refused:
-            send(Result(request=request.request, refusal=refused.refusal))
-        else:
-            send(flows.TimelineResponse(entries, request=request.request))
 
-    async def _link_phone(self, person: Person, request: flows.PhoneLinkRequest) -> Response:
+        async def answer() -> None:
+            try:
+                send(await find())
+            except Refused as refused:
+                send(Result(request=request.request, refusal=refused.refusal))
+
+        if len(self._searches) >= MAX_SEARCHES:
+            raise Refused("busy", "The server is busy with other searches. Try again.")
+        search = asyncio.create_task(answer())
+        self._searches.add(search)
+        search.add_done_callback(self._searches.discard)
+
+    async def _read_timeline(self, person: Person, request: flows.TimelineRequest) -> Response:
+        await asyncio.shield(self._write())
+        if request.group_id and request.message is not None:
+            found = await self._store.read_message(person.id, request.group_id, request.message)
+            return flows.TimelineResponse((), *found, request=request.request)
+        entries = await self._store.search_timeline(request)
+        return flows.TimelineResponse(entries, request=request.request)
+
+    async def _user_to_link(self, person: Person, request: flows.PhoneLinkRequest) -> str:
+        require(person, Right.ENROL_PHONES, "add phones")
         settings = self._folder.settings
         if not settings.phone.enabled:
             raise Refused("phones_disabled", "The phone page is turned off in server.toml.")
@@ -105,8 +114,11 @@ class Queries:
             raise Refused("no_such_user", f"There is no user {request.user} in this system.")
         if not account.rights <= person.rights:
             raise Refused("not_authorised", "That user has rights that you lack.")
-        expires_s = time.time() + settings.phone.link_lifetime_s
-        code = await self._store.issue_enrolment(person.id, account.id, expires_s)
+        return account.id
+
+    async def _link_phone(self, by: Person, user: str, request: Query) -> Response:
+        expires_s = time.time() + self._folder.settings.phone.link_lifetime_s
+        code = await self._store.issue_enrolment(by.id, user, expires_s)
         address = self._folder.enrolment_address(code)
         expires_s += self._clock.now_s - self._clock.wall_s  # Onto the clock that clients keep.
         return flows.PhoneLinkResponse(address, expires_s, request=request.request)

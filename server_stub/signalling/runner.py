@@ -99,6 +99,13 @@ class Runner:
         self.flush()
         return self._wait_for(self._last_answer)
 
+    async def finish_storing(self) -> None:
+        """Before closing, or a message could be stored and never get into the timeline."""
+        self.flush()
+        deadline_s = time.monotonic() + STORE_WAIT_S
+        while self._last_answer and not self._last_answer.done() and time.monotonic() < deadline_s:
+            await self._wait_for(self._last_answer)
+
     async def _wait_for(self, answer: asyncio.Future[object] | None) -> None:
         if answer:
             await asyncio.wait([answer], timeout=STORE_WAIT_S)

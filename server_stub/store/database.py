@@ -40,7 +40,7 @@ class Database(abc.ABC):
 
     @abc.abstractmethod
     def rows(self, query: str, values: Values = ()) -> Generator[Any, None, None]:
-        """`casefold(text)` is among the query's functions."""
+        """Among the query's functions is `casefold`, from UTF-8 bytes to text."""
 
     @abc.abstractmethod
     def transaction(self, *, durable: bool = False) -> contextlib.AbstractContextManager[None]:

@@ -45,9 +45,16 @@ class GroupStore:
         groups = list(readable(rows, read, "group", self._on_damaged))
         return groups, {row[0] for row in rows}.difference(each.record.id for each in groups)
 
-    def end(self, group_id: str, now_s: float) -> None:
-        """Its row and its messages stay for their usual time."""
-        self._db.execute("UPDATE groups SET ended_s = ? WHERE id = ?", (now_s, group_id))
+    def set_aside(self, group_id: str, now_s: float) -> None:
+        """Its row and its messages stay for as long as an ended group's."""
+        statement = "UPDATE groups SET ended_s = ?, set_aside = 1 WHERE id = ?"
+        self._db.execute(statement, (now_s, group_id))
+
+    def set_aside_ids(self) -> set[str]:
+        return {group_id for (group_id,) in self._db.rows("SELECT id FROM groups WHERE set_aside")}
+
+    def has_ended(self, group_id: str) -> bool:
+        return self._db.value("SELECT ended_s FROM groups WHERE id = ?", group_id) is not None
 
     def find(self, group_id: str) -> GroupRecord | None:
         rows = list(self._db.rows("SELECT id, body FROM groups WHERE id = ?", (group_id,)))
@@ -59,9 +66,10 @@ class GroupStore:
 
     def save(self, snapshots: Iterable[GroupSnapshot]) -> None:
         self._db.insert_many(
-            "INSERT INTO groups (id, body, ended_s) VALUES {}"
-            " ON CONFLICT (id) DO UPDATE SET body = excluded.body, ended_s = excluded.ended_s",
-            ((each.id, each.body.decode(), each.ended_s) for each in snapshots),
+            "INSERT INTO groups (id, body, ended_s, set_aside) VALUES {}"
+            " ON CONFLICT (id) DO UPDATE SET body = excluded.body, ended_s = excluded.ended_s,"
+            " set_aside = excluded.set_aside",
+            ((each.id, each.body.decode(), each.ended_s, each.is_set_aside) for each in snapshots),
         )
 
     def save_criteria(self, group_id: str, criteria: CriteriaJson) -> None:

@@ -20,10 +20,10 @@ def expire_records(
 ) -> Iterator[list[str]]:
     """Each step is one short transaction, and gives the IDs of the groups that it deleted."""
     ended_s = now_s - retention.messages_days * _DAY_S
-    query = f"SELECT id FROM groups WHERE ended_s < ? LIMIT {_GROUPS_PER_STEP}"
-    while group_ids := [group_id for (group_id,) in database.rows(query, (ended_s,))]:
-        _delete_groups(database, files, group_ids)
-        yield group_ids
+    query = f"SELECT rowid, id FROM groups WHERE ended_s < ? LIMIT {_GROUPS_PER_STEP}"
+    while groups := dict(database.rows(query, (ended_s,))):
+        _delete_groups(database, files, list(groups))
+        yield list(groups.values())
     query = "SELECT id FROM files WHERE message_number IS NULL AND created_s < ?"
     for (file_id,) in list(database.rows(query, (now_s - _DAY_S,))):
         if (file := files.get(file_id)) and file.message_number is None:
@@ -37,20 +37,20 @@ def expire_records(
     database.erase_deleted(ended_s)
 
 
-def _delete_groups(database: Database, files: FileStore, group_ids: list[str]) -> None:
-    among = f"IN ({','.join('?' * len(group_ids))})"
+def _delete_groups(database: Database, files: FileStore, rows: list[int]) -> None:
+    """By row number, since a damaged ID would match nothing, and be found again for ever."""
+    chosen = f"FROM groups WHERE rowid IN ({','.join('?' * len(rows))})"
+    among = f"IN (SELECT id {chosen})"
     with database.transaction():
-        for (file_id,) in list(
-            database.rows(f"SELECT id FROM files WHERE group_id {among}", group_ids)
-        ):
+        for (file_id,) in list(database.rows(f"SELECT id FROM files WHERE group_id {among}", rows)):
             files.delete(file_id)
-        database.execute(f"DELETE FROM messages WHERE group_id {among}", group_ids)
+        database.execute(f"DELETE FROM messages WHERE group_id {among}", rows)
         # The timeline quotes messages, and may be kept for longer than they are.
         database.execute(
             f"UPDATE timeline SET text = ?, details = ? WHERE kind = ? AND group_id {among}",
-            (_EXPIRED, _EXPIRED_DETAILS, EntryKind.MESSAGE, *group_ids),
+            (_EXPIRED, _EXPIRED_DETAILS, EntryKind.MESSAGE, *rows),
         )
-        database.execute(f"DELETE FROM groups WHERE id {among}", group_ids)
+        database.execute(f"DELETE {chosen}", rows)
 
 
 def expire_recordings(folder: Path, retention: Retention, now_s: float) -> None:

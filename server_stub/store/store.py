@@ -36,6 +36,7 @@ T = TypeVar("T")
 
 MAX_WAITING_JOBS = 20_000
 _REFRESH_WAIT_S = 0.2
+_NEW_TOKEN_WAIT_S = 2.0
 
 
 class Store:
@@ -71,8 +72,8 @@ class Store:
             running, damaged = groups.running()
             for group_id in damaged:
                 with contextlib.suppress(StoreError):  # The next start tries again.
-                    groups.end(group_id, time.time())
-            return SavedGroups(running, groups.ids(), damaged)
+                    groups.set_aside(group_id, time.time())
+            return SavedGroups(running, groups.ids(), damaged | groups.set_aside_ids())
 
         return self._worker.submit(read).result()
 
@@ -113,11 +114,21 @@ class Store:
     def account(self, user: str) -> Account | None:
         return self.registrations.accounts.get(user)
 
-    async def refresh(self) -> None:
+    async def authenticate(self, user: str, token: str) -> Account | None:
+        """Raises `Refused` if the token may be one that the database is too slow to show."""
+        is_current = await self.refresh()
+        if not (is_current or self.registrations.authenticate(user, token)):
+            is_current = await self.refresh(_NEW_TOKEN_WAIT_S)
+        account = self.registrations.authenticate(user, token)
+        if not (account or is_current):
+            raise Refused("busy", "The server's disk is too slow. Try again.")
+        return account
+
+    async def refresh(self, limit_s: float = _REFRESH_WAIT_S) -> bool:
         """Bring `registrations` up to date. If the database is slow, the old ones serve."""
-        await asyncio.wait(
-            [self._run_once(self._read_changes, self._adopt)], timeout=_REFRESH_WAIT_S
-        )
+        reading = self._run_once(self._read_changes, self._adopt)
+        await asyncio.wait([reading], timeout=limit_s)
+        return reading.done()
 
     async def issue_enrolment(self, by: str, user: str, expires_s: float) -> str:
         def issue() -> str:
@@ -144,7 +155,10 @@ class Store:
             self._seen_changes = None
             return accounts.require(redeemed[0]), redeemed[1]
 
-        return await self._run(redeem)
+        if redeemed := await self._run(redeem):
+            # The link is spent, so its token must work by the time the phone has it.
+            await asyncio.shield(self._run_once(self._read_changes, self._adopt))
+        return redeemed
 
     async def subscribe(self, token_hash: bytes, subscription: Subscription) -> None:
         await self._run(lambda: SubscriptionStore(self._db).keep(token_hash, subscription))
@@ -194,7 +208,7 @@ class Store:
             record, page = groups.find(group_id), groups.messages_after(group_id, number - 1, 1)
             if not (record and page and page[0].number == number):
                 raise Refused("no_such_group", "That message is no longer kept.")
-            if record.services:
+            if not groups.has_ended(group_id):
                 raise Refused("not_a_participant", "Join its group to see that message.")
             Audit(self._db).record(by, "read message", group_id, str(number))
             return page[0], record.key_id

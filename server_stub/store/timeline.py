@@ -11,8 +11,9 @@ from server_stub.store.database import Database
 
 _COLUMNS = "time_s, group_id, group_name, kind, user, name, text, recording"
 _FITS = (
-    "(instr(casefold(group_name || ' ' || name || ' ' || text), ?) OR group_id IN (SELECT group_id"
-    " FROM timeline WHERE kind IN ('start', 'edit') AND instr(casefold(group_name), ?)))"
+    "(instr(casefold(CAST(group_name || ' ' || name || ' ' || text AS BLOB)), ?)"
+    " OR group_id IN (SELECT group_id FROM timeline WHERE kind IN ('start', 'edit')"
+    " AND instr(casefold(CAST(group_name AS BLOB)), ?)))"
 )
 """Any name that a group has had finds all of it. Each name first shows in a start or an edit."""
 

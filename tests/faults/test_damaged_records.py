@@ -43,6 +43,7 @@ async def test_each_is_set_aside_alone_and_reported(make_system, tmp_path, garba
             ("partners", "body", "1"),
             ("messages", "body", "number = 2"),
             ("timeline", "details", "1"),
+            ("timeline", "text", "kind = 'join'"),
         ):
             assert db.execute(
                 f"UPDATE {table} SET {column} = {garbage.format(column)} WHERE {which}"
@@ -58,7 +59,7 @@ async def test_each_is_set_aside_alone_and_reported(make_system, tmp_path, garba
     chat = await eventually(lambda: late.data_sessions.get(chats["sound"].group_id))
     await eventually(lambda: len(chat.messages) == 3)
     assert texts(chat)[::2] == ["one", "three"] and "damaged" in texts(chat)[1]
-    assert "wrote: two" in [entry.text for entry in await boss.timeline()]
+    assert "wrote: two" in [entry.text for entry in await boss.timeline(text="two")]
     await boss.save_label("Quay", circle(500))
     for name in ("sip:body@", "sip:criteria@", "“quay”", "sip:spare@", "county.example", "“2 of"):
         await eventually(lambda: name in system.log())  # noqa: B023
@@ -78,3 +79,11 @@ async def test_a_damaged_label_in_the_policy_stops_neither_the_server_nor_its_ca
     await boss.start_call(criteria=circle(500))
     await eventually(lambda: ann.calls)
     assert "policy is not in force" in system.log()
+
+
+async def test_a_damaged_id_does_not_hold_up_retention(system):
+    system.stop()
+    with contextlib.closing(system.folder.connect()) as db:
+        db.execute("INSERT INTO groups (id, body, ended_s) VALUES (CAST(x'ff' AS TEXT), '', 0)")
+        await asyncio.to_thread(system.start)
+        await eventually(lambda: db.value("SELECT count(*) FROM groups") == 0)

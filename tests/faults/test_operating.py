@@ -1,6 +1,7 @@
 """What an operator does to a running server, as docs/server.md tells it."""
 
 import asyncio
+import contextlib
 import json
 import re
 import socket
@@ -170,3 +171,12 @@ async def test_a_client_gives_up_on_a_newer_server_in_plain_words(tmp_path):
     finally:
         await system.close()
         await runner.cleanup()
+
+
+async def test_a_damaged_label_does_not_excuse_a_mistake_in_the_policy(tmp_path):
+    system = System(tmp_path, settings='policy = { label = "Misspelt" }', afresh=True)
+    with contextlib.closing(system.folder.connect()) as db:
+        db.execute("UPDATE labels SET body = '' WHERE name = 'nearby'")
+    assert "policy in server.toml cannot be used" in await complaint_of_a_server_on(
+        system.folder.path
+    )

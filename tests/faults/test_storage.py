@@ -103,11 +103,13 @@ async def test_a_stalled_database_holds_up_no_alert_and_no_call(system):
         )
     writing = asyncio.create_task(data.send_text("never stored"))
     await bob.set_status("waiting")
+    linking = asyncio.create_task(boss.phone_link("ann"))
     alert = await ann.raise_alert(info="Mayday")
     await eventually(lambda: alert.group_id in boss.alerts)
     await is_heard(await boss.start_call(criteria=circle(500)), ann, bob)
     assert not (writing.done() or ann.data_sessions[data.group_id].messages)
     writing.cancel()
+    linking.cancel()
     system.kill()
 
 

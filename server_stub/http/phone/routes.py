@@ -113,8 +113,7 @@ class PhoneRoutes:
             hello = _read(greeting, _Hello)
             if hello.version != PAGE_VERSION:
                 raise Refused("page_version", "The server has been upgraded. Reload this page.")
-            await self._store.refresh()
-            if self._store.registrations.authenticate(hello.user, hello.token) is None:
+            if await self._store.authenticate(hello.user, hello.token) is None:
                 raise Refused("not_authenticated", "This phone's access has been withdrawn.")
             self._listener.admit(request)
             attached = self._gateway.attach(

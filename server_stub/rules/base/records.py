@@ -78,6 +78,7 @@ class GroupSnapshot(NamedTuple):
     criteria: CriteriaJson | None
     ended_s: float | None
     has_alert: bool
+    is_set_aside: bool
 
 
 class SavedGroup(NamedTuple):
@@ -92,4 +93,4 @@ class SavedGroups(NamedTuple):
     running: list[SavedGroup]
     taken_ids: list[str]
     """Of every group that is kept, running or not."""
-    damaged_ids: set[str]
+    set_aside_ids: set[str]

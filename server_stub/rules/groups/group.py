@@ -168,6 +168,8 @@ class Group(MembershipUpdater):
         self.report(events.ServiceEnded(kind, cause, reason), by)
         service = self.services.pop(kind)
         self.record.services.remove(service.record)
+        if service.has_messages and not any(each.has_messages for each in self.services.values()):
+            self.messaging.close()
         service.end(reason)
         if kind is Kind.ALERT:
             outcomes = self.record.alert_outcomes
@@ -273,8 +275,7 @@ class Group(MembershipUpdater):
         self._look_for_originator()
         super().refresh()
         record = self.record
-        is_alone = len(self.members.wanted) < 2 and self.is_open
-        if record.is_emergency_label and is_alone and not record.calls_dispatchers:
+        if record.is_emergency_label and not record.calls_dispatchers and self._reaches_nobody():
             record.calls_dispatchers = True
             self.anchor_moved()
 
@@ -313,6 +314,10 @@ class Group(MembershipUpdater):
         self.foreign_anchors = frozenset(
             user for user in anchors(self.expanded) if not self._directory.is_own(user)
         )
+
+    def _reaches_nobody(self) -> bool:
+        others = (user for user in self.members.wanted if user != self.initiator)
+        return self.is_open and not any(map(self._directory.is_online, others))
 
     def _area_moved(self) -> None:
         super()._area_moved()
@@ -368,7 +373,10 @@ class Group(MembershipUpdater):
         self.record.newest_account = self._directory.newest_account
         body = encode(replace(self.record, **self.members.snapshot()._asdict()))
         ended_s = self._clock.wall_s if self.ended else None
-        return GroupSnapshot(self.id, body, self.state.criteria_json, ended_s, bool(self.alert))
+        is_set_aside = self.ended and bool(self.record.services)
+        return GroupSnapshot(
+            self.id, body, self.state.criteria_json, ended_s, bool(self.alert), is_set_aside
+        )
 
     # The rest of `ServiceOwner`.
 

@@ -76,6 +76,12 @@ class Messaging:
         self._record.since.pop(user, None)
         self._behind.pop(user, None)
 
+    def close(self) -> None:
+        """The last service with messages is ending."""
+        text = f"“{self._group.record.name}” ended before all of its messages had reached you."
+        self._outbox.broadcast(self._behind, Notice("ended", text))
+        self._behind.clear()
+
     def catch_up(self, user: str, last_message: int) -> None:
         self._behind.pop(user, None)
         after = max(last_message, self._record.since.get(user, self._last))

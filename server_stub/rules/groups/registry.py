@@ -1,7 +1,7 @@
 """The running groups that this server controls."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 import msgspec
 
@@ -65,7 +65,8 @@ class GroupRegistry:
         """It was running at the last stop, and could not be restored."""
         return group_id in self._set_aside
 
-    def free_ids(self, group_ids: Iterable[str]) -> None:
+    def free_ids(self, group_ids: Collection[str]) -> None:
+        self._set_aside.difference_update(group_ids)
         self._taken.difference_update(group_ids)
 
     def make(self, record: GroupRecord, last_message: int = 0) -> Group:
@@ -76,7 +77,7 @@ class GroupRegistry:
     def restore(self, saved: SavedGroups) -> None:
         """A group that cannot be restored is set aside alone."""
         self._taken.update(saved.taken_ids)
-        self._set_aside.update(saved.damaged_ids)
+        self._set_aside.update(saved.set_aside_ids)
         for each in saved.running:
             group = self.make(each.record, each.last_message)
             name = f"“{each.record.name}” ({group.id})"

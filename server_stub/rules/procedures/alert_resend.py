@@ -9,7 +9,7 @@ from mcclient.protocol.messages.alerts import (
     AlertRequestReturn,
     AlertResponse,
 )
-from mcclient.protocol.messages.services import AlertDetails, Cause, ServiceDescription
+from mcclient.protocol.messages.services import AlertDetails, Cause, Kind, ServiceDescription
 from mcclient.protocol.refusal import Refusal, Refused
 from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.base.records import GroupRecord
@@ -19,7 +19,6 @@ from server_stub.rules.groups.registry import GroupRegistry
 
 _RANDOM_ID = re.compile(r"sip:adhoc-[0-9a-f]{16}@.*")
 """Clients of the first release send no token, but no two of their alerts have the same such ID."""
-_OVER = "the emergency is over"
 
 
 class AlertResend:
@@ -33,7 +32,8 @@ class AlertResend:
             outcome = _outcome(person, request, group.record)
             if outcome is None:
                 otherwise()
-            elif group.alert and not outcome:
+            elif group.alert and person.id in group.members.wanted:
+                # Theirs, or a later one that a cancel would take from them.
                 self._accept(request, group.alert.describe(person))
                 group.alert.readmit([person.id])
             else:
@@ -59,7 +59,7 @@ class AlertResend:
         def answer(record: GroupRecord | None) -> None:
             if not self._directory.is_connected(person):
                 return
-            if record and (outcome := _outcome(person, request, record)) is not None:
+            if record and (outcome := _outcome(person, request, record)):
                 self._tell_over(person, request, record, outcome)
                 return
             try:
@@ -87,15 +87,16 @@ class AlertResend:
         )
         about = record.name, unit.id, unit.name, request.alias, record.started_s
         self._accept(request, ServiceDescription(*about, record.preconfigured, alert=details))
-        reason = f"{reason or _OVER} (while you were away)"
+        reason = f"{reason} (while you were away)"
         self._outbox.send(unit.id, AlertCancelRequest(unit.id, record.id, Cause.ENDED, reason))
 
 
 def _outcome(person: Person, request: AlertRequest, record: GroupRecord) -> str | None:
-    """None if this is a new alert; else why it ended, or "" if that is not recorded."""
+    """None if this is a new alert; else why it ended, or "" if it stands."""
     if request.token:
         return record.alert_outcomes.get(f"{person.id} {request.token}")
-    is_new_group = not request.existing and _RANDOM_ID.fullmatch(record.id)
-    if is_new_group and record.initiator == person.id:
-        return next(iter(record.alert_outcomes.values()), "")
-    return None
+    if request.existing or not _RANDOM_ID.fullmatch(record.id):
+        return None
+    # A record of the first release has no outcomes.
+    stands = any(s.kind is Kind.ALERT and s.initiator == person.id for s in record.services)
+    return record.alert_outcomes.get(f"{person.id} ", "" if stands else None)

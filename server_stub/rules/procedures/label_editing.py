@@ -100,8 +100,10 @@ class LabelEditing:
             f"The labels are too large to send whole. “{each}” works, but its shape is not shown."
             for each in labels.unsent()
         )
-        if labels.damaged and labels.policy and not labels.policy_in_force():
-            texts.append("The server's policy is not in force, since it uses a damaged label.")
+        if labels.policy and not labels.policy_in_force():
+            texts.append(
+                "The server's policy is not in force, since a label that it uses is missing."
+            )
         if not labels.is_usable(Label(name)):
             texts.append(
                 "Emergencies go only to the dispatchers until a dispatcher saves the label "

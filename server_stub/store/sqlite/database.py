@@ -53,7 +53,7 @@ class SqliteDatabase(Database):
                 # Or, on some builds, expired text stays in free pages and goes into backups.
                 db.execute("PRAGMA secure_delete = ON")
                 # SQLite's own case folding knows only ASCII.
-                db.create_function("casefold", 1, str.casefold, deterministic=True)
+                db.create_function("casefold", 1, _casefold, deterministic=True)
             except sqlite3.Error as error:
                 raise SetupError(f"{path}: {_explain(error)}") from error
             on_failure.pop_all()
@@ -132,6 +132,10 @@ class SqliteDatabase(Database):
             raise
         if wait_ms == 0:
             self.execute(f"PRAGMA busy_timeout = {BRIEF_WAIT_MS}")
+
+
+def _casefold(text: bytes) -> str:
+    return text.decode(errors="replace").casefold()
 
 
 def _is_sound(connection: sqlite3.Connection) -> bool:

@@ -135,3 +135,30 @@ def test_a_recipient_who_returns_is_reminded_that_they_acknowledged(world):
     world.sign_in("ann")
     details = world.got("ann", alerts.AlertInvitation)[-1].service.alert
     assert [each.id for each in details.acknowledgements] == [uid("ann")]
+
+
+@pytest.mark.parametrize("has_ended", [False, True])
+def test_an_alert_is_not_taken_for_a_resend_of_a_call(world, has_ended):
+    group = world.start(circle(500), wanted_id=RANDOM_ID)
+    if has_ended:
+        world.end(group)
+    with pytest.raises(Refused, match="is taken"):
+        press_button(world, "dispatch", wanted_id=group)
+
+
+def test_a_resend_does_not_cancel_a_later_alert_on_the_same_group(world):
+    world.sign_in("ann", 0)
+    group = press_button(world, wanted_id=RANDOM_ID, token="0" * 32)
+    world.start(on=group, kind=Kind.DATA)
+    world.end(group, ALERT)
+    world.start(on=group, kind=ALERT)
+    press_button(world, wanted_id=RANDOM_ID, token="0" * 32)
+    assert world.members(group, ALERT) == {"ann"}
+
+
+def test_someone_who_is_cut_off_does_not_count_as_reached(world):
+    world.send("dispatch", session.LabelRequest("Emergency", {"role": "chief"}))
+    world.sign_in("ann", 0)
+    world.sign_in("chief", roles=("chief",))
+    world.cut_off("chief")
+    assert world.holds("dispatch", press_button(world), ALERT)

@@ -18,7 +18,7 @@ def notices(world):
 
 def test_a_group_whose_label_is_gone_is_set_aside_but_an_alert_stands(world):
     world.send("dispatch", session.LabelRequest("Crew", circle(500)))
-    world.crowd(ann=0, bob=0)
+    world.crowd(ann=0, bob=0, cat=0)
     chat = world.start({"label": "Crew"}, kind=Kind.DATA, name="Chat")
     alert = world.start({"label": "Crew"}, kind=Kind.ALERT, by="bob", name="Mayday")
     other = world.start(circle(500))
@@ -34,6 +34,8 @@ def test_a_group_whose_label_is_gone_is_set_aside_but_an_alert_stands(world):
     assert (leave.group_id, leave.cause) == (chat, Cause.OFFLINE)
     world.restart()
     assert "“Chat”" not in notices(world) and world.holds("dispatch", alert, Kind.ALERT)
+    world.sign_in("cat")
+    assert world.got("cat", services.LeaveRequest)[-1].cause is Cause.OFFLINE
 
 
 def test_an_alert_that_the_server_has_lost_is_not_declared_over(world):

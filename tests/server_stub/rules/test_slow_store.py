@@ -4,7 +4,7 @@ import pytest
 
 from mcclient.protocol.messages.base import Result
 from mcclient.protocol.messages.services import Kind
-from mcclient.protocol.messages.session import LabelRequest, SignInComplete
+from mcclient.protocol.messages.session import LabelRequest, Notice, SignInComplete
 from mcclient.protocol.refusal import Refused
 from tests.rig.system import circle
 
@@ -116,3 +116,14 @@ def test_an_ended_groups_id_stays_taken_across_a_restart(world):
     world.sign_in("dispatch")
     with pytest.raises(Refused, match="is taken"):
         world.start(circle(500), wanted_id=group)
+
+
+def test_someone_whose_history_is_overtaken_by_the_end_is_told(world, group):
+    world.write(group, "Stand down")
+    world.let_store_answer()
+    world.store_is_slow = True
+    world.move("cat", 0)
+    world.end(group)
+    world.let_store_answer()
+    assert "before all of its messages" in world.got("cat", Notice)[-1].text
+    assert not world.got("ann", Notice)

@@ -25,6 +25,7 @@ from server_stub.rules.assembly import Rules
 from server_stub.rules.base.clock import Clock
 from server_stub.rules.base.records import SavedGroups
 from server_stub.rules.directory.account import Account
+from server_stub.rules.directory.labels import Labels
 from server_stub.store.groups import GroupStore
 from server_stub.store.labels import LabelStore
 from server_stub.store.rule_requests import carry_out
@@ -103,11 +104,11 @@ class World:
         """As after a crash: only what was stored is left, and nobody is connected."""
         store, self.clock = GroupStore(self.database), Clock()
         self._set_clock(self.now_s)
-        labels = LabelStore(self.database).all()
+        labels = Labels(LabelStore(self.database).all(), self.settings.policy, self.settings.limits)
         self.rules = Rules(self.settings, self.clock, self._accounts.get, labels)
         running, damaged = store.running()
         self.rules.presence.review_accounts(self._accounts)
-        self.rules.restore(SavedGroups(running, store.ids(), damaged))
+        self.rules.restore(SavedGroups(running, store.ids(), damaged | store.set_aside_ids()))
         self._writes, self.unanswered = WriteQueue(self.database), []
         self._flush()
 
