@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from mcclient.protocol.refusal import Refused
     from mcclient.protocol.rights import Right
     from mcclient.service import Service
+    from mcclient.transmission import Transmission
     from mcclient.unsent_message import UnsentMessage
 
 __all__ = [
@@ -49,6 +50,7 @@ __all__ = [
     "Service",
     "ServiceState",
     "TimelineEntry",
+    "Transmission",
     "Unit",
     "UnsentMessage",
     "VoicePacket",
@@ -79,6 +81,7 @@ _HOMES = {
     "Service": "service",
     "ServiceState": "core.records",
     "TimelineEntry": "protocol.messages.session",
+    "Transmission": "transmission",
     "Unit": "criteria.unit",
     "UnsentMessage": "unsent_message",
     "VoicePacket": "call",

@@ -7,6 +7,7 @@ from mcclient.core.media_control import MediaControl
 from mcclient.core.records import BurstRecord
 from mcclient.media.interface import FeedOpus, FeedPcm
 from mcclient.protocol.refusal import Refusal, Refused, raise_if_refused
+from mcclient.transmission import Transmission
 from mcclient.view import Shown, View
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ class Burst(View[BurstRecord]):
     is_over = Shown[bool]()
     limit_s = Shown[float | None]()
     warning = Shown[Refusal | None]()
-    """That time is running out, or that the server hears nothing."""
+    """That time is running out, or that the server hears nothing, or that the rest will be late."""
     problem = Shown[Refusal | None]()
     """Why it ended before all its speech was sent."""
 
@@ -34,6 +35,11 @@ class Burst(View[BurstRecord]):
     def call(self) -> "Call | None":
         """None until the call that it was made for is set up."""
         return call.view if (call := self._record.call) else None
+
+    @property
+    def transmission(self) -> Transmission | None:
+        """None until the floor is granted."""
+        return record.view if (record := self._record.transmission) else None
 
     def feed(self, pcm: bytes) -> None:
         """Add 48 kHz mono int16 speech, to a burst that is not from the microphone."""

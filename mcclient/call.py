@@ -18,6 +18,7 @@ from mcclient.media.interface import CallStats, FloorState
 from mcclient.protocol.media import CallType
 from mcclient.protocol.messages.services import Kind
 from mcclient.protocol.refusal import Refused
+from mcclient.transmission import Transmission, in_order
 from mcclient.view import Shown, record_of
 
 
@@ -54,6 +55,11 @@ class Call(MessagingService):
     def burst(self) -> Burst | None:
         """This user's latest press in this call."""
         return burst.view if (burst := self._record.burst) else None
+
+    @property
+    def transmissions(self) -> list[Transmission]:
+        """What was said while this user was a member, their own included, oldest first."""
+        return in_order(self._record.group.transmissions.values())
 
     @property
     def talker_name(self) -> str | None:
@@ -93,22 +99,22 @@ class Call(MessagingService):
             burst.release()
             await record_of(burst).ended.wait()
 
-    async def talk(self, pcm: bytes) -> None:
+    async def talk(self, pcm: bytes) -> Transmission:
         """Request the floor, send 48 kHz mono int16 speech, and release."""
         if len(pcm) % 2:
             raise Refused("bad_request", "Speech is 16-bit samples, so an even number of bytes.")
-        await self._say(pcm)
+        return await self._say(pcm)
 
-    async def talk_opus(self, packets: Iterable[bytes]) -> None:
+    async def talk_opus(self, packets: Iterable[bytes]) -> Transmission:
         """As `talk`, for speech that is already Opus."""
-        await self._say(list(packets))
+        return await self._say(list(packets))
 
     def set_volume(self, volume: float | None = None, *, muted: bool | None = None) -> None:
         """`volume` is a gain from 0 to 2."""
         volume = self.volume if volume is None else min(2.0, max(0.0, volume))
         self._media.set_volume(self._record, volume, self.muted if muted is None else muted)
 
-    async def _say(self, speech: bytes | list[bytes]) -> None:
+    async def _say(self, speech: bytes | list[bytes]) -> Transmission:
         burst = self._open_burst()
         if burst and burst.from_microphone:
             raise Refused("busy", "The microphone has the floor. Release it first.")
@@ -123,6 +129,7 @@ class Call(MessagingService):
             await burst.finished()
         finally:
             burst.cancel()
+        return cast(Transmission, burst.transmission)
 
     def _open_burst(self) -> Burst | None:
         return self.burst if self.burst and not self.burst.is_released else None

@@ -40,6 +40,7 @@ from mcclient.protocol.transport import RECORDINGS_PATH
 from mcclient.radio.alerts import Alerts
 from mcclient.radio.talk_key import TalkKey
 from mcclient.service import Service
+from mcclient.transmission import Transmission, in_order
 from mcclient.unsent_message import UnsentMessage
 from mcclient.view import record_of
 
@@ -98,6 +99,8 @@ def _make_view(session: Session, record: records.Record) -> object:
             return DataSession(record, *shared, session.messaging, session.unsent_messages)
         case records.BurstRecord():
             return Burst(record, session.media)
+        case records.TransmissionRecord():
+            return Transmission(record, session.transmissions, session.speech, session.player)
         case records.MessageRecord():
             return Message(record, session.messaging)
         case records.UnsentMessageRecord():
@@ -252,6 +255,7 @@ class Client:
                 **elements,
                 key_id=starts.key_for(elements, encrypted),
                 sdp_offer=floor_sdp(self._user.max_priority, burst is not None),
+                sends_receipts=True,
                 call_type=self._call_type(call_type, group),
                 priority=priority,
                 must_acknowledge=tuple(qualify(u, self.system) for u in user_ids(must_acknowledge)),
@@ -329,6 +333,11 @@ class Client:
     def talk_target(self) -> Call | None:
         """The call that a press of the talk key goes to. None if it would start or join one."""
         return self._talk_key.call
+
+    @property
+    def transmissions(self) -> list[Transmission]:
+        """Those of all calls, ended ones too, oldest first."""
+        return in_order(self._session.transmissions.all.values())
 
     def press(self, *, microphone: bool | None = None) -> Burst:
         """Start keeping speech for a call that is yet to be started: see `start_call`."""

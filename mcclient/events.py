@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mcclient.group import Group
     from mcclient.message import Message
     from mcclient.service import Service
+    from mcclient.transmission import Transmission
 
 __all__ = [
     "AlertChanged",
@@ -38,6 +39,7 @@ __all__ = [
     "ReceiptsChanged",
     "Resumed",
     "SelectionChanged",
+    "TransmissionChanged",
     "Unacknowledged",
     "UnitsChanged",
     "VoicePathChanged",
@@ -171,6 +173,13 @@ class BurstChanged(Event):
     """This user's own burst was granted, warned or ended."""
 
     burst: "Burst"
+
+
+@dataclass(frozen=True)
+class TransmissionChanged(Event):
+    """It is new in the list, or was missed, played or heard by more people."""
+
+    transmission: "Transmission"
 
 
 @dataclass(frozen=True)

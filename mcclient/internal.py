@@ -7,9 +7,10 @@ import ssl
 from collections.abc import Sequence
 
 from mcclient.client import Client
-from mcclient.core.audio_control import AudioControl, Transmission
+from mcclient.core.audio_control import AudioControl
 from mcclient.core.event_bus import Subscribers
 from mcclient.core.outbox_format import CancelEntry, DecisionEntry
+from mcclient.core.player import Player
 from mcclient.data_session import MessagingService
 from mcclient.protocol.messages.session import SignIn
 from mcclient.radio.alerts import Alerts, AlertStage, dispatchers_of
@@ -33,10 +34,10 @@ __all__ = [
     "GroupTarget",
     "LabelTarget",
     "MessagingService",
+    "Player",
     "Subscribers",
     "TalkKey",
     "Target",
-    "Transmission",
     "UserTarget",
     "alerts_of",
     "connect_before_labels",
@@ -44,6 +45,8 @@ __all__ = [
     "dispatchers_of",
     "drop_connection",
     "keeps_outbox",
+    "late_speech_delivered",
+    "player_of",
     "sound_of",
     "talk_key_of",
     "use_tls",
@@ -71,6 +74,15 @@ def waiting_decisions(client: Client) -> Sequence[DecisionEntry]:
 
 def sound_of(client: Client) -> AudioControl:
     return client._session.media.audio
+
+
+def player_of(client: Client) -> Player:
+    return client._session.player
+
+
+async def late_speech_delivered(client: Client) -> None:
+    """For a program about to sign out, which would lose what its user said while cut off."""
+    await client._session.speech.delivered()
 
 
 def use_tls(client: Client, context: ssl.SSLContext) -> None:

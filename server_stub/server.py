@@ -25,7 +25,7 @@ from server_stub.http.partner_files import FileProxy
 from server_stub.http.phone.push import PushRoutes
 from server_stub.http.phone.routes import PhoneRoutes
 from server_stub.media import interface as media
-from server_stub.media.host import MediaHost, start_engine
+from server_stub.media.supervisor import MediaSupervisor
 from server_stub.network.auth import Authenticator, refusals_as_json
 from server_stub.network.listener import Listener, port_error
 from server_stub.network.tls import ListeningContexts
@@ -82,13 +82,14 @@ class Server:
         self._rules = rules = Rules(settings, clock, store.account, _read_labels(settings, store))
         outbox, directory, groups = rules.outbox, rules.directory, rules.groups
         storing = Storing(store, recordings, directory.name_of)
-        self._runner = runner = Runner(clock, outbox, store, storing, self._open_trace())
+        self._runner = runner = Runner(clock, outbox, storing, self._open_trace())
         storing.on_change = lambda notice: runner.run(outbox.broadcast, directory.monitors, notice)
 
         def write_now() -> asyncio.Future[str | None]:
             runner.flush()
             return storing.write()
 
+        self._engine = MediaSupervisor(settings.listen, settings.port, self._take_media_event)
         authenticator = Authenticator(store, self._listener)
         self._connections = connections = Connections(
             settings,
@@ -131,10 +132,10 @@ class Server:
             ]
         )
 
-    async def start(self) -> MediaHost:
-        engine = await self._start_engine()
-        self._closing.push_async_callback(engine.close)
-        self._runner.send_media = engine.send
+    async def start(self) -> None:
+        await self._start_engine()
+        self._closing.push_async_callback(self._engine.close)
+        self._runner.send_media = self._engine.send
         self._store.on_registrations = self._follow_commands
         self._follow_commands()
         self._runner.run(self._rules.restore, self._store.saved_groups())
@@ -160,12 +161,26 @@ class Server:
         self._every(_SWEEP_S, connections.check_alive)
         self._every(_COMMANDS_POLL_S, self._follow_problems)
         self._every(_RETENTION_S, self._expire)
-        return engine
+        self._keep_running(self._engine.keep_running(self._use_new_engine))
+        self._say_ready()
 
-    async def _start_engine(self) -> MediaHost:
+    def _say_ready(self) -> None:
+        settings = self._folder.settings
+        print(f"ready: {settings.system} on {settings.listen}, port {settings.port}", flush=True)
+
+    def _use_new_engine(self) -> None:
+        """Every media key went with the old one. Nobody has to sign in again for new ones."""
+        self._partners.link_afresh()
+        self._runner.run(self._connections.renew_paths)
+        self._runner.run(self._rules.reopen_calls)
+        self._runner.flush()
+        with contextlib.suppress(OSError):  # Whoever waited for the first may have gone.
+            self._say_ready()
+
+    async def _start_engine(self) -> None:
         address, port = self._folder.settings.listen, self._folder.settings.port
         try:
-            return await start_engine(address, port, self._take_media_event, trace=self._trace)
+            await self._engine.start(self._trace)
         except OSError as error:
             raise port_error(error, address, port, "UDP") from None
 
@@ -237,23 +252,11 @@ def run(folder: ServerFolder, *, trace: Path | None = None, exit_with_stdin: boo
 
 async def _serve(folder: ServerFolder, trace: Path | None, exit_with_stdin: bool) -> None:
     stop = asyncio.create_task(stop_request(exit_with_stdin).wait())
-    settings = folder.settings
-    # It outlasts a fresh start, which a bad replacement of its files must not prevent.
     certificate = BrowserCertificate(folder)
-    renewing = asyncio.create_task(certificate.keep_fresh())
-    while not stop.done():
-        async with contextlib.AsyncExitStack() as closing:
-            engine = await Server(folder, certificate, trace, closing).start()
-            print(
-                f"ready: {settings.system} on {settings.listen}, port {settings.port}", flush=True
-            )
-            failure = asyncio.create_task(engine.wait_failed())
-            await asyncio.wait([stop, failure], return_when=asyncio.FIRST_COMPLETED)
-            failure.cancel()
-        if not stop.done():
-            # Every media key went with it, and signing in again is what makes new ones.
-            log.error("The media engine ended or hung. The server is starting afresh.")
-    renewing.cancel()
+    async with contextlib.AsyncExitStack() as closing:
+        closing.callback(asyncio.create_task(certificate.keep_fresh()).cancel)
+        await Server(folder, certificate, trace, closing).start()
+        await stop
     log.info("Stopped.")
 
 

@@ -8,6 +8,7 @@ would add its length to every word.
 import asyncio
 import contextlib
 import functools
+import itertools
 import threading
 import time
 from collections import deque
@@ -25,13 +26,12 @@ from mcclient.audio.mixer import Mixer, Sound, decoded
 from mcclient.audio.opus import MS, PACKET, RATE, SHORT_PACKET, OpusMissing, Pcm, library
 from mcclient.audio.playout import SharedPlayoutState
 from mcclient.audio.portaudio import Host, PortAudio
-from mcclient.audio.replay import ReplayBuffer
 from mcclient.audio.selftest import SelfTest
+from mcclient.audio.tones import render_tone
 
 __all__ = ["AudioEngine", "Capture"]
 
 _METER_SAMPLES = RATE // 15
-_FEWEST_KEPT_PACKETS = 3
 _MOST_UNREAD_BLOCKS = 2000
 """Ten seconds from the microphone. If the loop stalls for longer, the oldest are dropped."""
 
@@ -43,7 +43,6 @@ class AudioEngine:
         self._lock = threading.Lock()
         self._shared = SharedPlayoutState()
         self._mixer = Mixer(self._shared)
-        self._replay_buffer = ReplayBuffer()
         self._captures = Captures(self._undelivered)
         self._unread: deque[tuple[Pcm, float]] = deque(maxlen=_MOST_UNREAD_BLOCKS)
         self._read_up_to = 0.0
@@ -99,6 +98,10 @@ class AudioEngine:
         self._captures.loss = max(min(1.0, fraction), 0.7 * self._captures.loss)
 
     # Listening
+
+    @property
+    def has_loudspeaker(self) -> bool:
+        return self._has_codec and not self._loudspeaker.broken
 
     def receive(
         self,
@@ -162,12 +165,8 @@ class AudioEngine:
                 self._mixer.play_tone(command.tone, loop=command.loop)
             case api.StopTone():
                 self._mixer.stop_tone(command.tone)
-            case api.Replay():
-                self._play_packets(
-                    self._replay_buffer.packets(command.transmission), command.transmission
-                )
             case api.PlayRecording():
-                self._play_packets(command.packets, None)
+                self._play_recording(command)
             case api.StopPlayback():
                 self._play(None, None)
             case _:
@@ -177,9 +176,11 @@ class AudioEngine:
         self._captures.packet = SHORT_PACKET if on else PACKET
         self._shared.estimator.safety = 5 * MS if on else 10 * MS
 
-    def _play_packets(self, packets: list[bytes], transmission: int | None) -> None:
-        sound = Sound(decoded(packets) if self._has_codec else [])
-        self._play(sound, started := api.PlaybackChanged(True, transmission))
+    def _play_recording(self, command: api.PlayRecording) -> None:
+        tone = [render_tone(api.Tone.LATE)] if command.late else []
+        speech = decoded(command.packets) if self._has_codec else []
+        sound = Sound(itertools.chain(tone, speech), needs_silence=command.late)
+        self._play(sound, started := api.PlaybackChanged(True, command.transmission))
         self._emit(started)
 
     def _play(self, sound: Sound | None, what: api.PlaybackChanged | SelfTest | None) -> None:
@@ -187,7 +188,9 @@ class AudioEngine:
         if isinstance(self._playing, SelfTest):
             self._emit(self._playing.verdict())
         elif self._playing:
-            self._emit(api.PlaybackChanged(False, self._playing.transmission))
+            number = self._playing.transmission
+            finished = number is not None and not self._mixer.playback and self.has_loudspeaker
+            self._emit(api.PlaybackChanged(False, number, finished))
         self._mixer.playback, self._playing = sound, what
 
     # The sound card
@@ -238,7 +241,7 @@ class AudioEngine:
             self._emit(state)
 
     def _play_unheard(self) -> None:
-        """With no loudspeaker, bursts must still end and be kept for replay."""
+        """With no loudspeaker, bursts must still end."""
         now = self._loop.time()
         elapsed_s, self._unheard_since = now - self._unheard_since, now
         if self._loudspeaker.broken and (count := round(min(elapsed_s, 1.0) * RATE)):
@@ -252,6 +255,7 @@ class AudioEngine:
 
     def _render(self, count: int, *, second: bool = False) -> Pcm:
         with self._lock:
+            self._mixer.is_talking = self._captures.active
             pcm = self._mixer.render(count, second=second)
             news = self._mixer.finished or (self._playing and not self._mixer.playback)
         if news:
@@ -288,13 +292,8 @@ class AudioEngine:
             if not self._mixer.playback:
                 self._play(None, None)
         stream, counts = self._loudspeaker.stream, self._shared.counts
-        for call_no, queued in finished:
+        for _, queued in finished:
             for heard in queued.when_heard:
                 self._loop.call_later(stream.latency_s if stream else 0.0, heard)
-            if len(record := queued.burst.record) >= _FEWEST_KEPT_PACKETS:
-                started_at = time.time() - queued.lasted / RATE
-                self._emit(
-                    self._replay_buffer.keep(call_no, queued.burst.talker, started_at, record)
-                )
             dropouts = counts.dropouts + self._loudspeaker.glitches + self._second.glitches
             self._emit(api.PlayoutCounts(dropouts, counts.concealed, counts.recovered))

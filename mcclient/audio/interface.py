@@ -22,6 +22,8 @@ class Tone(enum.StrEnum):
     EMERGENCY = "emergency"
     LINK_LOST = "link_lost"
     LINK_RESTORED = "link_restored"
+    LATE = "late"
+    """What follows was said earlier."""
     TEST = "test"
 
 
@@ -116,16 +118,14 @@ class StopTone(_Message, frozen=True):
     tone: Tone
 
 
-class Replay(_Message, frozen=True):
-    """Play a `TransmissionKept` again, in place of any other playback."""
-
-    transmission: int
-
-
 class PlayRecording(_Message, frozen=True):
     """Play Opus packets, in place of any other playback."""
 
     packets: list[bytes]
+    transmission: int | None = None
+    """Repeated in `PlaybackChanged`."""
+    late: bool = False
+    """Nobody asked for it, so it begins with a tone, and waits whenever anyone is talking."""
 
 
 class StopPlayback(_Message, frozen=True):
@@ -155,24 +155,13 @@ class SelfTestProgress(_Message, frozen=True):
     text: str
 
 
-class TransmissionKept(_Message, frozen=True):
-    """A burst that was received, and can be replayed."""
-
-    transmission: int
-    call_no: int
-    talker: str | None
-    started_at: float
-    """Seconds since 1970."""
-    length_s: float
-    forgotten: tuple[int, ...] = ()
-    """Older transmissions that made room for this one."""
-
-
 class PlaybackChanged(_Message, frozen=True):
     """A replay or a recording began or ended. `transmission` is None for a recording."""
 
     playing: bool
     transmission: int | None = None
+    finished: bool = False
+    """A transmission was played to its end."""
 
 
 class PlayoutCounts(_Message, frozen=True):
@@ -195,7 +184,6 @@ AudioCommand = (
     | SelectCall
     | PlayTone
     | StopTone
-    | Replay
     | PlayRecording
     | StopPlayback
 )
@@ -205,7 +193,6 @@ AudioEvent = (
     | DeviceList
     | MicrophoneLevel
     | SelfTestProgress
-    | TransmissionKept
     | PlaybackChanged
     | PlayoutCounts
 )

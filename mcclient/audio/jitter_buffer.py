@@ -23,9 +23,6 @@ from mcclient.audio.jitter import JitterEstimator, Transits
 from mcclient.audio.opus import MS, RATE, Pcm
 from mcclient.formats.opus_packet import has_redundancy, packet_samples
 
-LOST = b""
-"""Stands for a lost packet in a burst's record."""
-
 _STEP = 10 * MS
 """The least that Opus conceals well."""
 _LONGEST_CONCEALMENT = 120 * MS
@@ -34,7 +31,6 @@ _KEPT_PAUSE = 60 * MS
 _LONGEST_JUMP = 30 * RATE
 _LEAST_TOLERANCE, _MOST_TOLERANCE = 6 * MS, 20 * MS
 _MOST_WAITING_PACKETS = 1000
-_MOST_RECORDED_PACKETS = 30_000
 
 
 class SpeechDecoder(Protocol):
@@ -75,11 +71,9 @@ class JitterBuffer:
         counts: Counts,
     ) -> None:
         self.talker = talker
-        self.began = now
         self.ended = False
         """No more is expected, though packets that were overtaken are still taken."""
         self.finished = False
-        self.record: list[bytes] = []
         self._estimator, self._decoder, self._leveller, self._counts = (
             estimator,
             decoder,
@@ -136,8 +130,7 @@ class JitterBuffer:
         return speech
 
     def cut(self) -> None:
-        """Play no more. What was waiting is still recorded."""
-        self.record += [packet.payload for _, packet in sorted(self._waiting.items())]
+        """Play no more."""
         self._waiting.clear()
         self.finished = True
 
@@ -157,7 +150,6 @@ class JitterBuffer:
         speech = self._decoder.decode(packet.payload).astype(np.float32)
         self._next += len(speech)
         self._previous, self._waited = packet, 0
-        self._keep(packet.payload)
         level = rms(speech)
         self._pauses.note(level)
         self._paused = self._paused + len(speech) if self._pauses.is_pause(level) else 0
@@ -214,15 +206,9 @@ class JitterBuffer:
         self._estimator.note_loss()
         self._counts.recovered += rebuilt
         self._counts.concealed += lost - rebuilt
-        for _ in range(min(lost, 5)):
-            self._keep(LOST)
 
     def _wait(self) -> Samples:
         self._waited += _STEP
         if self._waited > _LONGEST_CONCEALMENT:
             return np.zeros(_STEP, np.float32)
         return self._leveller.level(self._decoder.conceal(_STEP).astype(np.float32))
-
-    def _keep(self, payload: bytes) -> None:
-        if len(self.record) < _MOST_RECORDED_PACKETS:
-            self.record.append(payload)

@@ -8,19 +8,21 @@ import numpy as np
 
 from mcclient.audio.dsp import SILENCE, Leveller, Limiter, Samples, from_db, ramp
 from mcclient.audio.interface import Tone
-from mcclient.audio.jitter_buffer import LOST, Packet
+from mcclient.audio.jitter_buffer import Packet
 from mcclient.audio.opus import MS, Decoder, Pcm
 from mcclient.audio.playout import Playout, QueuedBurst, SharedPlayoutState
 from mcclient.audio.tones import render_tone
 
 _BACKGROUND = from_db(-12)
 _BETWEEN_REPEATS = 900 * MS
+_SILENCE_BEFORE_LATE = 400 * MS
 
 
 class Sound:
     """Something of known content, made a piece at a time as it is played."""
 
-    def __init__(self, pieces: Iterable[Samples]) -> None:
+    def __init__(self, pieces: Iterable[Samples], *, needs_silence: bool = False) -> None:
+        self.needs_silence = needs_silence
         self._pieces = iter(pieces)
         self._ready = SILENCE
 
@@ -35,9 +37,8 @@ class Sound:
 
 def decoded(packets: Sequence[bytes]) -> Iterator[Samples]:
     decoder, leveller = Decoder(), Leveller()
-    for packet, following in itertools.pairwise([*packets, LOST]):
-        pcm = decoder.recover(following) if packet == LOST else decoder.decode(packet)
-        yield leveller.level(pcm.astype(np.float32))
+    for packet in packets:
+        yield leveller.level(decoder.decode(packet).astype(np.float32))
 
 
 @dataclass
@@ -51,12 +52,14 @@ class Mixer:
     def __init__(self, shared: SharedPlayoutState) -> None:
         self.selected: int | None = None
         self.has_second_loudspeaker = False
+        self.is_talking = False
         self.playback: Sound | None = None
         self.finished: list[tuple[int, QueuedBurst]] = []
         """Bursts that have been played, by call, for the owner to collect."""
         self._shared = shared
         self._inputs: dict[int, _CallInput] = {}
         self._tones: dict[Tone, Sound] = {}
+        self._silent_samples = _SILENCE_BEFORE_LATE
         self._limiters = (Limiter(), Limiter())
 
     @property
@@ -105,10 +108,18 @@ class Mixer:
             source.gain = gain
         if not second:
             self._tones = {tone: sound for tone, sound in self._tones.items() if sound.add_to(mix)}
-            # What is said now matters more than what was said before.
-            if self.playback and not self.playback.add_to(mix, _BACKGROUND if live else 1.0):
-                self.playback = None
+            self._add_playback(mix, live)
         return self._limiters[second].limit(mix)
+
+    def _add_playback(self, mix: Samples, live: bool) -> None:
+        """What is said now matters more than what was said before."""
+        speaking = any(source.playout.active and source.volume for source in self._inputs.values())
+        self._silent_samples = 0 if speaking or self.is_talking else self._silent_samples + len(mix)
+        playback = self.playback
+        if not playback or (playback.needs_silence and self._silent_samples < _SILENCE_BEFORE_LATE):
+            return
+        if not playback.add_to(mix, _BACKGROUND if live else 1.0):
+            self.playback = None
 
     def _input(self, call_no: int) -> _CallInput:
         if call_no not in self._inputs:

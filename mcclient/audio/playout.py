@@ -42,7 +42,6 @@ class QueuedBurst:
 
     burst: JitterBuffer
     when_heard: list[Callable[[], object]] = field(default_factory=list)
-    lasted: int = 0
 
 
 class Playout:
@@ -135,6 +134,5 @@ class Playout:
     def _retire(self) -> None:
         queued = self._queue.popleft()
         queued.burst.cut()
-        queued.lasted = self._now - queued.burst.began
         self._past.append(queued.burst)
         self._finished(queued)

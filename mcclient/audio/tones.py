@@ -21,6 +21,7 @@ _NOTES: dict[Tone, list[tuple[int, int]]] = {  # hertz, milliseconds
     Tone.EMERGENCY: [(970, 180), (730, 180)] * 3,
     Tone.LINK_LOST: [(440, 220), (_REST, 80), (392, 220), (_REST, 80), (349, 320)],
     Tone.LINK_RESTORED: [(349, 110), (_REST, 50), (440, 110), (_REST, 50), (698, 240)],
+    Tone.LATE: [(1175, 40), (_REST, 40), (988, 40), (_REST, 40), (1175, 40), (_REST, 150)],
     Tone.TEST: [(1000, 500)],
 }
 _EDGE = 5 * MS

@@ -49,6 +49,11 @@ class EventPrinter:
                 self._tell("unacknowledged", event.call, f"no answer from {names}", users=users)
             case events.FloorChanged():
                 self._floor(event.call)
+            case events.TransmissionChanged(said) if said.missed or said.audience_count is not None:
+                record = json_output.of_transmission(said)
+                who = "you" if said.is_own else said.talker_name
+                text = f"{said.group_name}: {who} spoke: {json_output.standing(record)}"
+                self._if_new(said.group_id, "transmission", text, record)
             case events.AlertChanged():
                 self._alert(event.alert)
             case events.MessageReceived() if event.message.sender != self._me.id:

@@ -4,10 +4,13 @@ from typing import Any
 
 import msgspec
 
-from mcclient import Call, Group, Message, Service, Unit
+from mcclient import Call, Group, Message, Service, Transmission, Unit
 from mcclient.alert import Alert
 from mcclient.cli.output import Record
 from mcclient.criteria import describe, parse_received
+from mcclient.criteria.identifiers import short_name
+
+_NAMES_SHOWN = 8
 
 
 def plain(struct: msgspec.Struct | None) -> Any:
@@ -77,6 +80,43 @@ def of_message(group: Group, message: Message) -> Record:
         "file": plain(message.file),
         "unreadable": message.unreadable,
     }
+
+
+def of_transmission(said: Transmission) -> Record:
+    return {
+        "group": said.group_id,
+        "name": said.group_name,
+        "id": said.id,
+        "talker": said.talker,
+        "talker_name": said.talker_name,
+        "spoken_s": said.time_s,
+        "length_s": said.length_s,
+        "late": said.late,
+        "missed": said.missed,
+        "waiting": said.is_waiting,
+        "kept": said.is_kept,
+        "heard_count": said.heard_count,
+        "audience_count": said.audience_count,
+        "heard_by": sorted(said.heard_by),
+        "missed_by": sorted(said.missed_by),
+        "unknown": sorted(said.unknown),
+    }
+
+
+def standing(record: Record) -> str:
+    """How a transmission's record stands, in words."""
+    parts = ["delivered late"] if record["late"] else []
+    if record["audience_count"] is not None:
+        parts.append(f"heard by {record['heard_count']} of {record['audience_count']}")
+    for words, users in (("missed by", record["missed_by"]), ("unknown:", record["unknown"])):
+        if users:
+            names = ", ".join(map(short_name, users[:_NAMES_SHOWN]))
+            parts.append(f"{words} {names}{'…' if len(users) > _NAMES_SHOWN else ''}")
+    if record["missed"]:
+        parts.append("missed" if record["waiting"] else "heard late")
+    if not record["kept"]:
+        parts.append("no longer kept")
+    return "; ".join(parts)
 
 
 def content(record: Record) -> str:

@@ -9,6 +9,7 @@ from mcclient.cli.commands import (
     keys,
     modify,
     query,
+    speech,
     start,
     talk,
 )
@@ -39,6 +40,7 @@ _SECTIONS: dict[str, list[click.Command]] = {
         standalone(query.groups),
         standalone(query.participants),
         standalone(query.messages),
+        standalone(speech.transmissions),
         standalone(query.timeline),
         standalone(query.units),
         standalone(query.contacts),

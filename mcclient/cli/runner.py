@@ -19,10 +19,11 @@ from mcclient.cli.event_printer import EventPrinter
 from mcclient.cli.output import Output
 from mcclient.cli.recorder import Recorder, download
 from mcclient.cli.signed_in import SignedIn
-from mcclient.internal import sound_of
+from mcclient.internal import late_speech_delivered, sound_of
 from mcclient.position import PositionSource, open_source
 from mcclient.runtime.interrupt import INTERRUPTED_STATUS, INTERRUPTED_TEXT
 
+_LATE_SPEECH_S = 10.0
 _FIRST_FIX_S = 2.0
 
 
@@ -188,6 +189,12 @@ class _Runner:
     async def _hang_up(self) -> None:
         """A dispatcher's call would otherwise stay open with nobody to end it."""
         signed_in = self._signed_in
+        try:
+            async with asyncio.timeout(_LATE_SPEECH_S):
+                await late_speech_delivered(signed_in.me)
+        except TimeoutError:
+            text = "What you said while cut off was not delivered."
+            signed_in.out.event("notice", text, reason="speech_undelivered", text=text)
         for call in signed_in.own_calls:
             if call.state is not ServiceState.LEFT and not self._options.keep:
                 await signed_in.attempt(call.release())

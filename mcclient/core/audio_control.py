@@ -1,22 +1,9 @@
 """The sound card, as the app and `mcctl` drive it. Without one, nothing here has any effect."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from mcclient.audio import interface as audio
 from mcclient.core.event_bus import Subscribers
-
-
-@dataclass(frozen=True)
-class Transmission:
-    """A burst that was heard, and can be replayed."""
-
-    number: int
-    group_id: str
-    talker: str | None
-    talker_name: str
-    started_s: float
-    length_s: float
 
 
 class AudioControl:
@@ -30,8 +17,7 @@ class AudioControl:
         self._is_armed = False
         self.card: audio.SoundCardChanged | None = None
         self.devices: audio.DeviceList | None = None
-        self.transmissions: dict[int, Transmission] = {}
-        """Oldest first."""
+        self.playback: audio.PlaybackChanged | None = None
 
     def send(self, command: audio.AudioCommand) -> None:
         if self.present:
@@ -55,23 +41,9 @@ class AudioControl:
                 self.card = event
             case audio.DeviceList():
                 self.devices = event
+            case audio.PlaybackChanged():
+                self.playback = event if event.playing else None
         self._subscribers.notify(event)
-
-    def take_transmission(
-        self, event: audio.TransmissionKept, group_id: str | None, talker_name: str
-    ) -> None:
-        for number in event.forgotten:
-            self.transmissions.pop(number, None)
-        if group_id:
-            self.transmissions[event.transmission] = Transmission(
-                event.transmission,
-                group_id,
-                event.talker,
-                talker_name,
-                event.started_at,
-                event.length_s,
-            )
-        self.take(event)
 
     def _rearm(self) -> None:
         armed = self._is_wanted or self._may_talk

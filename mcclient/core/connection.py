@@ -36,6 +36,7 @@ log = logging.getLogger(__name__)
 
 CONNECT_TIMEOUT_S = 10.0
 REQUEST_TIMEOUT_S = 15.0
+WELCOME_S = 15.0
 _HEARTBEAT_S = 6.0
 _FIRST_RETRY_S = 0.25
 _LONGEST_RETRY_S = 3.0
@@ -87,6 +88,7 @@ class Connection:
         self._numbers = itertools.count(1)
         self._pending: dict[int, asyncio.Future[Response]] = {}
         self._task: asyncio.Task[None] | None = None
+        self._welcome_timer: asyncio.TimerHandle | None = None
 
     @property
     def is_open(self) -> bool:
@@ -201,6 +203,8 @@ class Connection:
             hello = self._listener.hello(sdp.write(sdp.describe_path(key)))
             queue.send(replace(hello, features=OWN_FEATURES))
             self._queue = queue
+            # A server that is stopping may have taken the connection, and answer only its pings.
+            self._welcome_timer = asyncio.get_running_loop().call_later(WELCOME_S, self.restart)
             async for frame in socket:
                 if frame.type is aiohttp.WSMsgType.BINARY:
                     self._listener.received_packet(frame.data)
@@ -210,6 +214,7 @@ class Connection:
                     self._receive(text, socket, key)
         finally:
             self._queue = self._drop = None
+            self._stop_welcome_timer()
             queue.close()
             for future in self._pending.values():
                 if not future.done():
@@ -229,6 +234,7 @@ class Connection:
             return
         match message:
             case Welcome():
+                self._stop_welcome_timer()
                 if message.version != PROTOCOL_VERSION:
                     raise _too_new()
                 answer = sdp.read(message.sdp_answer)
@@ -253,6 +259,10 @@ class Connection:
             more_follows = isinstance(message, RequestReturn) and not message.refusal
             if future and not future.done() and not more_follows:
                 future.set_result(message)
+
+    def _stop_welcome_timer(self) -> None:
+        if self._welcome_timer:
+            self._welcome_timer.cancel()
 
     def _explain(self, error: Exception) -> Refused:
         where = f"{self._profile.host}, port {self._profile.port}"

@@ -1,16 +1,18 @@
 """Ties calls and bursts to the media engine, and holds which call is in front."""
 
 import itertools
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
 from mcclient import events
-from mcclient.audio.interface import AudioEvent, SelectCall, SetCallVolume, TransmissionKept
+from mcclient.audio.interface import AudioEvent, PlaybackChanged, SelectCall, SetCallVolume
 from mcclient.core.audio_control import AudioControl
 from mcclient.core.connection import Connection
-from mcclient.core.directory import Directory
 from mcclient.core.event_bus import Emit, Subscribers
 from mcclient.core.records import BurstRecord, CallRecord, MakeView, ServiceState
+from mcclient.core.speech_transfer import SpeechTransfer
+from mcclient.core.transmissions import Transmissions
 from mcclient.media import interface as media
 from mcclient.media.host import MediaHost, start_engine
 from mcclient.media.interface import CallStats, FloorState
@@ -26,19 +28,21 @@ class MediaControl:
     def __init__(
         self,
         connection: Connection,
-        directory: Directory,
+        transmissions: Transmissions,
+        transfer: SpeechTransfer,
         emit: Emit,
         make_view: MakeView,
         sound_card: bool,
     ) -> None:
-        self._connection, self._directory = connection, directory
+        self._connection, self._transmissions, self._transfer = connection, transmissions, transfer
         self._emit, self._make_view = emit, make_view
         self.audio = AudioControl(lambda command: self._engine.send(command), sound_card)
         self.selected: CallRecord | None = None
         self.transport = "none"
         self.round_trip_ms: float | None = None
         self._calls: dict[int, CallRecord] = {}
-        self._last_left: CallRecord | None = None
+        self._left: deque[tuple[int, CallRecord]] = deque(maxlen=32)
+        """The engine's last word on a call comes after it is left."""
         self._bursts: dict[int, BurstRecord] = {}
         self._numbers = itertools.count(1)
         self._taps = Subscribers[media.VoiceFrame]()
@@ -78,7 +82,7 @@ class MediaControl:
         self._calls[call.media.call_no] = call
         # The server caps each request at what this user may have in this call.
         number = early.number if early else None
-        self.send(media.JoinCall(call.media, 255, call.group.sealing, number))
+        self.send(media.JoinCall(call.media, 255, call.group.sealing, number, call.catch_up_s))
         self._arm_for_calls()
         if call is self.selected:
             self.audio.send(SelectCall(call.media.call_no))
@@ -88,8 +92,8 @@ class MediaControl:
         if call.is_attached:
             call.earlier_stats, call.is_attached = self.stats(call), False
             del self._calls[call.media.call_no]
-            self._last_left = call
-            self.send(media.LeaveCall(call.media.call_no))
+            self._left.append((call.media.call_no, call))
+            self.send(media.LeaveCall(call.media.call_no, call.state is not ServiceState.LEFT))
             self._arm_for_calls()
             call.floor, call.queue_position = FloorState.IDLE, None
             call.talker = call.talker_alias = None
@@ -108,6 +112,8 @@ class MediaControl:
 
     def set_volume(self, call: CallRecord, volume: float, muted: bool) -> None:
         call.volume, call.muted = volume, muted
+        if call.state is not ServiceState.LEFT:
+            call.group.plays_late = volume > 0 and not muted
         if call.is_attached:
             self.audio.send(SetCallVolume(call.media.call_no, volume, muted))
 
@@ -170,6 +176,8 @@ class MediaControl:
                 if call := self._calls.get(event.call_no):
                     call.floor, call.queue_position = event.state, event.queue_position
                     call.talker, call.talker_alias = event.talker, event.alias
+                    if event.transmission:
+                        self._transmissions.begin_receiving(call.group, event.transmission)
                     self._emit(events.FloorChanged(call.view, event.state, event.talker))
             case media.BurstGranted() | media.BurstWarning() | media.BurstEnded():
                 if burst := self._bursts.get(event.burst):
@@ -179,13 +187,21 @@ class MediaControl:
                 self._emit(events.VoicePathChanged(event.transport, event.round_trip_ms))
             case media.EngineRestarted():
                 self._emit(events.Notice("sound_restarted", event.text))
+                self._transmissions.abandon_receiving()
+                if self.audio.playback:
+                    self.audio.take(PlaybackChanged(False, self.audio.playback.transmission))
                 self._connection.restart()
             case media.CallTrouble():
                 self._emit(events.Notice(event.reason, event.text))
-            case TransmissionKept():
-                call = self._calls.get(event.call_no) or self._last_left
-                name = self._directory.name_in(call, event.talker) if call and event.talker else ""
-                self.audio.take_transmission(event, call.group.id if call else None, name)
+            case media.SpeechReceived():
+                if call := self._calls.get(event.call_no) or dict(self._left).get(event.call_no):
+                    self._transmissions.take_received(call, event)
+            case media.SpeechSent():
+                burst = self._bursts.get(event.burst)
+                if burst and burst.call and burst.transmission:
+                    self._transmissions.end_own(burst.call, burst.transmission, event)
+                    if event.is_undelivered:
+                        self._transfer.deliver_late(burst.transmission, event.packets)
             case _:
                 self.audio.take(event)
 
@@ -195,11 +211,17 @@ class MediaControl:
         match event:
             case media.BurstGranted():
                 burst.is_granted, burst.limit_s = True, event.limit_s
+                if burst.call:
+                    burst.transmission = self._transmissions.begin_own(
+                        burst.call, event.transmission
+                    )
                 burst.decided.set()
             case media.BurstWarning():
                 burst.warning = Refusal(event.reason, event.text)
             case media.BurstEnded():
                 del self._bursts[burst.number]
+                if burst.call and burst.transmission:
+                    self._transmissions.end_own(burst.call, burst.transmission, None)
                 burst.is_over = burst.is_released = True
                 burst.problem = Refusal(event.reason, event.text) if event.reason else None
                 burst.decided.set()

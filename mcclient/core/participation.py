@@ -13,6 +13,7 @@ from mcclient.core.outbox_format import AcknowledgeEntry, CancelEntry, alert_key
 from mcclient.core.records import AlertRecord, CallRecord, GroupRecord, ServiceRecord, ServiceState
 from mcclient.core.registry import Registry
 from mcclient.core.requests import Requests
+from mcclient.core.transmissions import last_id
 from mcclient.protocol.media import CallType
 from mcclient.protocol.messages.alerts import AlertAcknowledgeRequest
 from mcclient.protocol.messages.codec import FLOWS
@@ -138,6 +139,8 @@ class Participation:
             **self._requests.about(group.id),
             sdp_answer=floor_sdp(self._user.max_priority) if service.kind is Kind.CALL else None,
             last_message=group.messages.last_number,
+            sends_receipts=isinstance(service, CallRecord) and service.catch_up_s is not None,
+            last_transmission=last_id(group),
         )
         # Before any subscriber can act on the news, or their requests would overtake it.
         self._requests.send(answer)
@@ -184,6 +187,8 @@ class Participation:
     def close(self, service: ServiceRecord, cause: Cause, reason: str) -> None:
         service.state, service.cause, service.reason = ServiceState.LEFT, cause, reason
         self._detach(service)
+        if service.kind is Kind.CALL and cause in (Cause.HUNG_UP, Cause.DECLINED):
+            service.group.plays_late = False
         self._registry.remove(service)
         if service.kind is Kind.ALERT:
             self._outbox.remove(alert_key(service.group.id))

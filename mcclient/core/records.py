@@ -29,6 +29,7 @@ from mcclient.protocol.messages.services import (
     ParticipantsNotify,
     ServiceDescription,
 )
+from mcclient.protocol.reception import Reception
 from mcclient.protocol.refusal import Refusal, Refused
 
 _URGENCY = {CallType.EMERGENCY: 2, CallType.IMMINENT_PERIL: 1}
@@ -84,6 +85,33 @@ class MessageLog:
 
 
 @dataclass(eq=False, repr=False)
+class TransmissionRecord(Record):
+    number: int
+    """Unique in this client."""
+    group: "GroupRecord"
+    id: int
+    talker: str
+    talker_name: str
+    time_s: float
+    is_own: bool
+    length_s: float = 0.0
+    late: bool = False
+    missed: bool = False
+    is_waiting: bool = False
+    kept_until: float = 0.0
+    """At the server, on the event loop's clock."""
+    packets: list[bytes] = field(default_factory=list)
+    reception: Reception = field(default_factory=Reception)
+    heard_by: set[str] = field(default_factory=set)
+    missed_by: set[str] = field(default_factory=set)
+    unknown: set[str] = field(default_factory=set)
+    names: dict[str, str] = field(default_factory=dict)
+    heard_count: int = 0
+    audience_count: int | None = None
+    settled: asyncio.Event = field(default_factory=asyncio.Event)
+
+
+@dataclass(eq=False, repr=False)
 class GroupRecord(Record):
     id: str
     name: str = ""
@@ -109,6 +137,10 @@ class GroupRecord(Record):
     """The server sends its summary, so it stays known while this user is in none of it."""
     services: dict[Kind, "ServiceRecord"] = field(default_factory=dict)
     messages: MessageLog = field(default_factory=MessageLog)
+    transmissions: dict[int, TransmissionRecord] = field(default_factory=dict)
+    """By ID."""
+    plays_late: bool = False
+    """This user has been in its call, and has neither hung up nor muted it."""
 
     def take_summary(self, summary: GroupSummary) -> None:
         self.is_listed = True
@@ -243,6 +275,7 @@ class CallRecord(ServiceRecord):
     call_type: CallType = CallType.NORMAL
     priority: int = 0
     recorded: bool = False
+    catch_up_s: float | None = None
     floor: FloorState = FloorState.IDLE
     talker: str | None = None
     talker_alias: str | None = None
@@ -267,7 +300,7 @@ class CallRecord(ServiceRecord):
         self.media = sdp.read(description.call.sdp).call_media()
         super().take_description(description)
         self.call_type, self.priority = description.call.call_type, description.call.priority
-        self.recorded = description.recorded
+        self.recorded, self.catch_up_s = description.recorded, description.call.catch_up_s
 
 
 @dataclass(eq=False, repr=False)
@@ -281,5 +314,6 @@ class BurstRecord(Record):
     limit_s: float | None = None
     warning: Refusal | None = None
     problem: Refusal | None = None
+    transmission: TransmissionRecord | None = None
     decided: asyncio.Event = field(default_factory=asyncio.Event)
     ended: asyncio.Event = field(default_factory=asyncio.Event)

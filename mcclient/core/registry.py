@@ -37,10 +37,15 @@ class Registry:
         group = self.groups.get(group_id)
         return group.services.get(kind) if group else None
 
-    def open_group(self, group_id: str) -> GroupRecord:
+    def known_group(self, group_id: str) -> GroupRecord:
+        """Without listing it, since it may have ended."""
         if (group := self._known.get(group_id)) is None:
             group = self._known[group_id] = GroupRecord(group_id)
             group.view = self._make_view(group)
+        return group
+
+    def open_group(self, group_id: str) -> GroupRecord:
+        group = self.known_group(group_id)
         self.groups[group_id], self.group_views[group_id] = group, group.view
         return group
 

@@ -22,10 +22,13 @@ from mcclient.core.outbox import Outbox
 from mcclient.core.outbox_file import OutboxFile
 from mcclient.core.outbox_format import AlertEntry, Entry, MessageEntry
 from mcclient.core.participation import Participation
+from mcclient.core.player import Player
 from mcclient.core.records import Record, ServiceState
 from mcclient.core.registry import Registry
 from mcclient.core.requests import Requests
+from mcclient.core.speech_transfer import SpeechTransfer
 from mcclient.core.start_requests import StartRequests
+from mcclient.core.transmissions import Transmissions
 from mcclient.core.unsent_alerts import UnsentAlerts
 from mcclient.core.unsent_messages import UnsentMessages
 from mcclient.media import interface as media
@@ -33,6 +36,7 @@ from mcclient.protocol.media import PathKeys
 from mcclient.protocol.messages import session as flows
 from mcclient.protocol.messages.base import PROTOCOL_VERSION, Message, Result
 from mcclient.protocol.messages.services import Cause, Invitation, LeaveRequest, StartResponse
+from mcclient.protocol.messages.transmissions import HeardNotify, TransmissionsNotify
 from mcclient.protocol.profile import Profile
 from mcclient.protocol.refusal import Refused
 from mcclient.protocol.rights import Right
@@ -62,7 +66,12 @@ class Session:
         self.requests = requests = Requests(connection, user)
         self.registry = registry = Registry(bus.emit, view_of)
         self.edits = GroupEdits(user, requests, registry)
-        self.media = MediaControl(connection, self.directory, bus.emit, view_of, sound_card)
+        self.transmissions = transmissions = Transmissions(
+            user, self.directory, registry, requests, bus.emit, view_of
+        )
+        self.speech = speech = SpeechTransfer(user, requests, bus.emit, self.spawn)
+        self.media = MediaControl(connection, transmissions, speech, bus.emit, view_of, sound_card)
+        self.player = Player(self.media.audio, transmissions, speech, bus.emit, self.spawn)
         self.messaging = Messaging(user, connection, requests, bus, view_of)
         file = OutboxFile(outbox_folder, profile) if outbox_folder else None
         self.outbox = outbox = Outbox(file, bus.emit)
@@ -155,6 +164,10 @@ class Session:
                 self.bus.emit(events.PresenceChanged())
             case flows.Notice():
                 self.bus.emit(events.Notice(message.reason, message.text))
+            case TransmissionsNotify():
+                self.transmissions.take_list(message)
+            case HeardNotify():
+                self.transmissions.take_count(message)
             case Result():
                 self.decisions.take_result(message)
             case StartResponse():

@@ -5,7 +5,7 @@ import math
 from collections import deque
 
 from mcclient.audio.interface import Tone
-from mcclient.formats.opus_packet import packet_samples
+from mcclient.formats.opus_packet import RATE, packet_samples
 from mcclient.media.floor_listener import Burst, FloorListener, Need, Over, Play
 from mcclient.media.floor_participant import (
     Effect,
@@ -24,15 +24,17 @@ from mcclient.media.interface import (
     FloorChanged,
     FloorState,
     JoinCall,
+    SpeechReceived,
     VoiceFrame,
 )
 from mcclient.media.press import ActivePress, EngineCallbacks
 from mcclient.protocol.e2ee.group_cipher import GroupCipher
 from mcclient.protocol.e2ee.sframe import SFrameError
 from mcclient.protocol.packets.floor import FloorMessage, FloorMessageType
-from mcclient.protocol.packets.rtcp import Heard
+from mcclient.protocol.packets.rtcp import Heard, Receipt
 from mcclient.protocol.packets.rtp import MAX_SEQUENCE, Voice
 from mcclient.protocol.packets.srtp import CallReceiver
+from mcclient.protocol.reception import Reception
 
 PROMPT_S = 6.0
 """How long the speech of a press that is already released waits for the call to start."""
@@ -43,6 +45,7 @@ _FLOOR_STATES = {
     State.HAS_PERMISSION: FloorState.GRANTED,
     State.PENDING_RELEASE: FloorState.RELEASING,
 }
+_LINK_FAILURES = (Outcome.NO_ANSWER, Outcome.REVOKED, Outcome.LINK_LOST, Outcome.CUT_OFF)
 _WARNINGS = {
     Notice.NEAR_LIMIT: ("time_limit", "Your time to talk is nearly up."),
     Notice.NOT_HEARD: ("not_heard", "Your speech may not be reaching the server."),
@@ -58,8 +61,10 @@ class Call:
         self._user = user
         self._priority = join.priority
         self._engine = engine
+        self._sends_receipts = join.catch_up_s is not None
+        self._delivers_late = bool(join.catch_up_s)
         self._cipher = GroupCipher(join.sealing) if join.sealing else None
-        self._participant = FloorParticipant(self.call_no)
+        self._participant = FloorParticipant(self.call_no, gets_final_count=self._sends_receipts)
         self._listener = FloorListener(engine.clock())
         self._press: ActivePress | None = None
         self._asked_at = 0.0
@@ -106,7 +111,14 @@ class Call:
         else:
             self._waiting.remove(press)
 
-    def leave(self, now: float) -> None:
+    def leave(self, now: float, *, interrupted: bool) -> None:
+        if interrupted and (press := self._press) and self._can_keep(press):
+            self._press = None
+            self._engine.play(Tone.CUT_OFF)
+            press.cut_off(Outcome.LEFT.value[0])
+            self._participant.release(now, quietly=True)
+        if self._listener.burst:
+            self._account_for(self._listener.burst, is_over=False)
         for press in (self._press, *self._waiting):
             if press:
                 self.abandon(press, *Outcome.LEFT.value, now)
@@ -126,7 +138,7 @@ class Call:
         self._engine.send(
             Voice(participant.burst_ssrc, participant.packets, press.timestamp, sealed)
         )
-        press.timestamp += packet_samples(payload)
+        press.note(payload)
         participant.voice_sent(now)
         self._packets_sent += 1
 
@@ -216,11 +228,11 @@ class Call:
     def _tell_talker(self, press: ActivePress, effect: Effect) -> None:
         engine = self._engine
         match effect:
-            case Granted(limit_s):
-                engine.emit(BurstGranted(press.number, limit_s))
+            case Granted(limit_s, transmission):
+                engine.emit(BurstGranted(press.number, limit_s, transmission))
                 self._report_floor()
                 engine.play(Tone.GRANTED)
-                press.grant()
+                press.grant(limit_s)
             case Ended(None):
                 self._press = None
                 self._report_floor()
@@ -229,7 +241,11 @@ class Call:
                 engine.play(Tone.CUT_OFF if press.timestamp else Tone.DENIED)
                 self._press = None
                 self._report_floor()
-                press.end(*outcome.value)
+                if outcome in _LINK_FAILURES and self._can_keep(press):
+                    press.cut_off(outcome.value[0])
+                else:
+                    press.is_undelivered = self._participant.has_hole and self._can_keep(press)
+                    press.end(*outcome.value)
             case Notice.QUEUED:
                 engine.play(Tone.DENIED if press.released else Tone.QUEUED)
                 press.forget_speech()
@@ -237,12 +253,16 @@ class Call:
                 engine.play(Tone.TIME_WARNING if effect is Notice.NEAR_LIMIT else Tone.LINK_LOST)
                 engine.emit(BurstWarning(press.number, *_WARNINGS[effect]))
 
+    def _can_keep(self, press: ActivePress) -> bool:
+        return self._delivers_late and press.timestamp > 0
+
     def _apply_listener_effects(self) -> None:
         effects, self._listener.effects = self._listener.effects, []
         for effect in effects:
             if isinstance(effect, Play):
-                self._play(effect.talker, effect.voice)
+                self._play(effect.burst, effect.voice)
             elif isinstance(effect, Over):
+                self._account_for(effect.burst, is_over=True)
                 if audio := self._engine.audio:
                     self._playing_out = effect.burst
                     audio.end_burst(self.call_no, functools.partial(self._played_out, effect.burst))
@@ -255,8 +275,8 @@ class Call:
             else:
                 self._engine.send(effect)
 
-    def _play(self, talker: str | None, voice: Voice) -> None:
-        engine, payload = self._engine, voice.payload
+    def _play(self, burst: Burst, voice: Voice) -> None:
+        engine, talker, payload = self._engine, burst.talker, voice.payload
         if self._cipher:
             try:
                 payload = self._cipher.open(talker or "", payload)
@@ -267,10 +287,33 @@ class Call:
                     engine.emit(CallTrouble(self.call_no, "no_key", text))
                 return
         ssrc, sequence, timestamp = voice.burst_ssrc, voice.sequence, voice.timestamp
+        burst.payloads[sequence] = payload if engine.audio else payload[:2]  # Its length.
         if engine.tap:
             engine.emit(VoiceFrame(self.call_no, talker, ssrc, sequence, timestamp, payload))
         if engine.audio:
             engine.audio.receive(self.call_no, ssrc, sequence, timestamp, payload, talker)
+
+    def _account_for(self, burst: Burst, *, is_over: bool) -> None:
+        """What a radio could not open, or had no loudspeaker for, it has not heard."""
+        engine = self._engine
+        is_audible = engine.audio is None or engine.audio.has_loudspeaker
+        reception = Reception.of(burst.payloads if is_audible else ())
+        if is_over and self._sends_receipts and burst.transmission:
+            engine.send(Receipt(burst.ssrc, reception))
+        packets = [payload for _, payload in sorted(burst.payloads.items())]
+        engine.emit(
+            SpeechReceived(
+                self.call_no,
+                burst.ssrc,
+                burst.transmission,
+                burst.talker,
+                burst.alias,
+                engine.clock() - burst.began_at,
+                sum(map(packet_samples, packets)) / RATE,
+                reception,
+                packets if engine.audio else [],
+            )
+        )
 
     def _played_out(self, burst: Burst) -> None:
         if self._playing_out is burst:
@@ -287,7 +330,10 @@ class Call:
         if self._talking:
             talker, alias = self._user, participant.alias
         position = participant.queue_position
-        view = FloorChanged(self.call_no, state, talker, alias, position, listener.may_request)
+        transmission = burst.transmission if burst else None
+        view = FloorChanged(
+            self.call_no, state, talker, alias, position, listener.may_request, transmission
+        )
         if view != self._reported:
             self._reported = view
             self._engine.emit(view)

@@ -87,7 +87,9 @@ class Engine:
         deadline = self._path.keep_alive.deadline if self._path else math.inf
         for call in self._calls.values():
             deadline = min(deadline, call.deadline)
-        return deadline
+        return (
+            0.0 if any(press.has_speech_to_keep for press in self._presses.values()) else deadline
+        )
 
     def stats(self) -> dict[int, CallStats]:
         round_trip_ms = self._path.keep_alive.round_trip_ms if self._path else None
@@ -98,6 +100,9 @@ class Engine:
         for call in self._calls.values():
             if now >= call.deadline:
                 call.tick(now)
+        for press in self._presses.values():
+            if press.has_speech_to_keep:
+                press.keep_supplied()
         if path := self._path:
             for ping, by_udp in path.keep_alive.tick(now):
                 self._transmit(path.cipher.protect(ping), by_udp)
@@ -121,8 +126,8 @@ class Engine:
             case AddKey(call_no, key) if self._path and call_no in self._calls:
                 self._calls[call_no].receiver.add_key(key)
                 self._catch_up(self._path, now)
-            case LeaveCall(call_no):
-                self._leave(call_no, now)
+            case LeaveCall(call_no, interrupted):
+                self._leave(call_no, now, interrupted=interrupted)
             case Press():
                 self._press(command, now)
             case AimPress() if (press := self._live_press(command.burst)) and press.call_no is None:
@@ -185,9 +190,9 @@ class Engine:
             call.press(press, now, implicit=True)
         self._catch_up(path, now)
 
-    def _leave(self, call_no: int, now: float) -> None:
+    def _leave(self, call_no: int, now: float, *, interrupted: bool = True) -> None:
         if call := self._calls.pop(call_no, None):
-            call.leave(now)
+            call.leave(now, interrupted=interrupted)
         if self._path and not self._calls:
             self._path.keep_alive.set_in_call(False, now)
 
@@ -195,7 +200,7 @@ class Engine:
         for call_no in list(self._calls):
             self._leave(call_no, now)
         for press in self._presses.values():
-            if not press.ended:
+            if not (press.ended or press.cut_off_by):
                 press.end(*Outcome.LEFT.value)
         path, self._path = self._path, None
         return path is not None
@@ -232,6 +237,7 @@ class Engine:
         try:
             match command:
                 case Release(discard=True):
+                    press.is_undelivered = False
                     self._abandon(press, *Outcome.CANCELLED.value)
                 case _ if press.released:
                     return
@@ -251,7 +257,7 @@ class Engine:
         return press if press and not press.ended else None
 
     def _call_of(self, press: ActivePress) -> Call | None:
-        return None if press.call_no is None else self._calls.get(press.call_no)
+        return None if press.call_no is None or press.cut_off_by else self._calls.get(press.call_no)
 
     def _abandon(self, press: ActivePress, reason: str, text: str) -> None:
         if call := self._call_of(press):
@@ -260,7 +266,9 @@ class Engine:
             press.end(reason, text)
 
     def _spoke(self, press: ActivePress, payload: bytes) -> None:
-        if call := self._call_of(press):
+        if press.cut_off_by and not press.ended:
+            press.keep(payload)
+        elif call := self._call_of(press):
             call.speak(press, payload, self._clock())
 
     def _stopped(self, press: ActivePress, problem: str | None) -> None:
@@ -270,6 +278,8 @@ class Engine:
         if problem:
             self._callbacks.play(Tone.CUT_OFF if press.timestamp else Tone.DENIED)
             self._abandon(press, "no_microphone", problem)
+        elif press.cut_off_by:
+            press.end_kept()
         elif call:
             call.speech_over(press, self._clock())
         if call:

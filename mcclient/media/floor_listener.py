@@ -7,7 +7,7 @@ cannot be replayed to a newcomer, and a sealed one is always opened in its talke
 import enum
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from mcclient.formats.opus_packet import RATE
 from mcclient.protocol.packets.floor import FloorMessage, FloorMessageType
@@ -34,6 +34,10 @@ class Burst:
     alias: str | None
     first: int | None
     """The lowest sequence number that this listener should get: None after a late entry."""
+    transmission: int | None
+    began_at: float
+    payloads: dict[int, bytes] = field(default_factory=dict)
+    """For the owner to fill with those that could be opened, by sequence number."""
     after_last: int = 0
     transit: float | None = None
     over_at: float = math.inf
@@ -41,7 +45,7 @@ class Burst:
 
 @dataclass(slots=True, frozen=True)
 class Play:
-    talker: str | None
+    burst: Burst
     voice: Voice
 
 
@@ -133,9 +137,13 @@ class FloorListener:
     def _taken(self, message: FloorMessage, ssrc: int, now: float) -> None:
         if self.burst is None or self.burst.ssrc != ssrc:
             self._end(now)
-            resumed = self._previous is not None and self._previous.ssrc == ssrc
+            resumed = self._previous if self._previous and self._previous.ssrc == ssrc else None
             first = 0 if self.informed and not resumed else None
-            self.burst = Burst(ssrc, message.talker, message.alias, first)
+            self.burst = Burst(
+                ssrc, message.talker, message.alias, first, message.transmission, now
+            )
+            if resumed:
+                self.burst.began_at, self.burst.payloads = resumed.began_at, resumed.payloads
             self._report_at = now + REPORT_INTERVAL_S
             self._doubt_at = now + DOUBT_AFTER_S
         self.burst.alias = message.alias
@@ -169,7 +177,7 @@ class FloorListener:
         if burst.transit is not None:  # RFC 3550 A.8
             self.jitter_s += (abs(transit - burst.transit) - self.jitter_s) / 16
         burst.transit = transit
-        self.effects.append(Play(burst.talker, voice))
+        self.effects.append(Play(burst, voice))
 
     def _expect(self, burst: Burst, after_last: int) -> None:
         if burst.first is not None and after_last > burst.after_last:

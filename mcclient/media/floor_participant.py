@@ -19,6 +19,7 @@ from mcclient.protocol.packets.floor import (
     Sent,
 )
 from mcclient.protocol.packets.rtcp import Heard
+from mcclient.protocol.reception import HOLE_PACKETS
 
 T100_RELEASE_S, C100_RELEASE = 0.25, 8
 T101_REQUEST_S, C101_REQUEST = 0.25, 16
@@ -26,7 +27,11 @@ T104_QUEUE_POSITION_S, C104_QUEUE_POSITION = 1.0, 5
 STILL_HERE_S = 0.4
 """A talker with nothing to say reports this often, so that the server's T1 does not expire."""
 WARN_BEFORE_LIMIT_S = 5.0
-DOUBT_UNHEARD_S, WARN_UNHEARD_S, GIVE_UP_UNHEARD_S = 0.5, 1.5, 6.0
+DOUBT_UNHEARD_S, WARN_UNHEARD_S, GIVE_UP_UNHEARD_S = 0.5, 1.0, 6.0
+_FIRST_REPORT_S = 0.5
+"""More time for the first, which needs a round trip."""
+_UNREPORTED_PACKETS = 100
+"""More than can be sent between the server's last report and the release."""
 _WARN_AT_PACKETS_LOST = 20
 """Between two of the server's reports: a hole that no concealment covers."""
 
@@ -52,6 +57,7 @@ class Outcome(enum.Enum):
     PREEMPTED = "preempted", "Someone with higher priority took the floor."
     LINK_LOST = "revoked", "The link to the system that runs this call was lost."
     REVOKED = "revoked", "The server took the floor back. Press again to go on."
+    CUT_OFF = "cut_off", "Part of what you said did not get through. Say it again."
     NO_ANSWER = "no_answer", "The server did not answer. You may not have been heard."
     NOT_STARTED = "no_answer", "The call did not start in time, so nothing was sent."
     UNQUEUED = "cancelled", "Someone else was talking, so nothing was sent."
@@ -77,6 +83,7 @@ _REVOCATIONS: dict[int | None, Outcome] = {
 @dataclass(slots=True, frozen=True)
 class Granted:
     limit_s: float
+    transmission: int | None = None
 
 
 @dataclass(slots=True, frozen=True)
@@ -96,7 +103,10 @@ Effect = FloorMessage | Sent | Granted | Ended | Notice
 
 
 class FloorParticipant:
-    def __init__(self, call_no: int) -> None:
+    def __init__(self, call_no: int, *, gets_final_count: bool = False) -> None:
+        self._gets_final_count = gets_final_count
+        self.has_hole = False
+        """Whether the server has reported one in the latest burst."""
         self.state = State.NO_PERMISSION
         self.effects: list[Effect] = []
         self.queue_position: int | None = None
@@ -119,8 +129,13 @@ class FloorParticipant:
     def deadline(self) -> float:
         if self.state is not State.HAS_PERMISSION:
             return self._repeat_at
-        unheard_at = self._heard_at + _UNHEARD_STEPS_S[self._unheard_step]
-        return min(self._repeat_at, self._warn_at, unheard_at)
+        return min(self._repeat_at, self._warn_at, self._unheard_at)
+
+    @property
+    def _unheard_at(self) -> float:
+        is_first_warning = self._unheard_step == 1 and not self._heard.expected
+        extra_s = _FIRST_REPORT_S if is_first_warning else 0.0
+        return self._heard_at + _UNHEARD_STEPS_S[self._unheard_step] + extra_s
 
     def request(self, priority: int, now: float, *, implicit: bool = False) -> None:
         """Only in NO_PERMISSION. An implicit request is one that the server already has."""
@@ -157,11 +172,18 @@ class FloorParticipant:
 
     def heard(self, heard: Heard, now: float) -> bool:
         """Whether the report is about the burst in progress."""
-        if self.state is not State.HAS_PERMISSION or heard.burst_ssrc != self.burst_ssrc:
+        if heard.burst_ssrc != self.burst_ssrc:
             return False
         earlier = self._heard
+        lost = heard.expected - heard.received - (earlier.expected - earlier.received)
+        self.has_hole |= lost >= HOLE_PACKETS and heard.expected > earlier.expected
+        if self.state is State.PENDING_RELEASE and self._release.sent:
+            self._heard = max(earlier, heard, key=lambda each: each.expected)
+            if heard.final:
+                self._settle(heard.expected, Outcome.CUT_OFF, now)
+        if self.state is not State.HAS_PERMISSION or heard.final:
+            return False
         if heard.expected > earlier.expected or heard.expected == self.packets:
-            lost = heard.expected - heard.received - (earlier.expected - earlier.received)
             if lost >= _WARN_AT_PACKETS_LOST and self._unheard_step < 2:
                 self.effects.append(Notice.NOT_HEARD)
             self._heard, self._heard_at, self._unheard_step = heard, now, 0
@@ -190,7 +212,7 @@ class FloorParticipant:
         if now >= self._warn_at:
             self._warn_at = math.inf
             self.effects.append(Notice.NEAR_LIMIT)
-        if now >= self._heard_at + _UNHEARD_STEPS_S[self._unheard_step]:
+        if now >= self._unheard_at:
             if self._unheard_step == 2:
                 self._abandon(Outcome.NO_ANSWER, now)
             else:
@@ -207,7 +229,8 @@ class FloorParticipant:
         self.burst_ssrc, self.alias, self.packets = message.burst_ssrc, message.alias, 0
         self._warn_at = now + message.duration_s - min(WARN_BEFORE_LIMIT_S, message.duration_s / 3)
         self._heard, self._heard_at, self._unheard_step = Heard(0, 0, 0, 0), now, 0
-        self.effects.append(Granted(message.duration_s))
+        self.has_hole = False
+        self.effects.append(Granted(message.duration_s, message.transmission))
 
     def _unwanted(self, message: FloorMessage, now: float) -> None:
         self.effects.append(FloorMessage(FloorMessageType.RELEASE, self._call_no))
@@ -234,17 +257,28 @@ class FloorParticipant:
         self._finish(Outcome.REVOKED, now)
 
     def _released(self, message: FloorMessage, now: float) -> None:
-        self._finish(None, now)
+        """An answer to Release does not show that the speech arrived, so that is waited for.
 
-    def _idle_on_release(self, message: FloorMessage, now: float) -> None:
-        """A talker that was frozen for T1 sends its speech before it reads that the floor went."""
+        The link may have stalled. Or the talker was frozen for T1, and sent its speech before it
+        read that the floor had gone.
+        """
         ours, arrived = self._release.sent, message.sent
-        if ours and arrived and ours.burst_ssrc == arrived.burst_ssrc:
-            missing = ours.packets - arrived.packets
-            if missing > 0 and missing >= min(_WARN_AT_PACKETS_LOST, arrived.packets):
-                self._finish(Outcome.REVOKED, now)
-                return
-        self._released(message, now)
+        if not (ours and ours.packets and self._open):
+            self._finish(None, now)
+        elif self._gets_final_count or message.kind is FloorMessageType.ACK:
+            return
+        elif arrived and arrived.burst_ssrc == ours.burst_ssrc:
+            self._settle(arrived.packets, Outcome.REVOKED, now)
+        else:
+            arrived_at_most = min(self.packets, self._heard.expected + _UNREPORTED_PACKETS)
+            self._settle(arrived_at_most, Outcome.REVOKED, now)
+
+    def _settle(self, arrived: int, if_short: Outcome, now: float) -> None:
+        missing = self.packets - arrived
+        if missing > 0 and missing >= min(HOLE_PACKETS, arrived):
+            self._finish(if_short, now)
+        else:
+            self._finish(Outcome.CUT_OFF if self.has_hole and self._gets_final_count else None, now)
 
     def _abandon(self, outcome: Outcome, now: float) -> None:
         self.effects.append(Ended(outcome))
@@ -302,9 +336,9 @@ ON_MESSAGE: dict[State, dict[FloorMessageType, _Handler]] = {
         FloorMessageType.IDLE: FloorParticipant._lost,  # -> NO_PERMISSION
     },
     State.PENDING_RELEASE: {
-        FloorMessageType.ACK: FloorParticipant._released,  # -> NO_PERMISSION
-        FloorMessageType.TAKEN: FloorParticipant._released,  # -> NO_PERMISSION
-        FloorMessageType.IDLE: FloorParticipant._idle_on_release,  # -> NO_PERMISSION
+        FloorMessageType.ACK: FloorParticipant._released,  # -> NO_PERMISSION, or awaits the count
+        FloorMessageType.TAKEN: FloorParticipant._released,  # the same
+        FloorMessageType.IDLE: FloorParticipant._released,  # the same
     },
 }
 

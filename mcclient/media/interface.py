@@ -10,6 +10,7 @@ import enum
 from msgspec import Struct
 
 from mcclient.protocol.media import CallKey, CallMedia, PathKeys, Sealing
+from mcclient.protocol.reception import Reception
 
 
 class FloorState(enum.StrEnum):
@@ -74,6 +75,8 @@ class JoinCall(_Message, frozen=True):
     sealing: Sealing | None = None
     burst: int | None = None
     """A `Press` made before the call existed, for which the server has an implicit request."""
+    catch_up_s: float | None = None
+    """None if the server takes no receipts. Above 0, it takes late speech too."""
 
 
 class AddKey(_Message, frozen=True):
@@ -83,6 +86,8 @@ class AddKey(_Message, frozen=True):
 
 class LeaveCall(_Message, frozen=True):
     call_no: int
+    interrupted: bool = False
+    """The call goes on, so a talker's speech is kept."""
 
 
 class Press(_Message, frozen=True):
@@ -139,15 +144,18 @@ class FloorChanged(_Message, frozen=True):
     alias: str | None = None
     queue_position: int | None = None
     may_request: bool = True
+    transmission: int | None = None
+    """The one being received. A `SpeechReceived` follows at its end."""
 
 
 class BurstGranted(_Message, frozen=True):
     burst: int
     limit_s: float
+    transmission: int | None = None
 
 
 class BurstWarning(_Message, frozen=True):
-    """The talker should know: `reason` is "time_limit" or "not_heard"."""
+    """The talker should know: `reason` is "time_limit", "not_heard" or "cut_off"."""
 
     burst: int
     reason: str
@@ -160,6 +168,32 @@ class BurstEnded(_Message, frozen=True):
     burst: int
     reason: str | None = None
     text: str = ""
+
+
+class SpeechSent(_Message, frozen=True):
+    """Precedes the `BurstEnded` of a press that had speech."""
+
+    burst: int
+    length_s: float
+    packets: list[bytes]
+    """Only with a sound card, or if it is to be delivered late."""
+    is_undelivered: bool
+
+
+class SpeechReceived(_Message, frozen=True):
+    """Someone else's burst is over. If it resumes after all, this comes again with all of it."""
+
+    call_no: int
+    ssrc: int
+    transmission: int | None
+    talker: str | None
+    alias: str | None
+    age_s: float
+    """Since its start."""
+    length_s: float
+    reception: Reception
+    packets: list[bytes]
+    """Only with a sound card."""
 
 
 class VoiceFrame(_Message, frozen=True):
@@ -229,6 +263,8 @@ Event = (
     | BurstGranted
     | BurstWarning
     | BurstEnded
+    | SpeechSent
+    | SpeechReceived
     | VoiceFrame
     | PathChanged
     | CallTrouble

@@ -72,17 +72,22 @@ class PcmSource:
         """The packets that are due."""
         due = []
         while now >= self.deadline:
-            if self._packets:
-                packet = self._packets.popleft()
-                self._packet_samples -= packet_samples(packet)
-            else:
-                assert self._encoder
-                packet = self._encoder.encode(bytes(self._pcm[:_PACKET_BYTES]))
-                del self._pcm[:_PACKET_BYTES]
+            packet = self.take_one()
             start = now if self._next_at is None else max(self._next_at, now - _CATCH_UP_S)
             self._next_at = start + packet_samples(packet) / opus.RATE
             due.append(packet)
         return due
+
+    def take_one(self) -> bytes:
+        """The next packet, due or not. There must be one."""
+        if self._packets:
+            packet = self._packets.popleft()
+            self._packet_samples -= packet_samples(packet)
+        else:
+            assert self._encoder
+            packet = self._encoder.encode(bytes(self._pcm[:_PACKET_BYTES]))
+            del self._pcm[:_PACKET_BYTES]
+        return packet
 
     def _make_room(self, samples: int) -> None:
         waiting = self._packet_samples + len(self._pcm) // _SAMPLE_BYTES

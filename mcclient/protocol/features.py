@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from msgspec.structs import replace
 
+from mcclient.protocol.messages import transmissions
 from mcclient.protocol.messages.base import Message
 from mcclient.protocol.messages.codec import encode
 from mcclient.protocol.messages.session import EntryKind, ServicesComplete, TimelineResponse
@@ -24,6 +25,8 @@ class Feature(enum.StrEnum):
     """It knows the message of that name."""
     ALERT_PLACE = "alert-place"
     """It knows an alert's place from its initiator's location."""
+    TRANSMISSIONS = "transmissions"
+    """It accounts for speech: who heard it, and catching up."""
 
 
 OWN_FEATURES = tuple(each.value for each in Feature)
@@ -51,6 +54,17 @@ def _with_first_entry_kinds(response: TimelineResponse) -> TimelineResponse:
 STAND_INS: dict[type[Message], tuple[StandIn, ...]] = {
     ServicesComplete: (StandIn(Feature.SERVICES_COMPLETE, lambda _: None),),
     TimelineResponse: (StandIn(Feature.UNKNOWN_VALUES, _with_first_entry_kinds),),
+    **dict.fromkeys(
+        (
+            transmissions.TransmissionsNotify,
+            transmissions.TransmissionsReport,
+            transmissions.HeardNotify,
+            transmissions.SpeechRequest,
+            transmissions.SpeechResponse,
+            transmissions.LateSpeechRequest,
+        ),
+        (StandIn(Feature.TRANSMISSIONS, lambda message: None),),
+    ),
 }
 """For each type, the latest addition comes first."""
 

@@ -4,7 +4,15 @@ import enum
 from typing import NamedTuple
 
 from mcclient.protocol.media import CallType
-from mcclient.protocol.messages import alerts, calls, data, partner, services, session
+from mcclient.protocol.messages import (
+    alerts,
+    calls,
+    data,
+    partner,
+    services,
+    session,
+    transmissions,
+)
 from mcclient.protocol.messages.base import Message, Request, Response
 from mcclient.protocol.messages.services import Kind
 
@@ -51,6 +59,7 @@ _EMERGENCIES = (
 )
 _MESSAGES = (
     *(data.MessageRequest, data.MessagesNotify, data.DispositionReport, data.ReceiptsNotify),
+    *(transmissions.SpeechRequest, transmissions.LateSpeechRequest),
     *(session.ServicesComplete, session.Goodbye),
 )
 _LISTS = (

@@ -40,6 +40,8 @@ class PreconfiguredGroup(_Section, frozen=True):
     acknowledge_timeout_s: Positive = 5.0
     history: bool = True
     """Whether a newcomer gets earlier messages."""
+    catch_up_s: Annotated[float, Meta(ge=0, le=86_400)] = 300.0
+    """How long speech is kept for those who missed it, and for replay."""
     record: bool = False
     encrypted: bool = False
     """Whether groups must be encrypted end to end."""

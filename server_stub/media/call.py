@@ -1,4 +1,4 @@
-"""What every call does at the server, whoever arbitrates it: members, forwarding, recording."""
+"""What every call does at the server, whoever arbitrates it: members and forwarding."""
 
 import abc
 import math
@@ -8,17 +8,10 @@ from dataclasses import dataclass, field
 from mcclient.protocol.media import CallKey
 from mcclient.protocol.packets.floor import FloorMessage, Sent
 from mcclient.protocol.packets.pcap import Trace
-from mcclient.protocol.packets.rtcp import LossReport
+from mcclient.protocol.packets.rtcp import LossReport, Receipt
 from mcclient.protocol.packets.rtp import Voice
 from mcclient.protocol.packets.srtp import STREAMS_PER_KEY, CallSender
-from server_stub.media.interface import (
-    AddParticipant,
-    BurstRecorded,
-    Event,
-    KeyExhausted,
-    OpenCall,
-    TalkerChanged,
-)
+from server_stub.media.interface import AddParticipant, Event, KeyExhausted, OpenCall, TalkerChanged
 from server_stub.media.paths import Audience, Paths
 
 _EXHAUSTED_AT_STREAMS_LEFT = STREAMS_PER_KEY // 4
@@ -55,8 +48,6 @@ class Call(abc.ABC):
         self._exhausted_key: CallKey | None = None
         self._audience: Audience | None = None
         self._audience_for: tuple[int, str | None] = (0, None)
-        self._record = command.record
-        self._recorded: dict[int, bytes] = {}
         self._worst_loss, self._worst_loss_at = 0, -math.inf
 
     @property
@@ -75,6 +66,9 @@ class Call(abc.ABC):
     @abc.abstractmethod
     def receive_talker(self, peer: str, item: Voice | Sent, now: float) -> bool:
         """Voice, or a silent talker's sign of life. False if it was dropped."""
+
+    @abc.abstractmethod
+    def receive_receipt(self, peer: str, receipt: Receipt, now: float) -> None: ...
 
     @abc.abstractmethod
     def tell_state(self, peer: str) -> None:
@@ -134,16 +128,12 @@ class Call(abc.ABC):
         for peer in self._users_by_peer:
             self._resources.pending_announcements[self, peer] = None
 
-    def _set_talker(self, user: str | None) -> None:
-        if self.talker and self._recorded:
-            frames = [payload for _, payload in sorted(self._recorded.items())]
-            self._resources.emit(BurstRecorded(self.call_no, self.talker, frames))
-        self._recorded = {}
+    def _set_talker(self, user: str | None, transmission: int = 0) -> None:
         if user != self.talker:
             self.talker = user
-            self._resources.emit(TalkerChanged(self.call_no, user))
+            self._resources.emit(TalkerChanged(self.call_no, user, transmission))
 
-    def _forward(self, voice: Voice, except_peer: str | None, *, record: bool = True) -> bool:
+    def _forward(self, voice: Voice, except_peer: str | None) -> bool:
         packet = self._sender.protect(voice)
         if (
             self._sender.streams_left <= _EXHAUSTED_AT_STREAMS_LEFT
@@ -159,8 +149,6 @@ class Call(abc.ABC):
             self._audience, self._audience_for = self._paths.audience(peers), wanted
         self._audience.send(packet)
         self._resources.packets_forwarded += self._audience.size
-        if self._record and record:
-            self._recorded[voice.sequence] = voice.payload
         return True
 
 

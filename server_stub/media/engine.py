@@ -7,7 +7,7 @@ from collections.abc import Callable
 from mcclient.protocol.packets import rtp
 from mcclient.protocol.packets.floor import FloorMessage, Sent
 from mcclient.protocol.packets.pcap import Trace
-from mcclient.protocol.packets.rtcp import Control, Heard, LossReport, Ping, Pong
+from mcclient.protocol.packets.rtcp import Control, Heard, LossReport, Ping, Pong, Receipt
 from mcclient.protocol.packets.rtp import Voice, call_of
 from server_stub.media.call import Call, CallResources
 from server_stub.media.controlling import ControllingCall
@@ -130,6 +130,9 @@ class Engine:
             case Ping() | Pong():
                 self._paths.keep_alive(path, item, by_udp, now)
                 return True
+            case Receipt():
+                if call := self._calls.get(call_of(item.burst_ssrc)):
+                    call.receive_receipt(path.peer, item, now)
             case FloorMessage() if item.from_participant:
                 if call := self._calls.get(item.call_no):
                     call.receive_floor(path.peer, item, now)

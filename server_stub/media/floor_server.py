@@ -83,6 +83,7 @@ class Grant:
     """T2, stop talking."""
     silent_at: float
     """T1, end of RTP."""
+    transmission: int | None
     expected: int = 0
     """One more than the highest sequence number seen."""
     received: int = 0
@@ -98,10 +99,20 @@ class Tell:
 class Announce:
     """Everyone but the talker should be sent `FloorServer.announcement()`."""
 
+    again: bool = False
+
 
 @dataclass(slots=True, frozen=True)
 class FloorPassed:
     talker: str | None
+    grant: Grant | None = None
+
+
+@dataclass(slots=True, frozen=True)
+class Account:
+    """This user should be told how much of their last burst arrived."""
+
+    user: str
 
 
 class FloorServer:
@@ -109,7 +120,7 @@ class FloorServer:
         self.state = State.INITIALISING
         self.grant: Grant | None = None
         self.last_grant: Grant | None = None
-        self.effects: list[Tell | Announce | FloorPassed] = []
+        self.effects: list[Tell | Announce | FloorPassed | Account] = []
         self._call = call
         self._members = members
         self._indicator = _INDICATORS[call.call_type] | (Indicator.QUEUEING if call.queueing else 0)
@@ -138,6 +149,7 @@ class FloorServer:
                 talker=grant.user,
                 alias=self._members[grant.user].alias,
                 burst_ssrc=grant.burst_ssrc,
+                transmission=grant.transmission,
                 may_request=may_request,
                 sequence=self._sequence,
             )
@@ -261,16 +273,20 @@ class FloorServer:
         self._bursts += 1
         ssrc = make_ssrc(self._call.call_no, self._bursts)
         limit_at = now + self._call.max_burst_s
-        self.grant = Grant(request.user, request.priority, ssrc, limit_at, now + T1_END_OF_RTP_S)
+        silent_at, first = now + T1_END_OF_RTP_S, self._call.first_transmission
+        transmission = first + self._bursts - 1 if first else None
+        self.grant = Grant(request.user, request.priority, ssrc, limit_at, silent_at, transmission)
         self._repeat_at, self._repeats_left = now + T20_GRANTED_S, C20_GRANTED
         self._remind_talker(now, wants_ack=was_queued)
-        self.effects.append(FloorPassed(request.user))
+        self.effects.append(FloorPassed(request.user, self.grant))
         self._announce()
 
     def _release(self, user: str, sent: Sent | None, now: float) -> None:
         grant = self._held_by(user)
         if grant is None:
             self._dequeue({user})
+            if sent:
+                self.effects.append(Account(user))
             self.effects.append(Tell(user, self.announcement(self._members[user].may_talk)))
         elif sent is None or self.state is State.PENDING_REVOKE:
             self._free(now)
@@ -309,7 +325,7 @@ class FloorServer:
         if self.grant:
             self._remind_talker(now, wants_ack=True)
         else:
-            self.effects.append(Announce())
+            self.effects.append(Announce(again=True))
 
     def _remind_talker(self, now: float, *, wants_ack: bool = False) -> None:
         grant = self.grant
@@ -324,6 +340,7 @@ class FloorServer:
                 duration_s=min(max(1, round(grant.limit_at - now)), 0xFFFF),
                 priority=grant.priority,
                 burst_ssrc=grant.burst_ssrc,
+                transmission=grant.transmission,
                 alias=self._members[grant.user].alias,
             )
 

@@ -7,6 +7,7 @@ Commands take effect in the order sent. One that names an unknown peer or call i
 from msgspec import Struct
 
 from mcclient.protocol.media import CallKey, CallType, PathKeys
+from mcclient.protocol.reception import Reception
 
 
 class _Message(Struct, frozen=True, tag=True, array_like=True):
@@ -58,8 +59,11 @@ class OpenCall(_Message, frozen=True):
     queueing: bool = True
     max_burst_s: float = 60.0
     record: bool = False
+    """Whether to hand over each burst's payloads."""
     upstream: Upstream | None = None
     """With this the partner arbitrates: floor messages and voice are relayed both ways."""
+    first_transmission: int = 0
+    """The first burst's ID, from which the rest count up. With 0, none is accounted for."""
 
 
 class StartMedia(_Message, frozen=True):
@@ -110,6 +114,7 @@ class Probe(_Message, frozen=True):
 class TalkerChanged(_Message, frozen=True):
     call_no: int
     user: str | None
+    transmission: int = 0
 
 
 class KeyExhausted(_Message, frozen=True):
@@ -124,6 +129,29 @@ class BurstRecorded(_Message, frozen=True):
     call_no: int
     user: str
     frames: list[bytes]
+
+
+class BurstForwarded(_Message, frozen=True):
+    """A transmission is over. It follows `BurstRecorded`, and precedes `TalkerChanged`."""
+
+    call_no: int
+    transmission: int
+    times: list[float]
+    """When each packet came, on the monotonic clock that signalling shares, in their order."""
+    expected: int
+    """One more than the highest sequence number."""
+    holes: tuple[int, int] | None = None
+    """From the first sequence number of the first hole to the one after the last."""
+
+
+class ReceiptsGathered(_Message, frozen=True):
+    """What listeners have said of a transmission since the last of these."""
+
+    call_no: int
+    transmission: int
+    complete: list[str]
+    """Those who got every packet."""
+    partial: dict[str, Reception]
 
 
 class Counters(_Message, frozen=True):
@@ -147,4 +175,5 @@ Command = (
     | CloseCall
     | Probe
 )
-Event = Tunnelled | TalkerChanged | KeyExhausted | BurstRecorded | Counters
+CallEvent = TalkerChanged | KeyExhausted | BurstRecorded | BurstForwarded | ReceiptsGathered
+Event = Tunnelled | CallEvent | Counters

@@ -13,7 +13,7 @@ from mcclient.protocol.packets.floor import (
     RevokeCause,
     Sent,
 )
-from mcclient.protocol.packets.rtcp import Heard, LossReport
+from mcclient.protocol.packets.rtcp import Heard, LossReport, Receipt
 from mcclient.protocol.packets.rtp import Voice, make_ssrc
 from mcclient.protocol.packets.srtp import CallReceiver
 from server_stub.media.call import Call, CallResources
@@ -32,6 +32,8 @@ class NonControllingCall(Call):
         """Local users who may hold the floor or be queued."""
         self._local_burst: tuple[str, int] | None = None
         """The last local user to be granted the floor, and that burst's SSRC here."""
+        self._last_bursts: dict[str, int] = {}
+        """The SSRC of each local user's, whose count may come after another's grant."""
 
     def add(self, member: AddParticipant, now: float) -> None:
         new = member.user not in self.members
@@ -40,6 +42,15 @@ class NonControllingCall(Call):
             self.receive_floor(
                 member.user, FloorMessage(FloorMessageType.REQUEST, self.call_no), now
             )
+
+    def remove(self, user: str, now: float) -> None:
+        super().remove(user, now)
+        self._last_bursts.pop(user, None)
+
+    def receive_receipt(self, peer: str, receipt: Receipt, now: float) -> None:
+        if peer in self.members:
+            ssrc = make_ssrc(self.upstream.call_no, receipt.burst_ssrc)
+            self._paths.send(self.upstream.peer, Receipt(ssrc, receipt.reception, peer))
 
     def receive_floor(self, peer: str, message: FloorMessage, now: float) -> None:
         member = self.members.get(peer)
@@ -81,17 +92,24 @@ class NonControllingCall(Call):
             self._paths.send(user, message)
             if message.kind is FloorMessageType.GRANTED and message.burst_ssrc is not None:
                 self._local_burst = user, message.burst_ssrc
+                self._last_bursts[user] = message.burst_ssrc
                 # An Idle that is still owed to this user must not follow their grant.
                 taken = FloorMessage(
-                    FloorMessageType.TAKEN, self.call_no, talker=user, alias=message.alias
+                    FloorMessageType.TAKEN,
+                    self.call_no,
+                    talker=user,
+                    indicator=message.indicator,
+                    burst_ssrc=message.burst_ssrc,
+                    alias=message.alias,
+                    transmission=message.transmission,
                 )
-                ssrc, indicator = message.burst_ssrc, message.indicator
-                self._learn(replace(taken, burst_ssrc=ssrc, indicator=indicator))
+                self._learn(taken)
 
     def heard_from_upstream(self, heard: Heard) -> None:
         ssrc = make_ssrc(self.call_no, heard.burst_ssrc)
-        if self._local_burst and self._local_burst[1] == ssrc:
-            self._paths.send(self._local_burst[0], replace(heard, burst_ssrc=ssrc))
+        for user, last in self._last_bursts.items():
+            if last == ssrc:
+                self._paths.send(user, replace(heard, burst_ssrc=ssrc))
 
     def voice_from_upstream(self, packet: bytes, now: float) -> bool:
         voice = self.receiver.unprotect(packet, now)
@@ -99,8 +117,7 @@ class NonControllingCall(Call):
             return False
         ssrc = make_ssrc(self.call_no, voice.burst_ssrc)
         own = self._local_burst[0] if self._local_burst and self._local_burst[1] == ssrc else None
-        current = self._state is not None and self._state.burst_ssrc == ssrc
-        return self._forward(replace(voice, burst_ssrc=ssrc), own, record=current)
+        return self._forward(replace(voice, burst_ssrc=ssrc), own)
 
     def tell_state(self, peer: str) -> None:
         member = self.members.get(peer)
@@ -129,6 +146,7 @@ class NonControllingCall(Call):
             self._paths.send(user, deny)
         self._contenders.clear()
         self._local_burst = None
+        self._last_bursts.clear()
         self._sender.forget_bursts()
         self._learn(FloorMessage(FloorMessageType.IDLE, self.call_no))
 

@@ -5,7 +5,6 @@ import logging
 import math
 import select
 import socket
-import time
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
@@ -19,6 +18,7 @@ from mcclient.runtime.child_link import (
     frame,
     report_failure,
 )
+from mcclient.runtime.elapsed import elapsed_s
 from server_stub.media.engine import Engine
 from server_stub.media.interface import Command, Event, ProcessSettings, Tunnelled
 from server_stub.media.port import UdpPort
@@ -49,7 +49,7 @@ class _Loop:
         self._link.setblocking(False)
         engine, udp = self._engine, self._port.socket
         while len(self._unsent) < MAX_BACKLOG_BYTES:
-            wait_s = 0.0 if self._commands else max(0.0, engine.deadline - time.monotonic())
+            wait_s = 0.0 if self._commands else max(0.0, engine.deadline - elapsed_s())
             readable, _, _ = select.select(
                 [udp, self._link] if len(self._commands) < _MAX_WAITING_COMMANDS else [udp],
                 [self._link] if self._unsent else [],
@@ -65,8 +65,8 @@ class _Loop:
             if udp in readable:
                 for packet, address in self._port.read(_PACKETS_PER_TURN):
                     _guarded(engine.receive, packet, address)
-            if time.monotonic() >= engine.deadline:
-                engine.tick(time.monotonic())
+            if elapsed_s() >= engine.deadline:
+                engine.tick(elapsed_s())
             self._flush()
 
     def _emit(self, event: Event) -> None:
@@ -87,7 +87,7 @@ class _Loop:
 def _guarded(handler: Callable[..., None], *arguments: object) -> None:
     """One bad command or packet must not end every call on the server."""
     try:
-        handler(*arguments, time.monotonic())
+        handler(*arguments, elapsed_s())
     except Exception:
         log.exception("The media engine could not handle a command or packet.")
 

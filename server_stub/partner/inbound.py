@@ -70,6 +70,10 @@ class InboundLink:
             await link.wait_closed()
         return socket
 
+    def break_off(self) -> None:
+        if self._link:
+            self._link.close()
+
     def close(self) -> None:
         self._is_closed = True
         if self._link:

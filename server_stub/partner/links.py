@@ -75,6 +75,12 @@ class PartnerLinks:
                 self._runner.run(self._roles.remove, system)
         self._announce()
 
+    def link_afresh(self) -> None:
+        """A link's media path is made with it, so a new media engine needs new links."""
+        for partnership in self._partnerships.values():
+            partnership.inbound.break_off()
+            partnership.outbound.break_off()
+
     async def close(self) -> None:
         while self._partnerships:
             self._unlink(self._partnerships.popitem()[1])

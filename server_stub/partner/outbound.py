@@ -60,9 +60,13 @@ class OutboundLink:
     def try_now(self) -> None:
         self._wake.set()
 
-    def close(self) -> asyncio.Task[None]:
+    def break_off(self) -> None:
         if self._link:
             self._link.close()
+        self.try_now()
+
+    def close(self) -> asyncio.Task[None]:
+        self.break_off()
         self._task.cancel()
         return asyncio.create_task(self._finish())
 

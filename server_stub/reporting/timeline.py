@@ -40,8 +40,11 @@ def word(event: Event, name_of: NameOf) -> tuple[EntryKind, str] | None:
             return EntryKind.LEAVE, f"left the {service.noun}: {reason}"
         case events.NotJoined(_, _, reason):
             return EntryKind.LEAVE, f"did not join: {reason}"
-        case events.Spoke(duration_s):
-            return EntryKind.BURST, f"spoke for {duration_s:.1f} s"
+        case events.Spoke(interrupted=True):
+            return EntryKind.BURST, "was speaking when the server stopped"
+        case events.Spoke(duration_s, _, late):
+            how = " while cut off, and it was delivered late" if late else ""
+            return EntryKind.BURST, f"spoke for {duration_s:.1f} s{how}"
         case events.MessageSent():
             return EntryKind.MESSAGE, _message(event)
         case events.Acknowledged():

@@ -27,6 +27,7 @@ from server_stub.rules.procedures.setup import Setup
 from server_stub.rules.router import Router
 from server_stub.rules.services.call_registry import CallRegistry
 from server_stub.rules.services.factory import ServiceFactory
+from server_stub.rules.speech.catch_up import CatchUp
 from server_stub.rules.waking import Waker
 
 
@@ -45,7 +46,10 @@ class Rules:
         self.problems = problems = Problems(outbox, directory)
         self.index = index = UpdaterIndex()
         self.calls = calls = CallRegistry(timers, outbox, settings.port)
-        services = ServiceFactory(clock, outbox, directory, calls, membership.leave_timeout_s)
+        self.catch_up = catch_up = CatchUp(clock, outbox, directory)
+        services = ServiceFactory(
+            clock, outbox, directory, calls, catch_up, membership.leave_timeout_s
+        )
         self.groups = groups = GroupRegistry(
             settings, clock, outbox, directory, labels, index, services, problems
         )
@@ -54,7 +58,17 @@ class Rules:
         )
         feed, primaries = UnitFeed(clock, outbox, directory), Primaries()
         self.presence = presence = Presence(
-            membership, clock, outbox, directory, labels, feed, index, groups, primaries, problems
+            membership,
+            clock,
+            outbox,
+            directory,
+            labels,
+            feed,
+            index,
+            groups,
+            primaries,
+            problems,
+            catch_up,
         )
         self.router = router = Router(
             outbox,
@@ -68,6 +82,7 @@ class Rules:
             LabelEditing(
                 settings.emergency_label, outbox, directory, labels, index, groups, problems
             ),
+            catch_up,
         )
 
         def partner_role(partner: Partner) -> PartnerRole:
@@ -92,3 +107,10 @@ class Rules:
         for group in self.groups:
             for user in group.members.matched:
                 self.presence.forget_later(user)
+        self.catch_up.restore_ended([*saved.untold, *(group.record for group in self.groups)])
+
+    def reopen_calls(self) -> None:
+        """For a new media engine, once everyone has been given a new path."""
+        for group in self.groups:
+            if call := group.call:
+                call.reopen()

@@ -18,6 +18,7 @@ from server_stub.rules.procedures.participation import Participation
 from server_stub.rules.procedures.presence import Presence
 from server_stub.rules.procedures.primaries import Primaries
 from server_stub.rules.procedures.setup import Setup
+from server_stub.rules.speech.catch_up import CatchUp, SpeechRequests
 
 
 class Router:
@@ -32,10 +33,12 @@ class Router:
         modification: Modification,
         participation: Participation,
         label_editing: LabelEditing,
+        catch_up: CatchUp,
     ) -> None:
         self._outbox, self._feed, self._groups, self._primaries = outbox, feed, groups, primaries
         self._presence, self._setup, self._modification = presence, setup, modification
         self._participation, self._label_editing = participation, label_editing
+        self._catch_up = catch_up
 
     def handle(self, person: Person, request: Request) -> None:
         try:
@@ -102,6 +105,8 @@ class Router:
                 self._participation.acknowledge(person, request)
             case MessageRequest():
                 self._participation.post(person, request)
+            case _ if isinstance(request, SpeechRequests):
+                self._catch_up.handle(person, request)
 
     def _follow_originator(self, person: Person, request: services.CriteriaRequest) -> None:
         """A dispatcher who corrects an alert's place has not moved there."""

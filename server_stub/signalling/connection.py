@@ -54,6 +54,7 @@ class Connection:
         self.account = account
         self.person: Person | None = None
         """Set by signing in."""
+        self.sdp_offer = ""
         self.token_hash = token_hash
         self.queue = SendQueue(socket, self._transport, self.abort)
         self.is_over = False

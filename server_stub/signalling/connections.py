@@ -25,6 +25,7 @@ from server_stub.config.settings import Settings
 from server_stub.media.interface import ClosePath, OpenPath, Tunnelled
 from server_stub.network.auth import Authenticator, credentials_of
 from server_stub.rules.base.outbox import Outbox
+from server_stub.rules.directory.account import Account
 from server_stub.rules.directory.sign_ins import SignIns, Standing
 from server_stub.rules.directory.users import Person
 from server_stub.rules.procedures.presence import Presence
@@ -128,6 +129,15 @@ class Connections:
                 # The client comes straight back, and signing in applies the new rights.
                 self._sign_out(connection, "their account was changed")
                 connection.abort()
+
+    def renew_paths(self) -> None:
+        """A second welcome gives a client of any release a new path.
+
+        The client's key stays. The path's SSRC is new, and so is every nonce that it makes.
+        """
+        for connection in self.signed_in.values():
+            keys, sdp_answer = answer_path(connection.sdp_offer, self._settings.port)
+            self._open_path(connection.account, keys, sdp_answer)
 
     def close(self) -> None:
         self._queries.close()
@@ -236,6 +246,7 @@ class Connections:
         user, runner = connection.account.id, self._runner
         keys, sdp_answer = answer_path(hello.sdp_offer, self._settings.port)
         self._sign_ins.accept(user, hello, elapsed_s())
+        connection.sdp_offer = hello.sdp_offer
         if earlier := self.signed_in.get(user):
             self._sign_out(earlier, "signed in again")
             earlier.dismiss(_REPLACED)
@@ -255,11 +266,16 @@ class Connections:
 
     def _greet(self, connection: Connection, hello: Hello, keys: PathKeys, sdp_answer: str) -> None:
         outbox, account = self._outbox, connection.account
-        outbox.command_media(OpenPath(account.id, keys))
-        outbox.send(account.id, welcome(self._settings, account, sdp_answer, self._runner.now_s))
+        self._open_path(account, keys, sdp_answer)
         connection.person = self._presence.sign_in(account, hello)
         if Right.MONITOR in account.rights and self._storing.problem:
             outbox.send(account.id, self._storing.notice())
+
+    def _open_path(self, account: Account, keys: PathKeys, sdp_answer: str) -> None:
+        self._outbox.command_media(OpenPath(account.id, keys))
+        self._outbox.send(
+            account.id, welcome(self._settings, account, sdp_answer, self._runner.now_s)
+        )
 
     def _sign_out(self, connection: Connection, reason: str, *, for_good: bool = False) -> None:
         user = connection.account.id

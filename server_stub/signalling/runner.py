@@ -22,7 +22,6 @@ from server_stub.signalling.criteria_process import CriteriaProcess
 from server_stub.signalling.inbox import Turns
 from server_stub.signalling.storing import Storing
 from server_stub.signalling.trace import SignallingTrace
-from server_stub.store.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -40,12 +39,11 @@ class Runner:
         self,
         clock: Clock,
         outbox: Outbox,
-        store: Store,
         storing: Storing,
         trace: SignallingTrace | None,
     ) -> None:
         self._clock, self._outbox = clock, outbox
-        self._store, self._storing, self._trace = store, storing, trace
+        self._storing, self._trace = storing, trace
         self._loop = asyncio.get_running_loop()
         self.turns, self.criteria = Turns(), CriteriaProcess()
         self.send_queues: dict[str, FrameQueue] = {}
@@ -121,7 +119,7 @@ class Runner:
         for report in effects.reports:
             self.event_counts[type(report.event)] += 1
         for pending in effects.store_requests:
-            self._last_answer = self._store.carry_out(pending.request)
+            self._last_answer = self._storing.carry_out(pending.request)
             self._last_answer.add_done_callback(functools.partial(self._answer, pending))
         if effects.media:
             self.send_media(effects.media)

@@ -7,6 +7,7 @@ from mcclient.protocol.messages.session import Notice
 from server_stub.reporting.audit import audit_entry
 from server_stub.reporting.timeline import NameOf, timeline_entry
 from server_stub.rules.base.outbox import Effects
+from server_stub.rules.base.store_requests import ReadRecording, StoreRequest
 from server_stub.store.recordings import Recordings
 from server_stub.store.store import Store
 
@@ -36,6 +37,11 @@ class Storing:
             return self.write()
         self._write_soon()
         return None
+
+    def carry_out(self, request: StoreRequest) -> asyncio.Future[object]:
+        if isinstance(request, ReadRecording):
+            return self._recordings.read(request.name)
+        return self._store.carry_out(request)
 
     def write(self) -> asyncio.Future[str | None]:
         written = self._store.write()

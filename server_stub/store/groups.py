@@ -9,7 +9,13 @@ from mcclient.protocol.messages.base import CriteriaJson
 from mcclient.protocol.messages.codec import encode
 from mcclient.protocol.messages.data import Content, Payload, StoredMessage
 from mcclient.protocol.refusal import Refused
-from server_stub.rules.base.records import GroupRecord, GroupSnapshot, SavedGroup
+from server_stub.rules.base.records import (
+    UNTOLD_KEPT_S,
+    GroupRecord,
+    GroupSnapshot,
+    SavedGroup,
+    SpeechRecord,
+)
 from server_stub.store.accounts import Accounts
 from server_stub.store.damage import DAMAGE, OnDamaged, readable
 from server_stub.store.database import Database
@@ -77,6 +83,23 @@ class GroupStore:
         self._db.execute(
             "UPDATE groups SET criteria = ? WHERE id = ?", (encode(criteria).decode(), group_id)
         )
+
+    def save_speech(self, group_id: str, speech: SpeechRecord) -> None:
+        if record := self.find(group_id):
+            body = encode(msgspec.structs.replace(record, speech=speech)).decode()
+            self._db.execute("UPDATE groups SET body = ? WHERE id = ?", (body, group_id))
+
+    def ended_with_untold(self, now_s: float) -> list[GroupRecord]:
+        """Those in which someone has missed speech and does not know. Damaged ones are left."""
+        rows = self._db.rows(
+            "SELECT body FROM groups WHERE ended_s > ? AND body LIKE ? ORDER BY ended_s",
+            (now_s - UNTOLD_KEPT_S, '%"untold":%'),
+        )
+        records = []
+        for (body,) in rows:
+            with contextlib.suppress(*DAMAGE):
+                records.append(_decode_group(body))
+        return records
 
     def entitled_since(self, group_id: str, user: str) -> int | None:
         """For a group that has ended: the user could read the messages numbered above this."""

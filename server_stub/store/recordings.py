@@ -36,11 +36,23 @@ class Recordings:
         path = self._folder / f"{name}.opus"
         return path if path.is_file() else None
 
+    def read(self, name: str) -> asyncio.Future[object]:
+        """Its packets, or none if it is gone."""
+        return asyncio.wrap_future(self._worker.submit(self._read, name))
+
     def expire(self) -> None:
         self._worker.submit(self._expire)
 
     def close(self) -> None:
         self._worker.shutdown()
+
+    def _read(self, name: str) -> object:
+        from mcclient.formats.ogg import read_ogg  # Slow to import.
+
+        try:
+            return read_ogg((self._folder / f"{name}.opus").read_bytes())
+        except (OSError, ValueError):
+            return []
 
     def _write(self, name: str, frames: list[bytes]) -> None:
         from mcclient.formats.ogg import (

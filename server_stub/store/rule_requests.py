@@ -1,12 +1,13 @@
 """Carries out what the rules ask of the store."""
 
 from server_stub.rules.base.store_requests import (
+    DatabaseRequest,
     FindGroup,
     FindMessage,
     ReadMessages,
     StoreLabel,
     StoreMessage,
-    StoreRequest,
+    StoreSpeechRecord,
 )
 from server_stub.store.damage import OnDamaged
 from server_stub.store.database import Database
@@ -15,7 +16,7 @@ from server_stub.store.labels import LabelStore
 
 
 def carry_out(
-    database: Database, request: StoreRequest, on_damaged: OnDamaged | None = None
+    database: Database, request: DatabaseRequest, on_damaged: OnDamaged | None = None
 ) -> object:
     groups = GroupStore(database, on_damaged)
     match request:
@@ -30,6 +31,9 @@ def carry_out(
             return (
                 [] if since is None else groups.messages_after(group_id, max(since, after), limit)
             )
+        case StoreSpeechRecord(group_id, record):
+            groups.save_speech(group_id, record)
+            return None
         case StoreLabel(name, criteria):
             LabelStore(database).keep(name, criteria)
             return None

@@ -14,7 +14,7 @@ from mcclient.protocol.messages.session import TimelineEntry, TimelineRequest
 from mcclient.protocol.refusal import Refused
 from server_stub.config.errors import SetupError
 from server_stub.rules.base.records import GroupSnapshot, SavedGroups
-from server_stub.rules.base.store_requests import StoreRequest
+from server_stub.rules.base.store_requests import DatabaseRequest
 from server_stub.rules.directory.account import Account
 from server_stub.store.accounts import Accounts
 from server_stub.store.audit import Audit, AuditEntry
@@ -73,7 +73,8 @@ class Store:
             for group_id in damaged:
                 with contextlib.suppress(StoreError):  # The next start tries again.
                     groups.set_aside(group_id, time.time())
-            return SavedGroups(running, groups.ids(), damaged | groups.set_aside_ids())
+            untold = groups.ended_with_untold(time.time())
+            return SavedGroups(running, groups.ids(), damaged | groups.set_aside_ids(), untold)
 
         return self._worker.submit(read).result()
 
@@ -106,7 +107,7 @@ class Store:
         """Gives the reason why nothing can be stored, if so. What failed waits for the next."""
         return self._run_once(self._queue.write)
 
-    def carry_out(self, request: StoreRequest) -> asyncio.Future[object]:
+    def carry_out(self, request: DatabaseRequest) -> asyncio.Future[object]:
         return self._run(lambda: carry_out(self._db, request, self._damage.append))
 
     # Users and partners.

@@ -25,7 +25,6 @@ def _view():
     from PySide6.QtCore import QPoint
     from PySide6.QtWidgets import QAbstractButton, QApplication, QLabel
 
-    from mcclient.internal import sound_of
     from ui.console.window import ConsoleWindow
     from ui.demo.fleet import INCIDENT
     from ui.demo.tour import Tour
@@ -75,7 +74,7 @@ def _view():
             }
             for call in me.calls.values()
         ],
-        "heard": [each.talker for each in sound_of(me).transmissions.values()],
+        "heard": [each.talker for each in me.transmissions if not each.is_own],
         "alerts": [
             service(alert) | {"acknowledged": list(alert.acknowledgements)}
             for alert in me.alerts.values()

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from mcclient.criteria import Fix
 from mcclient.protocol.media import CallType
-from mcclient.protocol.messages import alerts, calls, codec, data, services, session
+from mcclient.protocol.messages import alerts, calls, codec, data, services, session, transmissions
 from mcclient.protocol.messages.base import Request
 from mcclient.protocol.messages.services import GroupRequest
 from mcclient.protocol.rights import USER_RIGHTS, Right
@@ -86,6 +86,13 @@ def table(group_id, alert_id, owner):
     payload = data.Payload("0" * 32, data.Content("let me in"))
     yield data.MessageRequest(**here, payload=payload), OUTSIDERS | {"watcher": "not_a_participant"}
     yield data.DispositionReport(**here, delivered=1, read=1), NO_EFFECT
+    yield transmissions.TransmissionsReport(**here, heard=(1,), unlisted=1, more=True), NO_EFFECT
+    not_kept = dict.fromkeys(ALL, "not_kept")
+    yield transmissions.SpeechRequest(**here, id=1), not_kept
+    late = transmissions.LateSpeechRequest(
+        **here, id=1, age_s=1, length_s=1, offset=0, frames=(b"x",)
+    )
+    yield late, not_kept
     yield session.WatchUnitsRequest(), ALL
     yield session.LabelRequest("Dispatch", CREW), ALL
     yield session.LabelRequest("Nearby"), ALL

@@ -7,7 +7,7 @@ from PySide6.QtGui import QAction, QCloseEvent, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QMainWindow, QMenu, QSplitter, QStackedWidget, QWidget
 
 from mcclient import Cause, Client, Message, Right, events
-from mcclient.audio.interface import AudioEvent
+from mcclient.audio.interface import AudioEvent, PlaybackChanged
 from ui import theme
 from ui.console.controls.basic import caption, icon, rule
 from ui.console.dialogs.alert import AlertDialog
@@ -24,7 +24,6 @@ from ui.console.map.overlay import MapOverlay
 from ui.console.model.commands import Commands
 from ui.console.model.describer import CriteriaDescriber
 from ui.console.model.member_status import MemberCache
-from ui.console.model.player import Player
 from ui.console.model.state import ConsoleState
 from ui.console.panels.emergency_banner import EmergencyBanner, EmergencyRow
 from ui.console.panels.group import GroupPanel
@@ -110,7 +109,6 @@ class ConsoleWindow(QMainWindow):
         self.members = MemberCache(state)
         self._describer = CriteriaDescriber(state.directory, view.place_of)
         self.commands = Commands(state, self._describer)
-        self.player = Player(link.sound)
         self.scheduler = scheduler = RefreshScheduler(lambda: view.editor.busy, self)
         scheduler.requested.connect(self.members.clear)
         state.changed.add(lambda _: scheduler.request())
@@ -121,7 +119,7 @@ class ConsoleWindow(QMainWindow):
 
     def _build_panels(self) -> None:
         state, members, describer = self.state, self.members, self._describer
-        commands, player, scheduler = self.commands, self.player, self.scheduler
+        commands, scheduler = self.commands, self.scheduler
         link, talk, inputs, controller = self.link, self.talk, self.inputs, self.map_controller
         self._menus = menus = Menus(state, members, commands, link, controller, self._open_alert)
         self.files = AreaFiles(state, link, controller, self.overlay)
@@ -129,14 +127,14 @@ class ConsoleWindow(QMainWindow):
             state, members, describer, commands, link, talk, inputs, scheduler, controller
         )
         self.group_panel = GroupPanel(
-            state, members, describer, commands, player, link, scheduler, menus, self.map
+            state, members, describer, commands, link, scheduler, menus, self.map
         )
         self.group_list = GroupList(
             state, describer, commands, link, scheduler, menus, controller, self.group_panel.unread
         )
         self.unit_list = UnitList(state, scheduler, controller)
         self.unit_card = UnitCard(state, members, commands, link, scheduler, menus, self.overlay)
-        self.timeline = Timeline(state, player, link, scheduler)
+        self.timeline = Timeline(state, link, scheduler)
         make_row = partial(
             EmergencyRow, state, commands, link, self.alerting, scheduler, controller
         )
@@ -144,7 +142,7 @@ class ConsoleWindow(QMainWindow):
         self.banners = Banners()
         StatusBanners(link, talk, self.banners)
         self.talk_bar = TalkBar(
-            state, commands, player, link, talk, inputs, scheduler, self.new_group_panel.note
+            state, commands, link, talk, inputs, scheduler, self.new_group_panel.note
         )
 
     def _connect(self) -> None:
@@ -262,7 +260,7 @@ class ConsoleWindow(QMainWindow):
                     self.link.tell(f"{service.name}: {reason}", "accent")
 
     def _handle_audio(self, event: AudioEvent) -> None:
-        if self.player.handle(event):
+        if isinstance(event, PlaybackChanged):
             self.scheduler.request()
 
     def _open_alert(self) -> None:

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QFrame, QSizePolicy, QWidget
 
-from mcclient import Call, CallType, Cause, Kind, ServiceState, events
-from mcclient.audio.interface import Replay, TransmissionKept
+from mcclient import Call, CallType, Cause, Kind, ServiceState, Transmission, events
 from ui import theme
 from ui.link.client_link import ClientLink
 from ui.link.target_name import target_name
 from ui.widgets.controls import ElidedLabel, Glyph, button, column, enlarge, label, row
+from ui.widgets.talk.speech_status import SpeechStatus
 from ui.wording import sentence
 
 
@@ -51,11 +51,11 @@ class CallCard(QFrame):
         self._marks.setLayout(row(self.kind, self.lock, self.recording, None, spacing=12))
         heading = row(self.title, self.count)
         heading.setStretch(0, 1)
-        words = column(heading, self._marks, self.why, spacing=3)
+        self.speech = SpeechStatus(link, large=True)
+        words = column(heading, self._marks, self.why, self.speech, spacing=3)
         words.setContentsMargins(4, 0, 4, 0)
         self.setLayout(column(words, row(*buttons, spacing=6), margin=8))
         link.client_event.connect(self._take)
-        link.audio_event.connect(self._take_sound)
         link.target_changed.connect(self._refresh)
         self._refresh()
 
@@ -72,10 +72,6 @@ class CallCard(QFrame):
             self._left = None
         self._refresh()
 
-    def _take_sound(self, event: object) -> None:
-        if isinstance(event, TransmissionKept):
-            self._refresh()
-
     def _refresh(self) -> None:
         me, call, left = self._me, self._call, self._left
         may_rejoin = (
@@ -84,6 +80,7 @@ class CallCard(QFrame):
             and left.group_id in me.groups
             and Kind.CALL in left.group.counts
         )
+        last_heard = self._last_heard()
         others = len(me.calls) - 1
         self.calls.setText(self.tr("{} more").format(others))
         self.calls.setAccessibleName(self.tr("Other calls"))
@@ -98,10 +95,10 @@ class CallCard(QFrame):
             (self.calls, call and others),
             (self.rejoin, not call and may_rejoin),
             (self.other, not call),
-            (self.replay, call or (self._link.sound.transmissions and not may_rejoin)),
+            (self.replay, call or (last_heard and not may_rejoin)),
         ):
             part.setVisible(bool(is_shown))
-        self.replay.setEnabled(bool(self._link.sound.transmissions))
+        self.replay.setEnabled(last_heard is not None)
         if call:
             self._show_call(call)
             return
@@ -153,5 +150,9 @@ class CallCard(QFrame):
             self._link.run(self._me.join(self._left.group_id))
 
     def _replay(self) -> None:
-        if kept := self._link.sound.transmissions:
-            self._link.sound.send(Replay(next(reversed(kept))))
+        if last := self._last_heard():
+            self._link.play_again(last)
+
+    def _last_heard(self) -> Transmission | None:
+        said = reversed(self._me.transmissions if self._link.sound.present else [])
+        return next((each for each in said if each.is_kept and not each.is_own), None)

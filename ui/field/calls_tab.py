@@ -1,4 +1,4 @@
-"""Choosing whom to talk to: a running call, a label or a person."""
+"""Choosing whom to talk to (a running call, a label or a person), and what was said lately."""
 
 import asyncio
 from collections.abc import Callable
@@ -8,16 +8,19 @@ from PySide6.QtCore import Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QBoxLayout, QLineEdit, QPushButton, QWidget
 
-from mcclient import Call, Kind, Refused, events
+from mcclient import Call, Kind, Refused, Transmission, events
 from mcclient.internal import LabelTarget, UserTarget
 from mcclient.protocol.messages.session import Contact
+from ui import wording
 from ui.field.saved_target import choose_target
 from ui.link.client_link import ClientLink
+from ui.link.speech_wording import standing
 from ui.widgets import controls
 from ui.widgets.controls import column, label
 from ui.widgets.talk.control import TalkControl
 
 _MOST_PEOPLE = 30
+_MOST_HEARD, _MOST_MISSED = 3, 20
 
 _Entry = tuple[str, str, bool, Callable[[], object]]
 """Text, icon, whether it is the present choice, and what a tap does."""
@@ -68,9 +71,10 @@ class CallsTab(QWidget):
         controls.enlarge(self.search)
         self.note = label(kind="muted", wrap=True)
         self.running = _List(self.tr("Running calls"))
+        self.said = _List(self.tr("Missed and recent speech"))
         self.labels = _List(self.tr("Start a call with"))
         self.people = _List(self.tr("People"), self.search, self.note)
-        self.setLayout(column(self.running, self.labels, self.people, None, spacing=14))
+        self.setLayout(column(self.running, self.said, self.labels, self.people, None, spacing=14))
         link.client_event.connect(self._take)
         link.target_changed.connect(self._refresh)
 
@@ -79,7 +83,10 @@ class CallsTab(QWidget):
         self._search()
 
     def _take(self, event: events.Event) -> None:
-        if isinstance(event, events.GroupChanged | events.GroupGone | events.Joined):
+        if isinstance(
+            event,
+            events.GroupChanged | events.GroupGone | events.Joined | events.TransmissionChanged,
+        ):
             self._refresh()
 
     def _search(self) -> None:
@@ -114,6 +121,11 @@ class CallsTab(QWidget):
         ]
         self.running.fill(running)
         self.running.setVisible(bool(running))
+        others = [each for each in me.transmissions if not each.is_own]
+        missed = [each for each in others if each.is_waiting and each.is_kept][:_MOST_MISSED]
+        heard = [each for each in others if each.is_kept and not each.is_waiting][-_MOST_HEARD:]
+        self.said.fill([self._said(each) for each in (*missed, *reversed(heard))])
+        self.said.setVisible(bool(missed or heard))
         self.labels.fill(
             [
                 (each.name, "account-group", chosen == each, partial(self._choose, each))
@@ -131,6 +143,12 @@ class CallsTab(QWidget):
                 for each in self._contacts
             ]
         )
+
+    def _said(self, said: Transmission) -> _Entry:
+        text = wording.dotted(standing(said), wording.clock(said.time_s), said.talker_name)
+        if said.is_playing:
+            return text, "stop", True, self._link.player.stop
+        return text, "play", False, partial(self._link.play_again, said)
 
     def _select(self, call: Call) -> None:
         self._me.select_call(call)

@@ -10,9 +10,9 @@ import msgspec
 from PySide6.QtCore import QEvent, QObject, Signal
 from PySide6.QtWidgets import QWidget
 
-from mcclient import Client, Refused
+from mcclient import Client, Refused, Transmission
 from mcclient.audio import interface as audio
-from mcclient.internal import alerts_of, sound_of, talk_key_of
+from mcclient.internal import alerts_of, player_of, sound_of, talk_key_of
 from ui.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -34,6 +34,7 @@ class ClientLink(QObject):
         super().__init__(window)
         self.me, self.settings, self.window = me, settings, window
         self.sound, self.talk_key, self.alerts = sound_of(me), talk_key_of(me), alerts_of(me)
+        self.player = player_of(me)
         self.exits = contextlib.ExitStack()
         """Unwound when the window closes."""
         self._loop = asyncio.get_running_loop()
@@ -76,6 +77,12 @@ class ClientLink(QObject):
 
     def play(self, tone: audio.Tone) -> None:
         self.sound.send(audio.PlayTone(tone))
+
+    def play_again(self, transmission: Transmission) -> None:
+        try:
+            transmission.play()
+        except Refused as refused:
+            self.tell(refused.text)
 
     def device(self, key: str) -> audio.DeviceId | None:
         """The saved choice for one of `DEVICE_KEYS`."""

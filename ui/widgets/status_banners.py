@@ -53,6 +53,12 @@ class StatusBanners(QObject):
                 self._path_timer.start()
             case events.PartnersChanged():
                 self._review_partners()
+            case events.TransmissionChanged(said) if said.missed:
+                self._review_missed()
+            case events.Notice("missed_speech"):
+                self._review_missed()
+            case events.Notice("missed_speech_gone" | "speech_undelivered", text):
+                self._banners.put(f"speech {text}", text)  # It stays until it is dismissed.
             case events.Notice(_, text):
                 self._banners.tell(text)
             case events.Invited(service):
@@ -145,6 +151,20 @@ class StatusBanners(QObject):
         second = card.second_loudspeaker
         recovery = self.tr("The second loudspeaker works again.") if second else ""
         self._report("second", _problem(second) if second else "", recovery, "volume-off")
+
+    def _review_missed(self) -> None:
+        player = self._link.player
+        waiting = [each for each in self._me.transmissions if each.is_waiting and each.is_kept]
+        if not waiting or player.is_playing_missed:
+            self._banners.remove("missed")
+            return
+        first = waiting[0]
+        if len(waiting) == 1:
+            text = self.tr("You missed {} in “{}”.").format(first.talker_name, first.group_name)
+        else:
+            text = self.tr("You missed {} transmissions.").format(len(waiting))
+        actions = [(self.tr("Play"), player.play_missed)] if self._link.sound.present else []
+        self._banners.put("missed", text, icon="replay", actions=actions)
 
     def _invite(self, service: Service) -> None:
         if service.kind is Kind.CALL:

@@ -128,6 +128,8 @@ async def call(
         await burst.granted()
         burst.release()
         await burst.finished()
+        if said := burst.transmission:
+            await said.settled()
     elif burst:
         signed_in.spawn(burst.finished())
     return started
@@ -143,7 +145,7 @@ async def join(signed_in: SignedIn, group: str | None, say: bytes | None) -> Ser
     """
     service = await signed_in.join(signed_in.group(group))
     if say:
-        await signed_in.call(service.group_id).talk(say)
+        await (await signed_in.call(service.group_id).talk(say)).settled()
     return service
 
 

@@ -27,6 +27,7 @@ class CallRequest(StartRequest, frozen=True, kw_only=True, tag="call-request"):
     call_type: CallType = CallType.NORMAL
     priority: Priority | None = None
     must_acknowledge: Ids = ()
+    sends_receipts: bool = False
 
 
 class CallRequestReturn(RequestReturn, frozen=True, tag="call-request-return"):

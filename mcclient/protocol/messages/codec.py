@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from mcclient.protocol.messages import alerts, calls, data, services, session
+from mcclient.protocol.messages import alerts, calls, data, services, session, transmissions
 from mcclient.protocol.messages.base import Message, Number, Request, Result
 from mcclient.protocol.messages.services import Flows, Kind
 from mcclient.protocol.messages.unknown_values import with_known_values
@@ -171,6 +171,9 @@ FROM_CLIENT = Decoder(
         session.ContactsRequest,
         session.TimelineRequest,
         session.PhoneLinkRequest,
+        transmissions.TransmissionsReport,
+        transmissions.SpeechRequest,
+        transmissions.LateSpeechRequest,
     ],
     MAX_VALUES,
 )
@@ -218,5 +221,8 @@ FROM_SERVER = Decoder(
         session.PartnersNotify,
         session.TimelineResponse,
         session.PhoneLinkResponse,
+        transmissions.TransmissionsNotify,
+        transmissions.HeardNotify,
+        transmissions.SpeechResponse,
     ]
 )

@@ -83,6 +83,8 @@ class CallDetails(Element, frozen=True):
     sdp: Sdp
     call_type: CallType = CallType.NORMAL
     priority: Priority = 0
+    catch_up_s: float | None = None
+    """Present if every server on the way accounts for speech."""
 
 
 class AlertDetails(Element, frozen=True):
@@ -169,6 +171,9 @@ class Answer(GroupRequest, frozen=True, kw_only=True):
     refusal: Refusal | None = None
     sdp_answer: Sdp | None = None
     last_message: Number = 0
+    sends_receipts: bool = False
+    """Whether the client says what it hears of a call. An older partner leaves this out."""
+    last_transmission: Number = 0
 
 
 class LeaveRequest(Message, frozen=True):

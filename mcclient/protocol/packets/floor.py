@@ -93,6 +93,7 @@ class FloorMessage(Struct, frozen=True):
     indicator: int | None = None
     burst_ssrc: int | None = None
     alias: str | None = None
+    transmission: int | None = None
     sent: Sent | None = None
     """Travels in front of a Release or an Idle, so that its receiver can wait for the tail."""
 
@@ -108,6 +109,7 @@ class FloorMessage(Struct, frozen=True):
 
 
 _BYTE, _SHORT, _PAIR, _FLAG, _SSRC = map(struct.Struct, ("!Bx", "!H", "!BB", "!x?", "!Ixx"))
+_LONG = struct.Struct("!Q")
 
 # 8.2.3: field ID -> attribute and layout. A layout of None is text.
 _FIELDS: dict[int, tuple[str, struct.Struct | None]] = {
@@ -124,6 +126,7 @@ _FIELDS: dict[int, tuple[str, struct.Struct | None]] = {
     13: ("indicator", _SHORT),
     14: ("burst_ssrc", _SSRC),
     17: ("alias", None),
+    100: ("transmission", _LONG),  # Our own.
 }
 _KINDS = {kind.value: kind for kind in FloorMessageType}
 

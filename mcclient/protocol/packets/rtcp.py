@@ -9,9 +9,11 @@ import struct
 from msgspec import Struct
 
 from mcclient.protocol.packets.floor import APP, FloorMessage, Sent, decode_floor, encode_floor
+from mcclient.protocol.reception import Reception
 
 _SENDER_REPORT, _RECEIVER_REPORT = 200, 201
-_PING, _PONG, _HEARD = 0x80, 0x81, 0x82  # The first byte of our own APP packets.
+# The first byte of our own APP packets.
+_PING, _PONG, _HEARD, _HEARD_FINAL, _RECEIPT = range(0x80, 0x85)
 _NAME = b"MCPA"
 
 _START = struct.Struct("!BBHI")
@@ -51,9 +53,20 @@ class Heard(Struct, frozen=True):
     """One more than the highest sequence number that arrived."""
     received: int
     worst_fraction: int
+    final: bool = False
+    """The burst is over."""
 
 
-Control = FloorMessage | Sent | Ping | Pong | LossReport | Heard
+class Receipt(Struct, frozen=True):
+    """A listener's last report of a burst."""
+
+    burst_ssrc: int
+    reception: Reception
+    user: str | None = None
+    """Between partners."""
+
+
+Control = FloorMessage | Sent | Ping | Pong | LossReport | Heard | Receipt
 
 
 def encode_control(item: Control, path_ssrc: int) -> bytes:
@@ -67,9 +80,15 @@ def encode_control(item: Control, path_ssrc: int) -> bytes:
             return start + _OWN.pack(_PING, APP, 4, path_ssrc, _NAME, clock_us, hears_udp, 0)
         case Pong(clock_us, interval_ms):
             return start + _OWN.pack(_PONG, APP, 4, path_ssrc, _NAME, clock_us, interval_ms, 0)
-        case Heard(ssrc, expected, received, worst):
-            received = min(received, 0xFFFF)
-            return start + _OWN.pack(_HEARD, APP, 4, ssrc, _NAME, expected, received, worst)
+        case Heard(ssrc, expected, received, worst, final):
+            first, received = _HEARD_FINAL if final else _HEARD, min(received, 0xFFFF)
+            return start + _OWN.pack(first, APP, 4, ssrc, _NAME, expected, received, worst)
+        case Receipt(ssrc, Reception(received, skipped, gap), user):
+            name = (user or "").encode()
+            name += bytes(-len(name) % 4)
+            words = 4 + len(name) // 4
+            own = _OWN.pack(_RECEIPT, APP, words, ssrc, _NAME, received, skipped, gap)
+            return start + own + name
         case LossReport(ssrc, fraction, lost, highest, jitter):
             loss = fraction << 24 | lost
             return _LOSS.pack(0x81, _RECEIVER_REPORT, 7, path_ssrc, ssrc, loss, highest, jitter)
@@ -111,4 +130,9 @@ def _decode_own(packet: bytes) -> list[Control]:
         return [Ping(word, bool(left))]
     if first == _PONG:
         return [Pong(word, left)]
-    return [Heard(ssrc, word, left, right)] if first == _HEARD else []
+    if first == _RECEIPT:
+        user = packet[_OWN.size :].rstrip(b"\0").decode(errors="replace")
+        return [Receipt(ssrc, Reception(word, left, right), user or None)]
+    if first in (_HEARD, _HEARD_FINAL):
+        return [Heard(ssrc, word, left, right, first == _HEARD_FINAL)]
+    return []

@@ -91,8 +91,14 @@ class Renamed(Event, frozen=True, tag="renamed"):
 
 
 class Spoke(Event, frozen=True, tag="spoke"):
+    """It is reported at its end, with the time of its start."""
+
     duration_s: float
     recording: str | None
+    late: bool = False
+    """Its talker was cut off, and delivered it afterwards."""
+    interrupted: bool = False
+    """The server stopped in the middle of it, so its length is unknown."""
 
 
 class MessageSent(Event, frozen=True, tag="message-sent"):

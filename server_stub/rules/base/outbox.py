@@ -61,6 +61,9 @@ class Outbox:
         """`group` is an ID and a name."""
         self._effects.reports.append(Report(self._clock.wall_s, event, user, user_name, *group))
 
+    def report_earlier(self, report: Report) -> None:
+        self._effects.reports.append(report)
+
     def wake(self, wake: Wake) -> None:
         self._effects.wakes.append(wake)
 

@@ -3,6 +3,7 @@
 Field names are the stored JSON's keys. To rename a field, give it `field(name=...)`.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from msgspec import Struct
@@ -12,6 +13,9 @@ from mcclient.protocol.media import CallType
 from mcclient.protocol.messages.base import CriteriaJson
 from mcclient.protocol.messages.data import Receipt
 from mcclient.protocol.messages.services import AlertDetails, Kind
+
+UNTOLD_KEPT_S = 86_400.0
+"""For so long after a call has ended, people are still told that they missed speech in it."""
 
 
 class ServiceRecord(Struct, omit_defaults=True):
@@ -34,6 +38,29 @@ class ConversationRecord(Struct, omit_defaults=True):
     """Each member may read the messages numbered above this."""
     receipts: dict[str, Receipt] = {}
     senders: set[str] = set()
+
+
+class OpenTransmission(Struct, omit_defaults=True):
+    id: int
+    talker: str
+    talker_name: str
+    time_s: float
+    length_s: float | None = None
+    """None while it is being spoken."""
+    packets: int = 0
+
+
+class SpeechRecord(Struct, omit_defaults=True):
+    """Enough to tell everyone, after a restart, that they missed something. It has no speech."""
+
+    since_s: dict[str, float] = {}
+    """When each member of the call became one."""
+    grants: dict[int, tuple[str, float]] = {}
+    """The talker and the start of the latest, by ID, in case their rest is delivered late."""
+    open: list[OpenTransmission] = []
+    """Those whose listeners have not been counted yet."""
+    untold: dict[str, int] = {}
+    """How many each user has missed, and does not know of."""
 
 
 class GroupRecord(Struct, omit_defaults=True):
@@ -67,6 +94,7 @@ class GroupRecord(Struct, omit_defaults=True):
     """The dispatchers belong in it, whatever the criteria and the policy."""
     lent_settings: dict[str, Any] = {}
     """Those of its preconfigured group, in case that is taken out of server.toml."""
+    speech: SpeechRecord | None = None
 
 
 class GroupSnapshot(NamedTuple):
@@ -94,3 +122,5 @@ class SavedGroups(NamedTuple):
     taken_ids: list[str]
     """Of every group that is kept, running or not."""
     set_aside_ids: set[str]
+    untold: Sequence[GroupRecord] = ()
+    """Ended groups in which someone has missed speech, and does not know."""

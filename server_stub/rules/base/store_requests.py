@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from mcclient.protocol.messages.base import CriteriaJson
 from mcclient.protocol.messages.data import StoredMessage
 from mcclient.protocol.refusal import Refusal
+from server_stub.rules.base.records import SpeechRecord
 
 
 class StoreMessage(NamedTuple):
@@ -45,7 +46,23 @@ class StoreLabel(NamedTuple):
     criteria: CriteriaJson | None
 
 
-StoreRequest = StoreMessage | FindMessage | FindGroup | ReadMessages | StoreLabel
+class StoreSpeechRecord(NamedTuple):
+    """For a group whose call has ended."""
+
+    group_id: str
+    record: SpeechRecord
+
+
+class ReadRecording(NamedTuple):
+    """Answered with its packets."""
+
+    name: str
+
+
+DatabaseRequest = (
+    StoreMessage | FindMessage | FindGroup | ReadMessages | StoreLabel | StoreSpeechRecord
+)
+StoreRequest = DatabaseRequest | ReadRecording
 
 
 class PendingRequest(NamedTuple):

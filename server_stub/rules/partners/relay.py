@@ -15,6 +15,7 @@ from mcclient.protocol.messages.data import MessagesNotify, ReceiptsNotify
 from mcclient.protocol.messages.partner import Relay
 from mcclient.protocol.messages.services import Kind
 from mcclient.protocol.messages.session import ActiveService
+from mcclient.protocol.messages.transmissions import HeardNotify, TransmissionsNotify
 from mcclient.protocol.refusal import Refusal, Refused
 from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.directory.users import Directory, Person
@@ -115,6 +116,9 @@ class MessageRelay:
                     out.send(message.user, message)
             case CallKeyNotify() if message.group_id in self.participation.calls:
                 self.participation.calls[message.group_id].take_key(message.key)
+            case TransmissionsNotify() | HeardNotify():  # Our terms allowed that call.
+                was_in_call = self.participation.was_in_call
+                out.broadcast([u for u in users if was_in_call(u, message.group_id)], message)
             case services.GroupNotify():
                 if message.summary:
                     users = [user for user in users if self._belongs(user, message.group_id)]

@@ -4,7 +4,7 @@ from mcclient.protocol.media import CallKey, CallMedia, CallType
 from server_stub.media import interface as media
 from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.directory.users import Person
-from server_stub.rules.services.call_registry import CallEvent, CallRegistry
+from server_stub.rules.services.call_registry import CallRegistry
 
 
 class RemoteCall:
@@ -57,6 +57,6 @@ class RemoteCall:
         self._calls.close(self._call_no)
         self._outbox.command_media(media.CloseCall(self._call_no))
 
-    def _take_media_event(self, event: CallEvent) -> None:
+    def _take_media_event(self, event: media.CallEvent) -> None:
         if isinstance(event, media.KeyExhausted):
             self.keys.replace_soon()

@@ -20,6 +20,8 @@ from server_stub.rules.partners.remote_call import RemoteCall
 from server_stub.rules.partners.terms import Terms
 from server_stub.rules.services.call_registry import CallRegistry
 
+_CALLS_REMEMBERED = 50
+
 ServiceId = tuple[str, Kind]
 """A group's ID, and one of its services."""
 
@@ -32,6 +34,8 @@ class RemoteParticipation:
         self._link = link
         self._by_user: dict[str, set[ServiceId]] = {}
         self.calls: dict[str, RemoteCall] = {}
+        self._were_called: dict[str, dict[str, None]] = {}
+        """For each user, the latest groups whose calls they have been in."""
 
     @property
     def users(self) -> tuple[str, ...]:
@@ -47,6 +51,14 @@ class RemoteParticipation:
 
     def add(self, user: str, service_id: ServiceId) -> None:
         self._by_user.setdefault(user, set()).add(service_id)
+        if service_id[1] is Kind.CALL:
+            groups = self._were_called.setdefault(user, {})
+            groups[service_id[0]] = None
+            if len(groups) > _CALLS_REMEMBERED:
+                del groups[next(iter(groups))]
+
+    def was_in_call(self, user: str, group_id: str) -> bool:
+        return self.has(user, (group_id, Kind.CALL)) or group_id in self._were_called.get(user, ())
 
     def offer(
         self, user: str, service_id: ServiceId, service: ServiceDescription, terms: Terms
@@ -62,7 +74,7 @@ class RemoteParticipation:
             call.holders.add(user)
             call.initiator = service.initiator
             priority = min(service.call.priority, terms.max_priority)
-            details = CallDetails(call.keys.sdp, service.call.call_type, priority)
+            details = replace(service.call, sdp=call.keys.sdp, priority=priority)
         else:
             terms.require_service(kind)
         self.add(user, service_id)
@@ -80,6 +92,7 @@ class RemoteParticipation:
                 self.calls.pop(group_id).close()
 
     def remove_all(self, user: str) -> None:
+        self._were_called.pop(user, None)
         for service_id in tuple(self._by_user.get(user, ())):
             self.remove(user, service_id)
 

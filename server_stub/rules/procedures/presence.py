@@ -36,6 +36,7 @@ from server_stub.rules.groups.registry import GroupRegistry
 from server_stub.rules.membership.updater import UpdaterIndex
 from server_stub.rules.procedures.primaries import Primaries
 from server_stub.rules.services.service import NO_LONGER_WANTED
+from server_stub.rules.speech.catch_up import CatchUp
 
 _MAX_MISSED_MESSAGES = 1000
 _SWEEP_S = 2.0
@@ -54,11 +55,13 @@ class Presence:
         groups: GroupRegistry,
         primaries: Primaries,
         problems: Problems,
+        catch_up: CatchUp,
     ) -> None:
         self._settings, self._clock, self._outbox = settings, clock, outbox
         self._directory, self._labels, self._feed = directory, labels, feed
         self._index, self._groups, self._primaries = index, groups, primaries
         self._problems = problems
+        self._catch_up = catch_up
         self._sweep()
 
     def sign_in(self, account: Account, hello: Hello) -> Person:
@@ -133,6 +136,8 @@ class Presence:
             self.forget(user)
         for updater in self._index if removed else ():
             updater.erase(removed)
+        for user in removed:
+            self._catch_up.forget(user)
 
     def move(self, person: Person, report: ReportedFix, *, is_new: bool = False) -> None:
         if self._take_fix(person, report, is_new):
@@ -201,6 +206,7 @@ class Presence:
             else:
                 group.messaging.forget(user)
             group.notifier.greet(person)
+        self._catch_up.greet(user)
 
     def _close_gone(
         self, person: Person, active: Iterable[ActiveService], then: Callable[[], None]

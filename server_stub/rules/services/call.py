@@ -1,14 +1,13 @@
 """An ad hoc group call: TS 23.379 10.19."""
 
-import secrets
-
 from msgspec.structs import replace
 
-from mcclient.membership.membership import LeaveReason
+from mcclient.membership.membership import Changes, LeaveReason
 from mcclient.protocol import sdp as session_description
 from mcclient.protocol.media import CallType
 from mcclient.protocol.messages.calls import CallNotify, CallRequest
 from mcclient.protocol.messages.services import (
+    Answer,
     CallDetails,
     Cause,
     Kind,
@@ -23,14 +22,16 @@ from server_stub.rules.base.notify_limiter import NotifyLimiter
 from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.base.records import ServiceRecord
 from server_stub.rules.directory.users import Directory, Person
-from server_stub.rules.services.call_registry import CallEvent, CallRegistry
+from server_stub.rules.services.call_registry import CallRegistry
 from server_stub.rules.services.group_state import GroupState, ServiceOwner
 from server_stub.rules.services.service import Service
+from server_stub.rules.speech.catch_up import CatchUp
+from server_stub.rules.speech.talking import first_transmission
 
 DEFAULT_PRIORITY = 50
 _DISTRESS_PRIORITY = 150
 """The caller of an emergency call outranks other users, and a dispatcher can still cut in."""
-_RECORDING_WAIT_S = 5.0
+_LAST_BURST_WAIT_S = 5.0
 _SAVE_LENGTH_S = 10.0
 
 
@@ -48,6 +49,7 @@ class Call(Service):
         limiter: NotifyLimiter,
         leave_timeout_s: float,
         calls: CallRegistry,
+        catch_up: CatchUp,
     ) -> None:
         super().__init__(record, group, owner, clock, outbox, directory, limiter, leave_timeout_s)
         settings = group.preconfigured
@@ -57,20 +59,15 @@ class Call(Service):
         self._keys = calls.make_keys(group.id, self.call_no, settings.queueing, self._holders)
         self._floor_rights: dict[str, media.AddParticipant] = {}
         self._finishing: LeaveReason | None = None
-        self._burst_started_s = 0.0
         self._began_s = clock.now_s - record.lasted_s
-        self._recording: str | None = None
         self._required: set[str] = set()
-        self._outbox.command_media(
-            media.OpenCall(
-                self.call_no,
-                self._keys.current,
-                record.call_type,
-                settings.queueing,
-                settings.max_burst_s,
-                self._is_recorded,
-            )
-        )
+        self._has_started = False
+        self._catch_up = catch_up
+        self._speech = catch_up.open(group.record, owner.save)
+        self._speech.talking.configure(settings, self._is_recorded)
+        for user in (*self._speech.log.attendance.members, *group.members.wanted):
+            self._review_member(user)
+        self._open_media()
 
     @property
     def _stays_open(self) -> bool:
@@ -83,7 +80,8 @@ class Call(Service):
         return self._group.preconfigured.record and self._group.record.key_id is None
 
     def describe(self, person: Person) -> ServiceDescription:
-        details = CallDetails(self._keys.sdp, self.record.call_type, self.record.priority)
+        record, catch_up_s = self.record, self._group.preconfigured.catch_up_s
+        details = CallDetails(self._keys.sdp, record.call_type, record.priority, catch_up_s)
         return replace(super().describe(person), call=details, recorded=self._is_recorded)
 
     def note_length(self) -> None:
@@ -121,7 +119,18 @@ class Call(Service):
             return True
         return False
 
-    def on_joined(self, person: Person, sdp: str | None) -> None:
+    def reconcile(self, changes: Changes) -> None:
+        super().reconcile(changes)
+        for user in changes:
+            self._review_member(user)
+
+    def on_joined(self, person: Person, message: Answer | StartRequest) -> None:
+        assert isinstance(message, Answer | CallRequest)
+        if isinstance(message, Answer):
+            sdp, last_transmission = message.sdp_answer, message.last_transmission
+        else:
+            sdp, last_transmission = message.sdp_offer, 0
+        self._speech.log.joined(person.id, message.sends_receipts, last_transmission)
         offer = session_description.read(sdp) if sdp else session_description.Description()
         is_caller = person.id == self.record.initiator
         # A partner's user has no rank beyond what the terms give them.
@@ -151,35 +160,81 @@ class Call(Service):
         if self._floor_rights.pop(user, None):
             self._outbox.command_media(media.RemoveParticipant(self.call_no, user))
         self._keys.replace_soon()
+        self._speech.log.disconnected(user)
+        self._review_member(user)
 
     def on_ended(self) -> None:
         timers = self._clock.timers
-        if self.talker and self._is_recorded:
+        if self.talker:
             # The media engine hands over the last burst only once it has closed the call.
-            name = self._recording = self._recording or secrets.token_hex(16)
-
-            def keep_last_burst(event: CallEvent) -> None:
-                if isinstance(event, media.BurstRecorded):
-                    self._outbox.keep_recording(name, event.frames)
-
-            self._calls.close_later(self.call_no, _RECORDING_WAIT_S, keep_last_burst)
+            self._calls.close_later(self.call_no, _LAST_BURST_WAIT_S, self._take_speech)
+            self._speech.talking.end_within(_LAST_BURST_WAIT_S)
         else:
             self._calls.close(self.call_no)
+        self._catch_up.close(self._group.id)
         self._talker_changed(None)
         self._keys.close()
         timers.cancel((self, "hang"))
         timers.cancel((self, "length"))
         self._outbox.command_media(media.CloseCall(self.call_no))
 
-    def _take_media_event(self, event: CallEvent) -> None:
+    def reopen(self) -> None:
+        """Put the call into a new media engine. An invitation gives each client the new key."""
+        self._keys.replace_now()
+        self._open_media()
+        self._outbox.command_media(*self._floor_rights.values())
+        if self._has_started:
+            self._outbox.command_media(media.StartMedia(self.call_no))
+        for user in self._holders():
+            reason = self._group.members.wanted.get(user, "")
+            self._send_invitation(self._directory.people[user], reason)
+        if self.talker:
+            self._take_media_event(media.TalkerChanged(self.call_no, None))
+
+    def _open_media(self) -> None:
+        settings = self._group.preconfigured
+        self._outbox.command_media(
+            media.OpenCall(
+                self.call_no,
+                self._keys.current,
+                self.record.call_type,
+                settings.queueing,
+                settings.max_burst_s,
+                self._is_recorded or settings.catch_up_s > 0,
+                first_transmission=first_transmission(),
+            )
+        )
+
+    def _review_member(self, user: str) -> None:
+        """Whoever would be in the call if they could be reached is owed what is said in it."""
+        is_kept_out = user in self.record.declined or user in self.waiting
+        is_wanted = user in self._group.members.wanted and not is_kept_out
+        self._speech.log.set_member(user, not self.ended and (is_wanted or self.is_in(user)))
+
+    def _take_media_event(self, event: media.CallEvent) -> None:
         match event:
-            case media.TalkerChanged():
-                self._talker_changed(event.user)
+            case media.TalkerChanged(_, user, transmission):
+                self._take_speech(event)
+                if user:
+                    member = self.participants.members.get(user)
+                    name = (member and member.alias) or self._directory.name_of(user)
+                    self._speech.talking.began(transmission, user, name)
+                self._talker_changed(user)
             case media.KeyExhausted():
                 self._keys.replace_soon()
+            case _:
+                self._take_speech(event)
+
+    def _take_speech(self, event: media.CallEvent) -> None:
+        match event:
             case media.BurstRecorded():
-                self._recording = secrets.token_hex(16)
-                self._outbox.keep_recording(self._recording, event.frames)
+                self._speech.talking.take_frames(event.frames)
+            case media.BurstForwarded():
+                self._speech.talking.ended(event)
+            case media.TalkerChanged(user=None):
+                self._speech.talking.ended()
+            case media.ReceiptsGathered():
+                self._speech.log.take_receipts(event.transmission, event.complete, event.partial)
 
     def _holders(self) -> list[str]:
         return [*self.invited, *self.present()]
@@ -191,6 +246,7 @@ class Call(Service):
         if missing := tuple(sorted(user for user in self._required if not self.is_in(user))):
             notify = CallNotify(record.initiator, record.initiator_alias, self._group.id, missing)
             self._outbox.send(record.initiator, notify)
+        self._has_started = True
         self._outbox.command_media(media.StartMedia(self.call_no))
         limit_s = self._group.preconfigured.max_call_s
         self._start_time_limit(self._began_s + limit_s - self._clock.now_s)
@@ -223,10 +279,6 @@ class Call(Service):
 
     def _talker_changed(self, talker: str | None) -> None:
         before, self.talker = self.talker, talker
-        if before:
-            duration_s = round(self._clock.now_s - self._burst_started_s, 3)
-            self._owner.report(events.Spoke(duration_s, self._recording), before)
-        self._burst_started_s, self._recording = self._clock.now_s, None
         why, self._finishing = self._finishing, None
         if before and why and before not in self._group.members.wanted:
             self._owner.talker_finished(before, why)

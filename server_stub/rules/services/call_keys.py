@@ -46,6 +46,14 @@ class CallKeys:
             delay_s = _BATCH_S + _BATCH_PER_HOLDER_S * len(self._holders())
             self._timers.start(self, delay_s, self._await_turn)
 
+    def replace_now(self) -> None:
+        """For a new engine, which would repeat the old key's nonces. The caller hands it out."""
+        self._timers.cancel(self)
+        # By two, as the key between may have been handed out already.
+        self.current = CallKey(self.current.number + 2, secrets.token_bytes(SRTP_KEY_BYTES))
+        self._is_exposed = self._is_changing = False
+        self.sdp = self._describe(self.current)
+
     def close(self) -> None:
         self._timers.cancel(self)
 

@@ -4,13 +4,12 @@ from collections.abc import Callable, Collection
 
 from mcclient.protocol.media import MAX_CALL_NO
 from mcclient.protocol.refusal import Refused
-from server_stub.media.interface import BurstRecorded, KeyExhausted, TalkerChanged
+from server_stub.media.interface import CallEvent
 from server_stub.rules.base.notify_limiter import NotifyLimiter
 from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.base.timers import Timers
 from server_stub.rules.services.call_keys import CallKeys
 
-CallEvent = TalkerChanged | KeyExhausted | BurstRecorded
 CallListener = Callable[[CallEvent], None]
 
 

@@ -12,6 +12,7 @@ from server_stub.rules.services.call_registry import CallRegistry
 from server_stub.rules.services.data_session import DataSession
 from server_stub.rules.services.group_state import GroupState, ServiceOwner
 from server_stub.rules.services.service import Service
+from server_stub.rules.speech.catch_up import CatchUp
 
 
 class ServiceFactory:
@@ -21,15 +22,16 @@ class ServiceFactory:
         outbox: Outbox,
         directory: Directory,
         calls: CallRegistry,
+        catch_up: CatchUp,
         leave_timeout_s: float,
     ) -> None:
         self._shared = clock, outbox, directory, NotifyLimiter(), leave_timeout_s
-        self._calls = calls
+        self._calls, self._catch_up = calls, catch_up
 
     def make(self, record: ServiceRecord, group: GroupState, owner: ServiceOwner) -> Service:
         match record.kind:
             case Kind.CALL:
-                return Call(record, group, owner, *self._shared, self._calls)
+                return Call(record, group, owner, *self._shared, self._calls, self._catch_up)
             case Kind.ALERT:
                 return Alert(record, group, owner, *self._shared)
             case _:

@@ -124,7 +124,7 @@ class Service(abc.ABC):
     def on_started(self) -> None:  # noqa: B027
         """The initiator has been answered."""
 
-    def on_joined(self, person: Person, sdp: str | None) -> None:  # noqa: B027
+    def on_joined(self, person: Person, message: Answer | StartRequest) -> None:  # noqa: B027
         pass
 
     def on_cut_off(self, user: str) -> None:  # noqa: B027
@@ -197,7 +197,7 @@ class Service(abc.ABC):
             return
         self.invited.remove(person.id)
         self._clock.timers.cancel((self, person.id))
-        self._join(person, answer.alias, answer.sdp_answer, answer.last_message)
+        self._join(person, answer, answer.last_message)
         self.check_waits()
 
     def hang_up(self, user: str, why: LeaveReason) -> None:
@@ -289,7 +289,7 @@ class Service(abc.ABC):
             )
             self._outbox.send(person.id, response)
             self._send_large_criteria(person.id, service)
-            self._join(person, request.alias, getattr(request, "sdp_offer", None), 0)
+            self._join(person, request, 0)
             if person.id not in self._group.members.wanted:
                 self._ask_to_leave(person.id, NO_LONGER_WANTED)
         if not self.ended:
@@ -307,7 +307,7 @@ class Service(abc.ABC):
 
     def _invite(self, users: Iterable[str]) -> None:
         wanted, limit = self._group.members.wanted, self.limit
-        manual, waiting_before = self.asks_first(), len(self.waiting)
+        waiting_before = len(self.waiting)
         for user in users:
             person = self._directory.people.get(user)
             if person is None or not person.online or user not in wanted or self._is_busy(user):
@@ -320,17 +320,19 @@ class Service(abc.ABC):
                 self._size += 1
             self.waiting.pop(user, None)
             self.invited.add(user)
-            asks = (
-                manual and user != self.record.initiator and user not in self._group.members.pinned
-            )
-            invitation = self.flows.invitation(
-                user, self._group.id, self.describe(person), wanted[user], asks
-            )
-            self._outbox.send(user, invitation)
-            self._send_large_criteria(user, invitation.service)
+            self._send_invitation(person, wanted[user])
             self._await_answer(user)
         if len(self.waiting) != waiting_before:
             self._owner.summary_changed()
+
+    def _send_invitation(self, person: Person, reason: str) -> None:
+        has_chosen = person.id == self.record.initiator or person.id in self._group.members.pinned
+        asks = self.asks_first() and not has_chosen
+        invitation = self.flows.invitation(
+            person.id, self._group.id, self.describe(person), reason, asks
+        )
+        self._outbox.send(person.id, invitation)
+        self._send_large_criteria(person.id, invitation.service)
 
     def _send_large_criteria(self, user: str, service: ServiceDescription) -> None:
         if service.criteria_follow:
@@ -368,12 +370,12 @@ class Service(abc.ABC):
             stays=person.id in members.pinned,
         )
 
-    def _join(self, person: Person, alias: str | None, sdp: str | None, last_message: int) -> None:
-        participant = self._participant(person, alias)
+    def _join(self, person: Person, message: Answer | StartRequest, last_message: int) -> None:
+        participant = self._participant(person, message.alias)
         self.participants.put(participant)
         if Right.SEE_PARTICIPANTS in person.rights:
             self.participants.subscribe(person.id, supervises=self._group.is_supervisor(person))
-        self.on_joined(person, sdp)
+        self.on_joined(person, message)
         if self.has_messages:
             self._owner.catch_up(person.id, last_message)
         self._owner.report(events.Joined(self.kind, participant.reason), person.id)

@@ -1,7 +1,6 @@
 import asyncio
 import contextlib
 import sys
-import time
 
 import msgspec
 import numpy as np
@@ -21,6 +20,7 @@ class Bench:
 
     def __init__(self, card, host):
         self.card, self.events, self.bursts = card, [], 0
+        self.said = []
         self.audio = AudioEngine(self._note, host)
 
     def _note(self, event):
@@ -56,6 +56,7 @@ class Bench:
         def send(payload):
             self.audio.receive(1, ssrc, len(sent), sum(sent), payload, "alice")
             sent.append(packet_samples(payload))
+            self.said.append(payload)
 
         def done(problem):
             self.audio.end_burst(1, lambda: outcome.append(problem))
@@ -268,16 +269,14 @@ async def test_a_muted_burst_is_silent_and_can_be_replayed(start, microphone, lo
     bench.audio.apply(api.SetCallVolume(1, muted=True))
     await bench.card.wait(0.05)
     await bench.talk(700, 0.4)
-    kept = await bench.first(api.TransmissionKept)
-    assert (kept.call_no, kept.talker) == (1, "alice")
-    assert 0.4 <= kept.length_s < 1.1
-    assert kept.started_at == pytest.approx(time.time(), abs=60)
+    assert 0.4 <= sum(map(packet_samples, bench.said)) / RATE < 1.1
     assert np.abs(loudspeaker.heard).max() < 50
-    bench.audio.apply(api.Replay(kept.transmission))
+    bench.audio.apply(api.PlayRecording(bench.said, 7))
     await bench.first(api.PlaybackChanged, lambda event: not event.playing)
     assert strongest(loudspeaker.heard, 700) > 1500
     assert bench.all(api.PlaybackChanged) == [
-        api.PlaybackChanged(playing, kept.transmission) for playing in (True, False)
+        api.PlaybackChanged(True, 7),
+        api.PlaybackChanged(False, 7, finished=True),
     ]
 
 
@@ -333,7 +332,7 @@ async def test_with_no_devices_the_engine_says_so_and_carries_on(start, monkeypa
     await bench.card.until(lambda: outcome == [text])
     bench.hear(700)
     bench.audio.end_burst(1, lambda: heard.append(True))
-    assert (await bench.first(api.TransmissionKept)).length_s == pytest.approx(0.2)
+    assert not bench.audio.has_loudspeaker
     await bench.card.until(lambda: heard)
     bench.audio.apply(api.StartSelfTest())
     await bench.first(api.SelfTestProgress, lambda event: event.phase is SelfTestPhase.FAILED)

@@ -3,10 +3,9 @@ import itertools
 import numpy as np
 import pytest
 
-from mcclient.audio import replay
 from mcclient.audio.dsp import Limiter
 from mcclient.audio.interface import Tone
-from mcclient.audio.mixer import Mixer
+from mcclient.audio.mixer import Mixer, Sound
 from mcclient.audio.opus import MS, PACKET, RATE
 from mcclient.audio.playout import SharedPlayoutState
 from mcclient.audio.tones import render_tone
@@ -75,11 +74,21 @@ def test_no_two_tones_are_alike():
         assert abs(np.corrcoef(one[:length], other[:length])[0, 1]) < 0.5
 
 
-def test_the_replay_buffer_forgets_its_oldest_by_count_and_by_size():
-    kept, packet = replay.ReplayBuffer(), b"\x78" + bytes(999)
-    events = [kept.keep(1, "a", 0, [packet]) for _ in range(replay.MOST_TRANSMISSIONS + 1)]
-    assert [event.forgotten for event in events[-2:]] == [(), (events[0].transmission,)]
-    assert kept.packets(events[0].transmission) == []
-    huge = kept.keep(1, "a", 0, [packet] * (replay.MOST_BYTES // 1000))
-    assert len(huge.forgotten) == replay.MOST_TRANSMISSIONS
-    assert huge.length_s == replay.MOST_BYTES / 1000 * 0.02
+@pytest.mark.parametrize("live", ["a call in the background", "the user"])
+def test_late_speech_waits_for_live_speech_and_loses_nothing(live):
+    mixer, late = Mixer(SharedPlayoutState()), tone(2000, 0.6).astype(np.float32)
+    mixer.selected, mixer.playback = 2, Sound([late], needs_silence=True)
+    before = [mixer.render(PACKET) for _ in range(10)]
+    during = []
+    for _, packet in spoken(tone(400, 0.5)):
+        if live == "the user":
+            mixer.is_talking = True
+        else:
+            mixer.receive(1, packet, "ann")
+        during.append(mixer.render(PACKET))
+    mixer.is_talking = False
+    mixer.end_burst(1, lambda: None)
+    after = [mixer.render(PACKET) for _ in range(80)]
+    assert max(strength(block, 2000) for block in during[1:]) < 100
+    assert sum(strength(block, 2000) > 1500 for block in before + during + after) in (29, 30, 31)
+    assert mixer.playback is None

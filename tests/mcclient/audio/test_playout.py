@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mcclient.audio.jitter_buffer import LOST, Packet
-from mcclient.audio.opus import MS, PACKET, RATE, SHORT_PACKET
+from mcclient.audio.jitter_buffer import Packet
+from mcclient.audio.opus import MS, PACKET, RATE, SHORT_PACKET, Decoder
 from mcclient.audio.playout import Playout, SharedPlayoutState
 from mcclient.formats.opus_packet import packet_samples
 from tests.rig.playout import (
@@ -57,6 +57,22 @@ def test_steady_loss_is_mostly_rebuilt_from_redundancy():
     assert listener.shared.counts.recovered > listener.shared.counts.concealed
 
 
+def listener_noting_packets():
+    """With what it has decoded, for each burst."""
+    decoded = []
+
+    class Noting(Decoder):
+        def __init__(self):
+            super().__init__()
+            decoded.append([])
+
+        def decode(self, payload):
+            decoded[-1].append(payload)
+            return super().decode(payload)
+
+    return Listener(new_decoder=Noting), decoded
+
+
 def test_one_lost_packet_is_concealed_and_leaves_no_delay():
     sent = spoken(tone(300, 1.4))
     listener = Listener()
@@ -65,16 +81,15 @@ def test_one_lost_packet_is_concealed_and_leaves_no_delay():
     assert (counts.concealed + counts.recovered, counts.dropouts) == (1, 0)
     assert np.abs(heard[415 * MS : 430 * MS]).max() > 1000
     assert len(heard) == len(played(sent))
-    assert listener.turns[0].burst.record.count(LOST) == 1
 
 
 def test_order_duplicates_and_wrapping_numbers_change_nothing():
     pcm = tone(300, 1)
     sent = spoken(pcm, sequence=2**16 - 5, timestamp=2**32 - 9 * PACKET)
-    listener = Listener()
+    listener, decoded = listener_noting_packets()
     listener.receive(impaired(sent, jitter_ms=5) + impaired(sent, jitter_ms=70, seed=2))
     listener.hear_out()
-    assert [turn.burst.record for turn in listener.turns] == [[p.payload for _, p in sent]]
+    assert decoded == [[p.payload for _, p in sent]]
 
 
 def test_a_change_of_key_is_inaudible():
@@ -134,19 +149,18 @@ def test_a_stall_leaves_no_delay_on_the_next_burst(gap_s):
     listener.receive(spoken(tone(2000, 0.5), ssrc=2, start=start), "bob")
     heard = listener.hear_out()[start:]
     assert strength(heard[170 * MS : 190 * MS], 2000) > 1500
-    assert len(listener.turns[0].burst.record) == 150  # all of it can be replayed
 
 
 def test_delay_from_a_stall_is_shed_while_the_talk_goes_on_and_no_packet_is_dropped():
     pcm = speech(count=5)
     sent = spoken(pcm)
-    listener = Listener()
+    listener, decoded = listener_noting_packets()
     listener.receive(stalled(sent, RATE, RATE))
     heard, last = listener.hear_out(), len(pcm) - 2 * RATE
     stoi, delay_ms = intelligibility(pcm[last:], heard[last:])
     assert stoi > 0.95
     assert delay_ms < 30
-    assert len(listener.turns[0].burst.record) == len(sent)
+    assert len(decoded[0]) == len(sent)
 
 
 def test_catching_up_keeps_the_pitch_and_makes_no_click():

@@ -38,6 +38,8 @@ def seconds_of(hertz, packets):
 class FakeAudioEngine:
     """The real capture rules, with a microphone and a loudspeaker that the test drives."""
 
+    has_loudspeaker = True
+
     def __init__(self, sim):
         self._sim = sim
         self.captures = Captures(lambda: 0)

@@ -19,7 +19,7 @@ from mcclient.protocol.messages.services import Kind
 from mcclient.protocol.refusal import Refused, raise_if_refused
 from mcclient.protocol.sdp import floor_sdp
 from server_stub.config.settings import Settings
-from server_stub.media.interface import TalkerChanged
+from server_stub.media.interface import BurstForwarded, TalkerChanged
 from server_stub.reporting.timeline import timeline_entry
 from server_stub.rules.assembly import Rules
 from server_stub.rules.base.clock import Clock
@@ -106,9 +106,11 @@ class World:
         self._set_clock(self.now_s)
         labels = Labels(LabelStore(self.database).all(), self.settings.policy, self.settings.limits)
         self.rules = Rules(self.settings, self.clock, self._accounts.get, labels)
-        running, damaged = store.running()
+        (running, damaged), untold = store.running(), store.ended_with_untold(self.now_s)
         self.rules.presence.review_accounts(self._accounts)
-        self.rules.restore(SavedGroups(running, store.ids(), damaged | store.set_aside_ids()))
+        self.rules.restore(
+            SavedGroups(running, store.ids(), damaged | store.set_aside_ids(), untold)
+        )
         self._writes, self.unanswered = WriteQueue(self.database), []
         self._flush()
 
@@ -225,8 +227,11 @@ class World:
 
     def talk(self, group, name):
         """The media engine's word that the floor has changed hands. None is nobody."""
-        call_no = self.rules.groups.get(group).call.call_no
-        self.rules.calls.media_event(TalkerChanged(call_no, name and self._uid(name)))
+        call = self.rules.groups.get(group).call
+        if call.talker:  # Nothing was said.
+            self.rules.calls.media_event(BurstForwarded(call.call_no, 0, [], 0))
+        changed = TalkerChanged(call.call_no, name and self._uid(name), next(self._numbers))
+        self.rules.calls.media_event(changed)
         self._flush()
 
     # What can be seen.

@@ -5,7 +5,6 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication, QFileDialog, QInputDialog
 
 from mcclient.audio.interface import Tone
-from mcclient.internal import sound_of
 from tests.rig import qt
 from tests.rig.field import Cab
 from tests.rig.system import north, tone
@@ -29,9 +28,9 @@ async def test_voice_and_alerts_arrive_behind_each_sheet_dialog_and_menu(system,
         await (
             console.still()
         )  # The talker shares this loop, and would freeze while a dialog is drawn.
-        before = len(sound_of(console.me).transmissions)
+        before = len(console.me.transmissions)
         await theirs.talk(tone(0.1))
-        await qt.until(lambda: len(sound_of(console.me).transmissions) > before)
+        await qt.until(lambda: len(console.me.transmissions) > before)
 
     for name in ("labels", "invite", "phone", "presence", "keys", "condition"):
         window.named_actions[name].trigger()

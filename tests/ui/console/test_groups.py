@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QLabel
 
 from mcclient import CallType, ServiceState
-from mcclient.internal import sound_of
+from mcclient.view import record_of
 from tests.rig import qt
 from tests.rig.fakecard import FakeDevice
 from tests.rig.field import Cab, Ear
@@ -94,7 +94,7 @@ async def test_listening_in_muting_replaying_and_ending_a_colleagues_call(system
     assert not earpiece.heard.any()
     for talker in (theirs, second):
         await talker.calls[group_id].talk(tone(0.4))
-    await qt.until(lambda: len(sound_of(console.me).transmissions) == 2)
+    await qt.until(lambda: len(console.me.transmissions) == 2 and not heard.talker)
     assert abs(earpiece.heard).max() > 500, "a call that is not in front plays on the second"
     await console.click_row(rows, group_id, on_button=True)
     assert heard.muted and not mine.muted
@@ -106,10 +106,11 @@ async def test_listening_in_muting_replaying_and_ending_a_colleagues_call(system
     console.key(Key.Key_Left)
     assert (heard.muted, heard.volume, mine.volume) == (False, 0.95, 1)
     played = qt.record(console.window.link.audio_event)
+    talkers = {record_of(each).number: each.talker for each in console.me.transmissions}
 
     def talkers_replayed():
         numbers = [each.transmission for each in played if getattr(each, "playing", False)]
-        return [sound_of(console.me).transmissions[number].talker for number in numbers]
+        return [talkers[number] for number in numbers]
 
     for _ in range(2):
         console.key(Key.Key_R, CTRL)
@@ -117,7 +118,7 @@ async def test_listening_in_muting_replaying_and_ending_a_colleagues_call(system
     await console.click_row(console.group_panel.people, second.id)
     await console.tab(console.group_panel.tabs, 2)
     (only,) = console.group_panel.replay.keys
-    await qt.until(lambda: not console.window.player.is_playing)
+    await qt.until(lambda: not console.window.link.player.playing)
     await console.click_row(console.group_panel.replay, only)
     await qt.until(lambda: talkers_replayed()[2:] == [second.id])
 

@@ -7,7 +7,6 @@ from PySide6.QtWidgets import QFileDialog
 
 from mcclient import connect, load_profile
 from mcclient.audio.interface import Tone
-from mcclient.internal import sound_of
 from tests.rig import qt
 from tests.rig.fakecard import FakeDevice
 from tests.rig.field import Cab, Ear
@@ -100,7 +99,7 @@ async def test_voice_and_alerts_arrive_with_every_dialog_open(
     assert window.findChild(QFileDialog).isVisible()
     cab.loudspeaker.played.clear()
     await call.talk(tone(0.2, 700))
-    await qt.until(lambda: sound_of(me).transmissions)
+    await qt.until(lambda: me.transmissions and not me.calls[call.group_id].talker)
     assert abs(cab.loudspeaker.heard).max() > 500
     await dispatch.raise_alert(criteria={"user": me.id}, info="<b>Gas</b>")
     await qt.until(lambda: window.alerts.cards and cab.looping == {Tone.EMERGENCY})

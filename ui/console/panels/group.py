@@ -13,7 +13,7 @@ from ui.console.controls.layouts import FitScrollArea, FlowLayout
 from ui.console.model.commands import Commands
 from ui.console.model.describer import CriteriaDescriber
 from ui.console.model.member_status import MemberCache
-from ui.console.model.player import Player
+from ui.console.model.replay import playable
 from ui.console.model.state import ConsoleState
 from ui.console.panels.alert_card import AlertCard
 from ui.console.panels.criteria_box import CriteriaBox
@@ -38,7 +38,6 @@ class GroupPanel(QFrame):
         members: MemberCache,
         describer: CriteriaDescriber,
         commands: Commands,
-        player: Player,
         link: ClientLink,
         scheduler: RefreshScheduler,
         menus: Menus,
@@ -99,7 +98,7 @@ class GroupPanel(QFrame):
         self._double_click.timeout.connect(lambda: self._actions.setEnabled(True))
 
         self.people = PeopleList(state, members, scheduler)
-        self.replay = ReplayList(state, player, link.sound, scheduler)
+        self.replay = ReplayList(state, link, scheduler)
         self.messages = MessagesPanel(link)
         self.open_messages = button(self.tr("Open messages"), self._open_messages, "message-text")
         self.tabs = QTabWidget()
@@ -171,6 +170,10 @@ class GroupPanel(QFrame):
         unread = self.unread(group)
         text = self.tr("Messages ({})").format(unread) if unread else self.tr("Messages")
         self.tabs.setTabText(1, text)
+        missed = sum(each.is_waiting for each in playable(state.me, group.id))
+        self.tabs.setTabText(
+            2, self.tr("Missed {}").format(missed) if missed else self.tr("Replay")
+        )
         self.open_messages.setVisible(state.messaging is None)
 
     def _turn_to(self, group: Group | None) -> None:

@@ -7,7 +7,7 @@ from mcclient.internal import DraftTarget, GroupTarget, Target
 from ui import theme
 from ui.console.controls.basic import Note, caption, inset
 from ui.console.model.commands import Commands
-from ui.console.model.player import Player
+from ui.console.model.replay import playable, step_back
 from ui.console.model.state import ConsoleState
 from ui.console.refresh import RefreshScheduler
 from ui.console.wording import call_type_name, unit_count
@@ -27,6 +27,7 @@ from ui.widgets.link_status import LinkStatus
 from ui.widgets.talk.button import TalkButton
 from ui.widgets.talk.control import TalkControl
 from ui.widgets.talk.inputs import TalkInputs
+from ui.widgets.talk.speech_status import SpeechStatus
 
 _SIDE_PX = 250
 
@@ -36,7 +37,6 @@ class TalkBar(QFrame):
         self,
         state: ConsoleState,
         commands: Commands,
-        player: Player,
         link: ClientLink,
         talk: TalkControl,
         inputs: TalkInputs,
@@ -45,15 +45,17 @@ class TalkBar(QFrame):
     ) -> None:
         """`note` also gets the refusal of a call that a press tried to start."""
         super().__init__()
-        self._state, self._commands, self._player = state, commands, player
+        self._state, self._commands, self._player = state, commands, link.player
         self._link, self._me = link, state.me
         self._note = note
         self.setProperty("kind", "panel")
         self.button = TalkButton(talk, inputs)
+        self.speech = SpeechStatus(link)
+        self.speech.setFixedWidth(_SIDE_PX - 30)
         self.meter = LevelMeter(link, talk)
         self.replay_button = button(self.tr("Replay last"), self.replay, "replay")
         self.replay_button.setToolTip(self.tr("Press again to step further back (Ctrl+R)"))
-        self.stop_button = icon_button("stop", self.tr("Stop playing"), player.stop)
+        self.stop_button = icon_button("stop", self.tr("Stop playing"), link.player.stop)
         self.link_status, self.partners = LinkStatus(link), ElidedLabel(kind="muted")
         self.partners.setAccessibleName(self.tr("Partner systems"))
         self._partner_glyph = Glyph("link-variant")
@@ -62,7 +64,7 @@ class TalkBar(QFrame):
         tools = framed(row(self.meter, None, self.stop_button, self.replay_button))
         links.setFixedWidth(_SIDE_PX)
         tools.setFixedWidth(_SIDE_PX + 66)
-        self.setLayout(inset(row(links, self.button, tools, spacing=10), 14, 8, 14, 8))
+        self.setLayout(inset(row(links, self.button, self.speech, tools, spacing=10), 14, 8, 14, 8))
         talk.hint = self.tr("Drag a circle on the map, or pick a group.")
         link.talk_key.at_console = True
         self._aim()
@@ -71,7 +73,10 @@ class TalkBar(QFrame):
 
     def replay(self) -> None:
         group = self._state.group
-        self._player.step_back(group.id if group else None)
+        if earlier := step_back(self._me, group.id if group else None):
+            self._link.play_again(earlier)
+        else:
+            self._player.stop()
 
     def _aim(self) -> None:
         """At once: the very next key press must go where the screen says."""
@@ -108,12 +113,11 @@ class TalkBar(QFrame):
             raise
 
     def _show(self) -> None:
-        me, player = self._me, self._player
-        playing = self._link.sound.transmissions.get(player.playing or 0)
+        me, playing = self._me, self._player.playing
         text = caption(playing.talker_name, 12) if playing else self.tr("Replay last")
         self.replay_button.setText(text)
-        self.replay_button.setEnabled(bool(self._link.sound.transmissions))
-        self.stop_button.setVisible(player.is_playing)
+        self.replay_button.setEnabled(self._link.sound.present and bool(playable(me)))
+        self.stop_button.setVisible(bool(playing or self._link.sound.playback))
         down = {system: why for system, why in me.partners.items() if why}
         names = ", ".join(sorted(down or me.partners))
         state = self.tr("{} · link down") if down else self.tr("{} · linked")

@@ -16,7 +16,6 @@ from ui.console.controls.basic import Note, icon, inset, text_field
 from ui.console.controls.list_view import Index
 from ui.console.model import timeline_export
 from ui.console.model.kept_messages import KeptMessages
-from ui.console.model.player import Player
 from ui.console.model.state import ConsoleState
 from ui.console.refresh import RefreshScheduler
 from ui.link.client_link import ClientLink
@@ -88,11 +87,9 @@ class Timeline(QFrame):
     message_opened = Signal(str, object)
     """The name of its group, and the `Message`."""
 
-    def __init__(
-        self, state: ConsoleState, player: Player, link: ClientLink, scheduler: RefreshScheduler
-    ) -> None:
+    def __init__(self, state: ConsoleState, link: ClientLink, scheduler: RefreshScheduler) -> None:
         super().__init__()
-        self._state, self._player = state, player
+        self._state, self._player = state, link.player
         self._link, self._me = link, state.me
         self._query: tuple[str | None, str] | None = None
         self._has_earlier = False

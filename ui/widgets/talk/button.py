@@ -88,6 +88,8 @@ class TalkButton(HeldButton):
             case TalkState.WARNING if talk.burst and (warning := talk.burst.warning):
                 if warning.reason == "time_limit":
                     return self.tr("{} s left").format(talk.seconds_left), warning.text
+                if warning.reason == "cut_off":
+                    return self.tr("Cut off: keep talking"), warning.text
                 return self.tr("You may not be heard"), warning.text
             case TalkState.GRANTED:
                 is_clip = talk.burst and not talk.burst.from_microphone

@@ -1,0 +1,121 @@
+"""Speech that travels by signalling: fetching what was missed, and delivering what was cut off."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Coroutine
+from typing import Any, cast
+
+from mcclient import events
+from mcclient.core.event_bus import Emit
+from mcclient.core.local_user import LocalUser
+from mcclient.core.records import GroupRecord, TransmissionRecord
+from mcclient.core.requests import Requests
+from mcclient.protocol.e2ee.group_cipher import GroupCipher
+from mcclient.protocol.e2ee.sframe import SFrameError
+from mcclient.protocol.messages import transmissions as flows
+from mcclient.protocol.refusal import Refused
+
+_RETRY_S = 0.5
+_MOST_FRAMES = 0x10000
+_PASSING = ("offline", "timeout", "busy", "partner_unreachable", "too_many_requests")
+
+
+class SpeechTransfer:
+    def __init__(
+        self,
+        user: LocalUser,
+        requests: Requests,
+        emit: Emit,
+        spawn: Callable[[Coroutine[Any, Any, None]], object],
+    ) -> None:
+        self._user, self._requests, self._emit, self._spawn = user, requests, emit, spawn
+        self._delivering = asyncio.Lock()
+
+    async def delivered(self) -> None:
+        """Returns when no late speech of this user's is waiting."""
+        await asyncio.sleep(0)  # One may have been spawned just now.
+        async with self._delivering:
+            return
+
+    async def packets(self, record: TransmissionRecord) -> list[bytes]:
+        """Raises `Refused`."""
+        if record.packets:
+            return record.packets
+        if asyncio.get_running_loop().time() >= record.kept_until:
+            raise Refused("not_kept", "That transmission is no longer kept.")
+        frames: list[bytes] = []
+        while len(frames) < _MOST_FRAMES:
+            request = flows.SpeechRequest(
+                user=self._user.id, group_id=record.group.id, id=record.id, offset=len(frames)
+            )
+            try:
+                response = cast(flows.SpeechResponse, await self._requests.request(request))
+            except Refused as refused:
+                if refused.reason == "not_kept":
+                    record.kept_until = 0.0
+                    self._emit(events.TransmissionChanged(record.view))
+                raise
+            frames += response.frames
+            if not (response.more and response.frames):
+                break
+        return _opened(record, frames)
+
+    def deliver_late(self, record: TransmissionRecord, packets: list[bytes]) -> None:
+        started_at = asyncio.get_running_loop().time() - (self._user.now_s() - record.time_s)
+        self._spawn(self._deliver(record, packets, started_at))
+
+    async def _deliver(
+        self, record: TransmissionRecord, packets: list[bytes], started_at: float
+    ) -> None:
+        """All of it goes, since only the server knows what it lacks."""
+        loop, cipher = asyncio.get_running_loop(), _cipher_of(record.group)
+        frames = [cipher.seal(packet) for packet in packets] if cipher else packets
+        async with self._delivering:
+            while True:
+                try:
+                    await self._upload(record, frames, started_at)
+                except Refused as refused:
+                    is_passing = refused.reason in _PASSING
+                    if is_passing and loop.time() - started_at < flows.MAX_LATE_AGE_S:
+                        await asyncio.sleep(_RETRY_S)
+                        continue
+                    text = (
+                        f"What you said in “{record.group.name}” while cut off was not delivered."
+                    )
+                    self._emit(events.Notice("speech_undelivered", f"{text} {refused.text}"))
+                return
+
+    async def _upload(
+        self, record: TransmissionRecord, frames: list[bytes], started_at: float
+    ) -> None:
+        offset = 0
+        while piece := flows.piece_of(frames, offset):
+            request = flows.LateSpeechRequest(
+                user=self._user.id,
+                group_id=record.group.id,
+                id=record.id,
+                age_s=max(0.0, asyncio.get_running_loop().time() - started_at),
+                length_s=record.length_s,
+                offset=offset,
+                frames=piece,
+                more=offset + len(piece) < len(frames),
+            )
+            await self._requests.request(request)
+            offset += len(piece)
+
+
+def _cipher_of(group: GroupRecord) -> GroupCipher | None:
+    return GroupCipher(group.sealing) if group.sealing else None
+
+
+def _opened(record: TransmissionRecord, frames: list[bytes]) -> list[bytes]:
+    if record.group.key_id is None:
+        return frames
+    packets = []
+    if cipher := _cipher_of(record.group):
+        for frame in frames:
+            with contextlib.suppress(SFrameError):
+                packets.append(cipher.open(record.talker, frame))
+    if not packets:
+        raise Refused("no_key", "It is encrypted end to end, and this profile lacks its key.")
+    return packets
