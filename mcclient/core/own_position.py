@@ -13,6 +13,7 @@ from mcclient.runtime.elapsed import elapsed_s
 Location = Fix | tuple[float, float]
 
 _TOLERANCE_S = 5.0
+_DRIFT_PATIENCE_S = 600.0
 _FLAGS = ("fixed", "measured")
 
 
@@ -20,6 +21,7 @@ class OwnPosition:
     def __init__(self) -> None:
         self.fix: Fix | None = None
         self._offset_s = time.time() - elapsed_s()
+        self._ahead_since_s: float | None = None
         self._misdated: tuple[Fix, float] | None = None
         """The last fix with an absurd date, and when it came by `elapsed_s`."""
 
@@ -36,6 +38,16 @@ class OwnPosition:
         if self.fix:
             self.fix = replace(self.fix, time_s=self.fix.time_s + error_s)
         return True
+
+    def correct_drift(self, server_s: float) -> None:
+        """A time that seems early may only have been held up on the way, so it must persist."""
+        now_s = self.now_s()
+        if server_s < now_s - _TOLERANCE_S:
+            self._ahead_since_s = self._ahead_since_s or now_s
+            if now_s - self._ahead_since_s < _DRIFT_PATIENCE_S:
+                return
+        self._ahead_since_s = None
+        self.set_clock(server_s)
 
     def checked(self, location: Location | None) -> Fix | None:
         """Exactly 0,0 is what a receiver says when it has no fix, and gives None."""

@@ -153,7 +153,7 @@ class Session:
         match message:
             case flows.UnitsNotify():
                 if message.time_s is not None:  # Over weeks, two clocks drift apart.
-                    self.user.position.set_clock(message.time_s)
+                    self.user.position.correct_drift(message.time_s)
                 self.directory.take_units(message)
             case flows.LabelsNotify():
                 self.directory.take_labels(message)

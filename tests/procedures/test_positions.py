@@ -78,3 +78,13 @@ async def test_an_alert_about_a_place_leaves_the_dispatcher_where_they_are(town)
     await other.watch_units()
     assert dispatch.fix.lat == other.units[dispatch.id].fix.lat == LOOP[0]
     assert not town.seen(dispatch, events.Notice)
+
+
+def test_news_that_is_held_up_does_not_set_the_clock_back_but_lasting_drift_does(monkeypatch):
+    elapsed_s = 0
+    monkeypatch.setattr(own_position, "elapsed_s", lambda: elapsed_s)
+    position = own_position.OwnPosition()
+    position.set_clock(1000)
+    for elapsed_s, late_s, error_s in ((0, 30, 0), (599, 0, 0), (700, 30, 0), (1301, 30, -30)):
+        position.correct_drift(1000 + elapsed_s - late_s)
+        assert position.now_s() == pytest.approx(1000 + elapsed_s + error_s)

@@ -11,7 +11,7 @@ CONFIRM_WITHIN_S = 10.0
 _TOP_SPEED_M_PER_S = 400 / 3.6
 _LEAST_INTERVAL_S = 1.0
 """Fixes that arrive in a bunch were not taken in the same instant."""
-_SHORT_STEP_DEG = 0.0009  # About 100 m, which needs no geodesy.
+_SHORT_STEP_DEG = 0.0009  # At most 100 m, which needs no geodesy.
 _DELAY_S = 5.0
 """What the network, and the tolerance of a client's clock, can add to an age."""
 _LEAST_PACE_S = 0.5
@@ -67,8 +67,13 @@ class FixFilter:
                 self._newest_s = taken_s
         fix = report.dated(taken_s)
         is_measured = (fix.measured or fix.accuracy_m is not None) and not fix.fixed
-        is_jump = is_measured and last is not None and not _is_within_reach(last, fix)
-        if is_jump and not (self.held and _is_within_reach(self.held, fix)):
+        if (
+            is_measured
+            and last is not None
+            and (lat - last.lat) ** 2 + (lon - last.lon) ** 2 > _SHORT_STEP_DEG**2
+            and not _is_within_reach(last, fix)
+            and not (self.held and _is_within_reach(self.held, fix))
+        ):
             self.held = fix
             return None
         self.held = None
@@ -104,8 +109,6 @@ class FixFilter:
 
 
 def _is_within_reach(start: Fix, end: Fix) -> bool:
-    if abs(start.lat - end.lat) + abs(start.lon - end.lon) < _SHORT_STEP_DEG:
-        return True
     apart_m = ground_of(math.dist(point_at(start.lat, start.lon), point_at(end.lat, end.lon)))
     least_m = apart_m - (start.accuracy_m or 0) - (end.accuracy_m or 0)
     return least_m <= _TOP_SPEED_M_PER_S * max(_LEAST_INTERVAL_S, end.time_s - start.time_s)

@@ -44,6 +44,8 @@ class RemoteUsers:
         self._outbox, self._presence, self._router = outbox, presence, router
         self._partner = partner
         self._link, self._clock = link, clock
+        self._behind_s = 0.0
+        """Their clock, from ours. A partner of the first release does not tell the time."""
         self._present: set[str] = set()
         self._located: set[str] = set()
         self._barred: weakref.WeakKeyDictionary[Service, set[str]] = weakref.WeakKeyDictionary()
@@ -103,10 +105,10 @@ class RemoteUsers:
             self._router.handle(self._directory.people[request.user], request)
 
     def locate(self, notify: UnitsNotify) -> None:
+        if notify.time_s is not None:
+            self._behind_s = self._clock.now_s - notify.time_s
         changed = {
-            unit.id: replace(
-                unit, dispatcher=False, fix=self._on_our_clock(unit.fix, notify.time_s)
-            )
+            unit.id: replace(unit, dispatcher=False, fix=self._on_our_clock(unit.fix))
             for unit in notify.changed
         }
         self.require_theirs(changed)
@@ -120,13 +122,10 @@ class RemoteUsers:
             if not group.foreign_anchors.isdisjoint(touched):
                 group.anchor_moved()
 
-    def _on_our_clock(self, fix: Fix | None, their_now_s: float | None) -> Fix | None:
-        """A partner of the first release does not say what its clock reads, and passes on 0,0."""
-        if fix is None or not (fix.lat or fix.lon):
+    def _on_our_clock(self, fix: Fix | None) -> Fix | None:
+        if fix is None or not (fix.lat or fix.lon):  # The first release passes on 0,0.
             return None
-        now_s = self._clock.now_s
-        age_s = (now_s if their_now_s is None else their_now_s) - fix.time_s
-        return replace(fix, time_s=now_s - max(0.0, age_s))
+        return replace(fix, time_s=min(self._clock.now_s, fix.time_s + self._behind_s))
 
     def _note_bar(self, answer: Answer) -> None:
         group = self._groups.get(answer.group_id)

@@ -95,6 +95,14 @@ async def test_an_alert_survives_a_refused_alias_and_nobody_acknowledging(town):
     assert (alert.info, alert.location.lat) == ("Help", 41.8819)
 
 
+async def test_an_alert_can_be_about_a_place(town):
+    await town.json(f"alert chief.mcprofile Gas --circle {HERE},900 --place 41.883,-87.63 --id gas")
+    (alert,) = (each for each in town.engine.alerts.values() if each.info == "Gas")
+    assert (alert.place.lat, alert.location.lat) == (41.883, 41.883)
+    await town.json("modify chief.mcprofile gas --place 41.884,-87.63")
+    await town.engine.until(lambda: alert.place.lat == 41.884)
+
+
 MISTAKES = {
     "frobnicate": "No such command",
     "--frobnicate": "No such option",

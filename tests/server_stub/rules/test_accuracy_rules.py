@@ -7,6 +7,7 @@ import pytest
 
 from mcclient.criteria import Fix, Matcher, Population, Unit, parse
 from mcclient.protocol.messages.services import Kind
+from mcclient.protocol.messages.session import UnitsNotify
 from tests.partners.linked_worlds import LinkedWorlds
 from tests.rig.system import LOOP, circle, north
 from tests.server_stub.rules.world import uid
@@ -180,6 +181,9 @@ def test_a_partners_positions_age_by_our_clock():
     worlds.wait(1)
     fix = worlds.city.rules.directory.shared_units["sip:ann@county.example"].fix
     assert worlds.city.now_s - fix.time_s == pytest.approx(41, abs=1)
+    merged = UnitsNotify((worlds.county.rules.directory.population.get("sip:ann@county.example"),))
+    worlds._primary.receive(merged)  # One that waited for a slow link does not tell the time.
+    assert worlds.city.rules.directory.shared_units["sip:ann@county.example"].fix == fix
 
 
 @pytest.mark.parametrize("any_accuracy", [False, True])
