@@ -243,8 +243,12 @@ class Client:
         preconfigured: str | None = None,
         encrypted: bool | None = None,
         location: Location | None = None,
+        join_running: bool = False,
     ) -> Call:
-        """`request_floor` is the implicit floor request: True, or a burst from `press`."""
+        """`request_floor` is the implicit floor request: True, or a burst from `press`.
+
+        Those who call the same criteria with `join_running` share one call.
+        """
         starts = self._session.starts
         burst = self.press() if request_floor is True else request_floor or None
         try:
@@ -259,10 +263,15 @@ class Client:
                 call_type=self._call_type(call_type, group),
                 priority=priority,
                 must_acknowledge=tuple(qualify(u, self.system) for u in user_ids(must_acknowledge)),
+                join_running=join_running,
             )
-            return cast(
-                Call, (await starts.start(request, record_of(burst) if burst else None)).view
-            )
+            call: Call = (await starts.start(request, record_of(burst) if burst else None)).view
+            if join_running and self.calls.get(call.group_id) is call:
+                if self.selected_call is not call:
+                    self.select_call(call)
+                if burst and burst.call is None and not burst.is_over:
+                    call.adopt(burst)
+            return call
         except BaseException:
             if burst:
                 burst.cancel()

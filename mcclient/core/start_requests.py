@@ -13,6 +13,7 @@ from mcclient.core.participation import Participation
 from mcclient.core.records import AlertRecord, BurstRecord, CallRecord, ServiceRecord
 from mcclient.core.registry import Registry
 from mcclient.core.requests import Requests
+from mcclient.protocol.messages.calls import CallRequest
 from mcclient.protocol.messages.services import Kind, StartRequest, StartResponse
 from mcclient.protocol.refusal import Refused
 
@@ -74,12 +75,22 @@ class StartRequests:
         request = self._requests.numbered(request)
         pending = self._pending[request.request] = _Pending(request.key_id, burst)
         try:
-            await self._requests.request(request)
+            response = await self._requests.request(request)
         finally:
             del self._pending[request.request]
+        may_join = isinstance(request, CallRequest) and request.join_running
+        if may_join and isinstance(response, StartResponse) and response.service is None:
+            return self._enter_running(response)
         if pending.service is None:
             raise Refused("server_error", "The server's response described nothing.")
         return pending.service
+
+    def _enter_running(self, response: StartResponse) -> ServiceRecord:
+        service = self._registry.find(response.group_id, response.kind)
+        if service is None:
+            raise Refused("no_such_group", "That call could not be joined just now. Try again.")
+        self._participation.accept(service)
+        return service
 
     def has_lost_place(self, response: StartResponse) -> bool:
         """A server of the first release raises the alert all the same, where its initiator is."""

@@ -104,7 +104,12 @@ class TalkKey:
             elif isinstance(target, GroupTarget):
                 call = await self.call_group(target.group.id, burst)
             else:
-                call = await self._me.start_call(**self._addressees(target), request_floor=burst)
+                # Dispatch can listen to one caller at a time, so its callers share a floor.
+                call = await self._me.start_call(
+                    **self._addressees(target),
+                    request_floor=burst,
+                    join_running=target == LabelTarget(DISPATCH),
+                )
             if burst.call is None and not burst.is_over:
                 if not call.may_talk:
                     raise Refused("broadcast", "This is a broadcast: you can only listen.")
@@ -114,8 +119,11 @@ class TalkKey:
             if burst.call is None:
                 burst.cancel()
 
-    async def start_messages(self) -> DataSession:
-        return await self._me.start_data_session(**self._addressees(self.new_target))
+    async def start_messages(
+        self, target: Target | None = None, group_id: str | None = None
+    ) -> DataSession:
+        addressees = self._addressees(target or self.new_target)
+        return await self._me.start_data_session(**addressees, group_id=group_id)
 
     async def call_group(self, group_id: str, burst: Burst | None = None) -> Call:
         """Start a running group's call, or join the one that it has, and put it in front."""

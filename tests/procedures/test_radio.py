@@ -1,5 +1,7 @@
 """The radio model that every face shows: the talk key, an alert's stages, and what is unread."""
 
+import asyncio
+
 from mcclient import CallType
 from mcclient.internal import alerts_of, talk_key_of
 from mcclient.radio.alerts import AlertStage
@@ -135,3 +137,37 @@ async def test_unread_counts_other_peoples_messages_and_outlasts_the_call(town):
     assert call.unread == 1
     call.mark_read()
     assert not call.unread
+
+
+async def test_those_who_call_dispatch_at_once_share_one_call_and_one_floor(town):
+    boss = await town.dispatcher()
+    callers = [await town.connect(name) for name in ("ann", "bob", "cyd")]
+    bursts = [me.press() for me in callers]
+    keys = map(talk_key_of, callers)
+    calls = await asyncio.gather(
+        *(key.start_call(key.target, burst) for key, burst in zip(keys, bursts, strict=True))
+    )
+    assert {call.group_id for call in calls} == set(boss.calls) and len(boss.calls) == 1
+    assert [me.talk_target for me in callers] == calls
+    await eventually(lambda: {call.queue_position for call in calls} == {None, 1, 2})
+    await eventually(lambda: sum(burst.is_granted for burst in bursts) == 1)
+    for burst in bursts:
+        burst.cancel()
+
+    await calls[1].leave()
+    assert (await press(callers[1])).group_id == calls[0].group_id
+    await boss.calls[calls[0].group_id].modify_participants(remove=[callers[2].id])
+    await eventually(lambda: not callers[2].calls)
+    assert (await press(callers[2])).group_id != calls[0].group_id
+
+
+async def test_a_call_is_shared_only_if_both_ask_and_it_reaches_the_same_people(town):
+    boss, far = await town.dispatcher(), north(5000)
+    ann, bob = await town.connect("ann", LOOP), await town.connect("bob", far)
+    await town.connect("cyd", far)
+    private = await ann.start_call(criteria={"dispatcher": True})
+    other = await bob.start_call(criteria={"dispatcher": True}, join_running=True)
+    assert other.group_id != private.group_id
+    await boss.save_label("Near", {"near": {"user": "initiator", "radius_m": 500}})
+    first = await ann.start_call(criteria="Near", join_running=True)
+    assert (await bob.start_call(criteria="Near", join_running=True)).group_id != first.group_id

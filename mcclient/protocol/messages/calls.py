@@ -28,6 +28,8 @@ class CallRequest(StartRequest, frozen=True, kw_only=True, tag="call-request"):
     priority: Priority | None = None
     must_acknowledge: Ids = ()
     sends_receipts: bool = False
+    join_running: bool = False
+    """The response may then only name a running call, to which an invitation has gone."""
 
 
 class CallRequestReturn(RequestReturn, frozen=True, tag="call-request-return"):

@@ -7,7 +7,7 @@ from mcclient.criteria import Criteria, Label
 from mcclient.criteria.identifiers import new_group_id, qualify, system_of
 from mcclient.protocol import sdp
 from mcclient.protocol.messages.alerts import AlertRequest
-from mcclient.protocol.messages.calls import CallRequest
+from mcclient.protocol.messages.calls import CallRequest, CallResponse
 from mcclient.protocol.messages.codec import FLOWS
 from mcclient.protocol.messages.services import AlertDetails, Kind, StartRequest
 from mcclient.protocol.refusal import Refused
@@ -23,6 +23,7 @@ from server_stub.rules.groups.group import DISPATCHERS, Group
 from server_stub.rules.groups.registry import GroupRegistry
 from server_stub.rules.procedures import authorisation as check
 from server_stub.rules.procedures.alert_resend import AlertResend
+from server_stub.rules.procedures.running_calls import add_caller, find_same_call
 from server_stub.rules.services.alert import place_at
 from server_stub.rules.services.call import DEFAULT_PRIORITY
 from server_stub.rules.services.call_registry import CallRegistry
@@ -75,6 +76,13 @@ class Setup:
         else:
             self._require_encryption(group, request)
             group.record.key_id = request.key_id
+        if isinstance(request, CallRequest) and (
+            same := find_same_call(self._groups, group, request)
+        ):
+            add_caller(same, person.id)
+            response = CallResponse(request=request.request, user=person.id, group_id=same.id)
+            self._outbox.send(person.id, response)
+            return
         request_return = FLOWS[kind].request_return  # TS 23.379 10.19.2.2
         self._outbox.send(
             person.id, request_return(request=request.request, user=person.id, group_id=group.id)

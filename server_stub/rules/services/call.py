@@ -56,6 +56,7 @@ class Call(Service):
         self._calls = calls
         self.call_no = calls.open(self._take_media_event)
         self.talker: str | None = None
+        self.takes_callers = False
         self._keys = calls.make_keys(group.id, self.call_no, settings.queueing, self._holders)
         self._floor_rights: dict[str, media.AddParticipant] = {}
         self._finishing: LeaveReason | None = None
@@ -93,6 +94,7 @@ class Call(Service):
     def start(self, request: StartRequest) -> None:
         if isinstance(request, CallRequest):
             self._required = set(request.must_acknowledge) - {request.user}
+            self.takes_callers = request.join_running and request.call_type is CallType.NORMAL
         super().start(request)
 
     def on_started(self) -> None:
