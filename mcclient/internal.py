@@ -11,8 +11,9 @@ from mcclient.core.audio_control import AudioControl
 from mcclient.core.event_bus import Subscribers
 from mcclient.core.outbox_format import CancelEntry, DecisionEntry
 from mcclient.core.player import Player
+from mcclient.criteria.unit import Device
 from mcclient.data_session import MessagingService
-from mcclient.protocol.messages.session import SignIn
+from mcclient.protocol.messages.session import DeviceReport, SignIn
 from mcclient.radio.alerts import Alerts, AlertStage, dispatchers_of
 from mcclient.radio.talk_key import TalkKey
 from mcclient.radio.target import (
@@ -47,6 +48,7 @@ __all__ = [
     "keeps_outbox",
     "late_speech_delivered",
     "player_of",
+    "report_device",
     "sound_of",
     "talk_key_of",
     "use_tls",
@@ -98,6 +100,11 @@ def continue_sign_in(client: Client, earlier: SignIn) -> None:
 def connect_before_labels(client: Client) -> None:
     """Straight after `connect(wait=False)`: on a slow link a person must not wait for them."""
     client._session.connection.awaits_labels = False
+
+
+def report_device(client: Client, device: Device) -> None:
+    """For dispatchers to see. It must be made again after each reconnection."""
+    client._session.requests.send(DeviceReport(device))
 
 
 def drop_connection(client: Client) -> None:

@@ -23,7 +23,7 @@ def sentence(criteria: dict[str, Any] | None) -> str:
 
 
 def of_unit(unit: Unit) -> Record:
-    return {**plain(unit), "fix": plain(unit.fix)}
+    return {**plain(unit), "fix": plain(unit.fix), "device": plain(unit.device)}
 
 
 def of_group(group: Group) -> Record:

@@ -43,6 +43,17 @@ class ReportedFix(Fix, frozen=True):
         )
 
 
+class Device(Struct, frozen=True, omit_defaults=True, gc=False):
+    """What a user's device says of its own fitness."""
+
+    battery_percent: Annotated[int, Meta(ge=0, le=100)] | None = None
+    charging: bool = False
+    in_background: bool = False
+    """Its screen is locked or another app is in front, so its position stops and its sound may."""
+    no_sound: bool = False
+    no_microphone: bool = False
+
+
 class Unit(Struct, omit_defaults=True):
     """A person as the criteria see them."""
 
@@ -55,3 +66,4 @@ class Unit(Struct, omit_defaults=True):
     aliases: tuple[str, ...] = ()
     """Active functional aliases, the one to show first."""
     fix: Fix | None = None
+    device: Device | None = None

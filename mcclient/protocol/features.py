@@ -13,7 +13,12 @@ from msgspec.structs import replace
 from mcclient.protocol.messages import transmissions
 from mcclient.protocol.messages.base import Message
 from mcclient.protocol.messages.codec import encode
-from mcclient.protocol.messages.session import EntryKind, ServicesComplete, TimelineResponse
+from mcclient.protocol.messages.session import (
+    DeviceReport,
+    EntryKind,
+    ServicesComplete,
+    TimelineResponse,
+)
 
 
 class Feature(enum.StrEnum):
@@ -27,6 +32,7 @@ class Feature(enum.StrEnum):
     """It knows an alert's place from its initiator's location."""
     TRANSMISSIONS = "transmissions"
     """It accounts for speech: who heard it, and catching up."""
+    DEVICE_REPORTS = "device-reports"
 
 
 OWN_FEATURES = tuple(each.value for each in Feature)
@@ -53,6 +59,7 @@ def _with_first_entry_kinds(response: TimelineResponse) -> TimelineResponse:
 
 STAND_INS: dict[type[Message], tuple[StandIn, ...]] = {
     ServicesComplete: (StandIn(Feature.SERVICES_COMPLETE, lambda _: None),),
+    DeviceReport: (StandIn(Feature.DEVICE_REPORTS, lambda _: None),),
     TimelineResponse: (StandIn(Feature.UNKNOWN_VALUES, _with_first_entry_kinds),),
     **dict.fromkeys(
         (

@@ -55,6 +55,8 @@ class Router:
                 self._presence.move(person, request.fix, is_new=True)
                 if request.request:
                     self._outbox.send(person.id, Result(request=request.request))
+            case session.DeviceReport():
+                self._presence.set_device(person, request)
             case session.StatusRequest():
                 self._presence.set_status(person, request)
             case session.AliasRequest():

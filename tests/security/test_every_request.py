@@ -102,6 +102,7 @@ def table(group_id, alert_id, owner):
     yield session.AliasRequest("Chief", True), dict.fromkeys(ALL, "alias_not_allowed")
     # Anyone may make these, once signed in.
     yield session.LocationReport(Fix(0, 0, 0)), {}
+    yield session.DeviceReport(session.Device(50)), {}
     yield session.StatusRequest("off duty"), {}
     yield session.ContactsRequest(), {}
 

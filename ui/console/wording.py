@@ -24,6 +24,31 @@ CALL_GLYPHS = {
 }
 CALL_TONES = {CallType.IMMINENT_PERIL: "warning", CallType.EMERGENCY: "emergency"}
 URGENCY_TONES = ("", "warning", "emergency")
+_LOW_BATTERY_PERCENT = 20
+
+
+def device_trouble(unit: Unit) -> list[str]:
+    """Why a dispatcher cannot count on this unit's device, worst first."""
+    if (device := unit.device) is None:
+        return []
+    percent = device.battery_percent
+    is_low = percent is not None and percent <= _LOW_BATTERY_PERCENT and not device.charging
+    troubles = (
+        (device.no_sound, translate("Console", "cannot hear")),
+        (device.no_microphone, translate("Console", "cannot talk")),
+        (device.in_background, translate("Console", "screen off")),
+        (is_low, translate("Console", "battery low")),
+    )
+    return [text for applies, text in troubles if applies]
+
+
+def battery_text(unit: Unit) -> str:
+    device = unit.device
+    if device is None or device.battery_percent is None:
+        return ""
+    if device.charging:
+        return translate("Console", "Battery {}%, charging").format(device.battery_percent)
+    return translate("Console", "Battery {}%").format(device.battery_percent)
 
 
 def call_type_name(call_type: CallType) -> str:

@@ -164,6 +164,7 @@ FROM_CLIENT = Decoder(
         session.Hello,
         session.Goodbye,
         session.LocationReport,
+        session.DeviceReport,
         session.StatusRequest,
         session.AliasRequest,
         session.LabelRequest,

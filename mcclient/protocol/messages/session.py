@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from msgspec import Meta, field
 
-from mcclient.criteria.unit import ReportedFix, Unit
+from mcclient.criteria.unit import Device, ReportedFix, Unit
 from mcclient.protocol.messages.base import (
     CriteriaJson,
     Element,
@@ -101,6 +101,12 @@ class PresenceNotify(Message, frozen=True, tag="presence-notify"):
 
 class LocationReport(Request, frozen=True, tag="location-report"):
     fix: ReportedFix
+
+
+class DeviceReport(Request, frozen=True, tag="device-report"):
+    """It stands until the next one, or the next sign-in."""
+
+    device: Device
 
 
 class StatusRequest(Request, frozen=True, tag="status-request"):

@@ -12,6 +12,7 @@ from mcclient.protocol.messages.services import Cause, Kind
 from mcclient.protocol.messages.session import (
     ActiveService,
     AliasRequest,
+    DeviceReport,
     Hello,
     Notice,
     PartnersNotify,
@@ -146,6 +147,12 @@ class Presence:
     def set_status(self, person: Person, request: StatusRequest) -> None:
         person.unit.status = request.status.strip()
         self._confirm(person, request)
+
+    def set_device(self, person: Person, report: DeviceReport) -> None:
+        person.unit.device = report.device
+        self._feed.touch(person.id)
+        if report.request:
+            self._outbox.send(person.id, Result(request=report.request))
 
     def set_alias(self, person: Person, request: AliasRequest) -> None:
         directory = self._directory

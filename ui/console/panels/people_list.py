@@ -6,7 +6,7 @@ from ui.console.controls.list_view import Row, RowList
 from ui.console.model.member_status import MemberCache, MemberState, MemberStatus
 from ui.console.model.state import ConsoleState
 from ui.console.refresh import RefreshScheduler
-from ui.console.wording import unit_glyph
+from ui.console.wording import device_trouble, unit_glyph
 
 _ABSENT = (MemberState.TOO_COARSE, MemberState.REMOVED, MemberState.LEFT, MemberState.OUT)
 
@@ -72,6 +72,8 @@ class PeopleList(RowList):
         if member_state in (MemberState.IN, MemberState.MATCHING):
             if user in me.offline_units:
                 return self.tr("offline"), "warning"
+            if user in me.units and (trouble := device_trouble(me.units[user])):
+                return trouble[0], "warning"
             if status.participant and status.participant.stale:
                 return self.tr("old fix"), "warning"
             own_status = me.units[user].status if user in me.units else ""

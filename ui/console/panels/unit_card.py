@@ -15,7 +15,7 @@ from ui.console.model.member_status import MemberCache, MemberState
 from ui.console.model.state import ConsoleState
 from ui.console.panels.menus import Menus
 from ui.console.refresh import RefreshScheduler
-from ui.console.wording import unit_count
+from ui.console.wording import battery_text, device_trouble, unit_count
 from ui.link.client_link import ClientLink
 from ui.widgets.controls import ElidedLabel, button, column, framed, icon_button, label, row
 
@@ -103,7 +103,7 @@ class UnitCard(QFrame):
         )
         self.fix.setText(self._fix_text(unit))
         is_doubtful = self._state.directory.is_stale(unit) or unit.id in self._me.offline_units
-        theme.restyle(self.fix, tone="warning" if is_doubtful else "")
+        theme.restyle(self.fix, tone="warning" if is_doubtful or device_trouble(unit) else "")
         verdict, why = self._verdict(unit.id)
         self.why.setText(f"{verdict}: {why}" if why else verdict)
 
@@ -135,7 +135,7 @@ class UnitCard(QFrame):
         me, fix = self._me, unit.fix
         offline = self.tr("Connection lost") if unit.id in me.offline_units else ""
         position = wording.fix_text(fix, me.now_s()) if fix else self.tr("No position")
-        return wording.dotted(offline, position)
+        return wording.dotted(offline, *device_trouble(unit), position, battery_text(unit))
 
     def _verdict(self, user: str) -> tuple[str, str]:
         state, snapshot = self._state, self._members.snapshot

@@ -10,7 +10,7 @@ from ui.console.controls.list_view import Row, RowList
 from ui.console.map.controller import MapController
 from ui.console.model.state import ConsoleState
 from ui.console.refresh import RefreshScheduler
-from ui.console.wording import unit_glyph
+from ui.console.wording import device_trouble, unit_glyph
 from ui.widgets.controls import column, label, row
 
 
@@ -77,9 +77,11 @@ class UnitList(QFrame):
         me, directory = self._me, self._state.directory
         unit = me.units[user]
         partner, is_offline = directory.partner_of(user), user in me.offline_units
-        is_stale = directory.is_stale(unit)
+        is_stale, trouble = directory.is_stale(unit), device_trouble(unit)
         if is_offline:
             trailing = self.tr("offline")
+        elif trouble:
+            trailing = trouble[0]
         elif unit.fix is None:
             trailing = self.tr("you") if user == me.id else self.tr("no fix")
         else:
@@ -94,6 +96,6 @@ class UnitList(QFrame):
             fill=self._map_controller.fill_of(user),
             square=bool(partner),
             trailing=trailing,
-            trailing_ink="warning" if is_stale or is_offline else "muted",
+            trailing_ink="warning" if is_stale or is_offline or trouble else "muted",
             dim=is_offline,
         )
