@@ -20,6 +20,7 @@ from server_stub.config.errors import SetupError
 from server_stub.config.settings import Settings
 from server_stub.gateways.push.host import PushHost
 from server_stub.http.files import FileRoutes
+from server_stub.http.health import Health
 from server_stub.http.metrics import Monitoring
 from server_stub.http.partner_files import FileProxy
 from server_stub.http.phone.push import PushRoutes
@@ -117,6 +118,7 @@ class Server:
             certificate,
             pushes,
         )
+        self._health = Health(self._listener, store, storing, self._engine)
         proxy = FileProxy(self._partners.partnerships, self._listener)
         files = FileRoutes(folder, groups, authenticator, store, recordings, proxy)
         self._phones = PhoneRoutes(folder, store, self._listener)
@@ -129,6 +131,7 @@ class Server:
                 *PushRoutes(pushes, authenticator).routes(),
                 *self._phones.routes(),
                 *self._monitoring.routes(),
+                *self._health.routes(),
             ]
         )
 
@@ -138,7 +141,7 @@ class Server:
         self._runner.send_media = self._engine.send
         self._store.on_registrations = self._follow_commands
         self._follow_commands()
-        self._runner.run(self._rules.restore, self._store.saved_groups())
+        self._health.is_restored = self._runner.run(self._rules.restore, self._store.saved_groups())
         site = web.AppRunner(self._app, access_log=None, shutdown_timeout=1.0)
         await site.setup()
         self._closing.push_async_callback(site.cleanup)
@@ -166,7 +169,9 @@ class Server:
 
     def _say_ready(self) -> None:
         settings = self._folder.settings
-        print(f"ready: {settings.system} on {settings.listen}, port {settings.port}", flush=True)
+        state = "ready" if self._health.is_restored else "not ready, with groups missing"
+        print(f"{state}: {settings.system} on {settings.listen}, port {settings.port}", flush=True)
+        self._health.note_media()
 
     def _use_new_engine(self) -> None:
         """Every media key went with the old one. Nobody has to sign in again for new ones."""
@@ -209,6 +214,7 @@ class Server:
         self._keep_running(repeat())
 
     def _take_media_event(self, event: media.Event) -> None:
+        self._health.note_media()
         match event:
             case media.Tunnelled():
                 if queue := self._runner.send_queues.get(event.peer):

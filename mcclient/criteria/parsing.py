@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any, NoReturn
@@ -56,6 +57,7 @@ _MOST_RINGS = 10_000
 _MOST_RANKINGS = 64
 _MOST_NEAREST = 100_000
 _MOST_KMH = 100_000
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 class EmptyAreaError(CriteriaError):
@@ -342,7 +344,7 @@ def _text(value: object, place: str) -> str:
     if len(value) > nodes.MAX_TEXT_LENGTH:
         _refuse(place, f"must be at most {nodes.MAX_TEXT_LENGTH} characters")
     text = value.strip()
-    if any(c < " " or "\x7f" <= c <= "\x9f" or "\ud800" <= c <= "\udfff" for c in text):
+    if _CONTROL.search(text):
         _refuse(place, "must not hold control characters")
     return text
 

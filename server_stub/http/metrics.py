@@ -1,4 +1,4 @@
-"""/healthz and /metrics."""
+"""/metrics."""
 
 import hmac
 import time
@@ -52,10 +52,7 @@ class Monitoring:
         self.media = Counters(0, 0, 0)
 
     def routes(self) -> list[web.RouteDef]:
-        return [web.get("/healthz", self._health), web.get("/metrics", self._metrics)]
-
-    async def _health(self, request: web.Request) -> web.Response:
-        return web.Response(text="ok\n")
+        return [web.get("/metrics", self._metrics)]
 
     async def _metrics(self, request: web.Request) -> web.Response:
         token = credentials_of(request)[1].encode(errors="replace")

@@ -46,6 +46,7 @@ class Listener:
         self._limit = limit
         self._unauthenticated: dict[web.RequestHandler, _Unauthenticated] = {}
         self._admitted: dict[str, list[web.RequestHandler]] = {}
+        self.is_accepting = True
         family = socket.AF_INET6 if ":" in address else socket.AF_INET
         try:
             self._socket = socket.create_server(
@@ -67,14 +68,22 @@ class Listener:
             self._admitted[user] = [*handlers, request.protocol]
 
     async def serve(self, make_handler: Callable[[], web.RequestHandler]) -> None:
+        try:
+            await self._accept_all(make_handler)
+        finally:
+            self.is_accepting = False
+
+    async def _accept_all(self, make_handler: Callable[[], web.RequestHandler]) -> None:
         loop = asyncio.get_running_loop()
         while True:
             try:
                 connection, _ = await loop.sock_accept(self._socket)
             except OSError as error:
                 log.warning("A connection could not be accepted: %s", error.strerror)
+                self.is_accepting = False
                 await asyncio.sleep(0.2)
                 continue
+            self.is_accepting = True
             while len(self._unauthenticated) >= self._limit and not self._make_room():
                 await asyncio.sleep(0.05)
             handler = make_handler()

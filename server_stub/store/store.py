@@ -49,6 +49,7 @@ class Store:
         db.take_charge()
         self._worker = ThreadPoolExecutor(1, "store")
         self._waiting_jobs = 0
+        self._asked_s: float | None = None
         self._unstarted: dict[object, tuple[Future[Any], asyncio.Future[Any]]] = {}
         self._search_turns = asyncio.Semaphore(2)
         """Files need the other threads."""
@@ -110,6 +111,10 @@ class Store:
     def carry_out(self, request: DatabaseRequest) -> asyncio.Future[object]:
         return self._run(lambda: carry_out(self._db, request, self._damage.append))
 
+    def waited_s(self) -> float:
+        """For how long `refresh`, which the server calls all the time, has had no answer."""
+        return time.monotonic() - self._asked_s if self._asked_s else 0.0
+
     # Users and partners.
 
     def account(self, user: str) -> Account | None:
@@ -127,6 +132,7 @@ class Store:
 
     async def refresh(self, limit_s: float = _REFRESH_WAIT_S) -> bool:
         """Bring `registrations` up to date. If the database is slow, the old ones serve."""
+        self._asked_s = self._asked_s or time.monotonic()
         reading = self._run_once(self._read_changes, self._adopt)
         await asyncio.wait([reading], timeout=limit_s)
         return reading.done()
@@ -266,6 +272,7 @@ class Store:
             return None
 
     def _adopt(self, registrations: Registrations | None) -> None:
+        self._asked_s = None
         if registrations and registrations != self.registrations:
             self.registrations = registrations
             self.on_registrations()

@@ -2,7 +2,8 @@
 
 from mcclient.protocol.messages import calls, services
 from mcclient.protocol.rights import Right
-from tests.rig.system import circle
+from server_stub.rules.groups.group import Group
+from tests.rig.system import circle, north
 from tests.server_stub.rules.world import World
 
 
@@ -78,3 +79,26 @@ def test_changes_come_in_one_batch_and_only_to_those_entitled(world):
     world.move("guest", 0)
     world.wait(1)
     assert not world.got("guest", services.ParticipantsNotify)
+
+
+def test_coming_and_going_touches_only_the_users_own_groups(world, monkeypatch):
+    world.crowd(ann=0)
+    own = world.start(circle(500))
+    for _ in range(20):
+        world.start(circle(500, north(20_000)))
+    world.move("ann", 1)  # The first move after a change of areas sorts them all.
+    touched = set()
+
+    def spy(group, name):
+        if name != "id":
+            touched.add(group.id)
+        return object.__getattribute__(group, name)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Group, "__getattribute__", spy)
+        world.cut_off("ann")
+        world.sign_in("ann")
+        world.sign_out("ann")
+        world.sign_in("ann", 0)
+        world.sign_in("nowhere")
+    assert touched == {own} and world.members(own) == {"ann"}
