@@ -62,7 +62,7 @@ class UnsentAlerts:
         )
         alert = self._enter(entry)
         try:
-            if user.welcome:
+            if user.welcome or self._requests.why_closed:  # Before that, the label is unknown.
                 await self._attempt(alert, entry)
         except Refused as refused:
             if refused.reason not in _WORTH_WAITING and not alert.is_sent:

@@ -69,6 +69,8 @@ class UnsentMessages:
     def queue(
         self, service: ServiceRecord, content: Content, path: Path | None
     ) -> UnsentMessageRecord:
+        if closed := self._requests.why_closed:
+            raise Refused(closed.reason, closed.text)
         if len(self.waiting) >= MAX_UNSENT:
             text = f"{MAX_UNSENT} messages are unsent already. Discard some, or wait."
             raise Refused("too_many_requests", text)

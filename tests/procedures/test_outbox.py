@@ -274,6 +274,20 @@ async def test_what_was_decided_offline_does_not_hit_a_later_alert_on_the_group(
     await radio.stop()
 
 
+async def test_a_client_that_has_stopped_trying_does_not_pretend_that_anything_waits(town):
+    boss, ann = await town.dispatcher(), await town.connect("ann")
+    session = await ann.start_data_session(participants=[boss.id])
+    await town.sign_out(ann)
+    with refused("closed"):
+        session.queue_message("Too late")
+    revoked = replace(mcclient.load_profile(town.add_user("ann")), token="revoked")
+    async with mcclient.connect(revoked, wait=False) as me:
+        with refused("not_authenticated"):
+            await me.until(lambda: False)
+        with refused("not_authenticated"):
+            await me.raise_alert()
+
+
 async def test_without_an_outbox_nothing_is_done_later_unasked(town):
     ann = await town.connect("ann", breakable=True)
     alert = await ann.raise_alert()
