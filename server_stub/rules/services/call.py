@@ -31,6 +31,8 @@ from server_stub.rules.speech.talking import first_transmission
 DEFAULT_PRIORITY = 50
 _DISTRESS_PRIORITY = 150
 """The caller of an emergency call outranks other users, and a dispatcher can still cut in."""
+_ORIGINATOR_PRIORITY = 160
+"""Whoever raised the group's alert outranks even someone who was quicker to start its call."""
 _LAST_BURST_WAIT_S = 5.0
 _SAVE_LENGTH_S = 10.0
 
@@ -135,14 +137,19 @@ class Call(Service):
         self._speech.log.joined(person.id, message.sends_receipts, last_transmission)
         offer = session_description.read(sdp) if sdp else session_description.Description()
         is_caller = person.id == self.record.initiator
+        is_originator = any(
+            each.kind is Kind.ALERT and each.initiator == person.id
+            for each in self._group.record.services
+        )
+        rank = _ORIGINATOR_PRIORITY if is_originator else _DISTRESS_PRIORITY if is_caller else 0
         # A partner's user has no rank beyond what the terms give them.
-        in_distress = is_caller and self.record.call_type is CallType.EMERGENCY and not person.link
+        in_distress = rank > 0 and self.record.call_type is CallType.EMERGENCY and not person.link
         priority = min(person.priority_limit, offer.priority or person.priority_limit)
         rights = media.AddParticipant(
             self.call_no,
             person.id,
             self.participants.members[person.id].alias,
-            priority=max(priority, _DISTRESS_PRIORITY) if in_distress else priority,
+            priority=max(priority, rank) if in_distress else priority,
             preemptive=in_distress or Right.PREEMPT in person.rights,
             may_talk=is_caller or self.record.call_type is not CallType.BROADCAST,
             via=person.link,
