@@ -37,7 +37,10 @@ from mcclient.protocol.refusal import Refused
 from mcclient.protocol.rights import Right
 from mcclient.protocol.sdp import floor_sdp
 from mcclient.protocol.transport import RECORDINGS_PATH
+from mcclient.radio.alert_endings import AlertEndings
 from mcclient.radio.alerts import Alerts
+from mcclient.radio.lasting_notices import LastingNotices
+from mcclient.radio.open_microphone import OpenMicrophone
 from mcclient.radio.talk_key import TalkKey
 from mcclient.service import Service
 from mcclient.transmission import Transmission, in_order
@@ -128,6 +131,9 @@ class Client:
         self._was_no_fix = False
         self._alerts = Alerts(self)
         self._talk_key = TalkKey(self, self._alerts)
+        self._endings = AlertEndings(self, self._alerts)
+        self._open_microphone = OpenMicrophone(self, self._talk_key)
+        self._lasting_notices = LastingNotices(self)
 
     # This user and this server.
 

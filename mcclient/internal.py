@@ -14,7 +14,10 @@ from mcclient.core.player import Player
 from mcclient.criteria.unit import Device
 from mcclient.data_session import MessagingService
 from mcclient.protocol.messages.session import DeviceReport, SignIn
+from mcclient.radio.alert_endings import AlertEndings, Ending
 from mcclient.radio.alerts import Alerts, AlertStage, dispatchers_of
+from mcclient.radio.lasting_notices import LASTING_REASONS, LastingNotices
+from mcclient.radio.open_microphone import OpenMicrophone
 from mcclient.radio.talk_key import TalkKey
 from mcclient.radio.target import (
     AlertTarget,
@@ -26,12 +29,15 @@ from mcclient.radio.target import (
 )
 
 __all__ = [
+    "LASTING_REASONS",
+    "AlertEndings",
     "AlertStage",
     "AlertTarget",
     "Alerts",
     "AudioControl",
     "CancelEntry",
     "DraftTarget",
+    "Ending",
     "GroupTarget",
     "LabelTarget",
     "MessagingService",
@@ -45,8 +51,11 @@ __all__ = [
     "continue_sign_in",
     "dispatchers_of",
     "drop_connection",
+    "endings_of",
     "keeps_outbox",
+    "lasting_notices_of",
     "late_speech_delivered",
+    "open_microphone_of",
     "player_of",
     "report_device",
     "sound_of",
@@ -62,6 +71,18 @@ def talk_key_of(client: Client) -> TalkKey:
 
 def alerts_of(client: Client) -> Alerts:
     return client._alerts
+
+
+def endings_of(client: Client) -> AlertEndings:
+    return client._endings
+
+
+def lasting_notices_of(client: Client) -> LastingNotices:
+    return client._lasting_notices
+
+
+def open_microphone_of(client: Client) -> OpenMicrophone:
+    return client._open_microphone
 
 
 def keeps_outbox(client: Client) -> bool:

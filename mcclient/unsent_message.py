@@ -36,6 +36,11 @@ class UnsentMessage(View[UnsentMessageRecord]):
     def pin(self) -> Pin | None:
         return draft.content.pin if (draft := self._record.draft) else None
 
+    @property
+    def is_waiting(self) -> bool:
+        """For the connection, or for its group to resume, as opposed to being on its way."""
+        return self.problem is None and not self._messages.is_due(self._record)
+
     def retry(self) -> None:
         """After a `problem`. If the server has had it all along, nobody gets it twice."""
         self._messages.retry(self._record)

@@ -10,6 +10,7 @@ from collections.abc import Awaitable, Callable, Iterator
 from typing import TypeVar
 
 import click
+import platformdirs
 from PySide6.QtCore import (
     QEvent,
     QMessageLogContext,
@@ -37,6 +38,7 @@ class App(QObject):
     def __init__(self, settings: Settings) -> None:
         super().__init__()
         self.settings = settings
+        self.outbox = platformdirs.user_state_path("mcclient", appauthor=False) / "outbox"
         self.exits = contextlib.AsyncExitStack()
         self._windows: dict[QObject, asyncio.Event] = {}
         self._clients: dict[Client, contextlib.AsyncExitStack] = {}
@@ -66,7 +68,9 @@ class App(QObject):
         stack = contextlib.AsyncExitStack()
         automatic = not self.settings.get("manual_answer", False)
         me = await stack.enter_async_context(
-            connect(profile, sound_card=sound_card, wait=wait, auto_answer=automatic)
+            connect(
+                profile, sound_card=sound_card, wait=wait, auto_answer=automatic, outbox=self.outbox
+            )
         )
         self._clients[me] = stack
         return me

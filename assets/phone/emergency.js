@@ -37,6 +37,7 @@ export class Emergency {
   #raise() {
     this.#timer = null;
     this.#isOwed = true;
+    this.#radio.notices.put("over", "");
     navigator.vibrate?.(200);
     this.#radio.start();
     this.#send();

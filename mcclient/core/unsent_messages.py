@@ -249,7 +249,7 @@ class UnsentMessages:
     ) -> None:
         delay_s = _FIRST_RETRY_S
         while True:
-            await self._bus.until(lambda: self._is_due(message))
+            await self._bus.until(lambda: self.is_due(message))
             try:
                 return await step()
             except Refused as refused:
@@ -259,7 +259,7 @@ class UnsentMessages:
             await asyncio.sleep(delay_s)
             delay_s = min(2 * delay_s, _LONGEST_RETRY_S)
 
-    def _is_due(self, message: UnsentMessageRecord) -> bool:
+    def is_due(self, message: UnsentMessageRecord) -> bool:
         """Out of the group it is still sent: the server says why not, or that it has it."""
         if message.only_through:
             return message.only_through.state is not ServiceState.INTERRUPTED

@@ -20,6 +20,10 @@ class AlertStage(enum.StrEnum):
     """It was refused, or given up, before the server had it."""
     OVER = "over"
     """It was cancelled. No other stage may read as the end of the emergency."""
+    CANCELLED = "cancelled"
+    """As `OVER`, for telling its originator while another emergency is live."""
+    RAISED_AGAIN = "raised_again"
+    """The server refused it or lost it, and its `successor` stands."""
     LEFT_AREA = "left_area"
     """It goes on without this user."""
     NO_LONGER_ALERTED = "no_longer_alerted"
@@ -55,6 +59,8 @@ class Alerts:
             if not alert.sent:
                 return AlertStage.UNSENT
             return AlertStage.ACKNOWLEDGED if dispatchers_of(alert) else AlertStage.SENT
+        if alert.successor:
+            return AlertStage.RAISED_AGAIN
         if not alert.sent:
             return AlertStage.NEVER_SENT
         if alert.cause is Cause.ENDED:

@@ -73,7 +73,6 @@ class Situation:
 
 
 def _choice(situation: Situation) -> Target | None:
-    """Raising an alert clears the choice, so only a later one comes before the emergency."""
     return situation.choice
 
 
@@ -97,7 +96,7 @@ def _dispatch(situation: Situation) -> Target | None:
     return None if situation.at_console else LabelTarget(DISPATCH)
 
 
-RULES = (_choice, _own_emergency, _call_in_front, _default, _dispatch)
+RULES = (_own_emergency, _choice, _call_in_front, _default, _dispatch)
 
 
 def targets(situation: Situation) -> Iterator[Target]:

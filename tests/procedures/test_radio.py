@@ -3,7 +3,7 @@
 import asyncio
 
 from mcclient import CallType
-from mcclient.internal import alerts_of, talk_key_of
+from mcclient.internal import alerts_of, endings_of, talk_key_of
 from mcclient.radio.alerts import AlertStage
 from mcclient.radio.target import AlertTarget, CallTarget, LabelTarget, UserTarget
 from tests.rig.system import LOOP, circle, eventually, north
@@ -41,7 +41,7 @@ async def test_a_choice_lasts_until_another_call_comes_to_the_front(town):
     assert ann.talk_target is urgent
 
 
-async def test_ones_own_emergency_keeps_the_key_until_one_chooses_otherwise(town):
+async def test_ones_own_emergency_keeps_the_key_for_as_long_as_it_stands(town):
     ann, boss = await town.connect("ann", LOOP), await town.dispatcher()
     key = talk_key_of(ann)
     key.choose(UserTarget("Boss", boss.id))
@@ -53,13 +53,14 @@ async def test_ones_own_emergency_keeps_the_key_until_one_chooses_otherwise(town
     assert (call.group, call.call_type, ann.talk_target) == (alert.group, CallType.EMERGENCY, call)
 
     ann.select_call(routine)
-    assert ann.talk_target is routine
-    await routine.leave()
     assert ann.talk_target is call
     await eventually(lambda: call.group_id in boss.calls)
     await call.leave()
     rejoined = await press(ann)
     assert rejoined.group is alert.group and key.target == CallTarget(rejoined)
+    ann.select_call(routine)
+    await alert.cancel()
+    assert ann.talk_target is routine
 
 
 async def test_at_a_console_no_call_takes_the_key_from_what_is_on_the_screen(town):
@@ -120,6 +121,41 @@ async def test_only_a_move_reads_as_leaving_the_area(town):
     await ann.report_location(*LOOP)
     edit = alert.modify_criteria(circle(50, north(900)))
     assert await stage_after(edit) is AlertStage.NO_LONGER_ALERTED
+
+
+async def test_no_emergency_is_said_to_be_over_while_one_is_live(town):
+    ann, bob, cat = [await town.connect(name, LOOP) for name in ("ann", "bob", "cat")]
+
+    async def told(client, live):
+        await eventually(lambda: len(client.alerts) == live)
+        return [(each.alert.initiator_name, each.stage) for each in endings_of(client).shown]
+
+    first, second = await ann.raise_alert(), await bob.raise_alert()
+    await told(cat, 2)
+    await first.cancel()
+    assert await told(cat, 1) == []
+    assert await told(ann, 1) == [("ann", AlertStage.CANCELLED)]
+    await second.cancel()
+    assert await told(cat, 0) == [("ann", AlertStage.OVER), ("bob", AlertStage.OVER)]
+
+    call = await ann.start_call(participants=[cat.id], call_type="emergency")
+    await eventually(lambda: cat.calls)
+    assert await told(cat, 0) == []
+    await call.release()
+    await eventually(lambda: not cat.calls)
+    assert await told(cat, 0) == []
+
+
+async def test_the_end_of_someones_earlier_alert_is_not_told_once_they_have_another(town):
+    ann, bob = await town.connect("ann", LOOP), await town.connect("bob", LOOP, breakable=True)
+    first = await ann.raise_alert()
+    await eventually(lambda: bob.alerts)
+    async with town.offline(bob):
+        await first.cancel()
+        await ann.raise_alert()
+    await bob.report_location(*north(3000))
+    await eventually(lambda: not bob.alerts)
+    assert [each.stage for each in endings_of(bob).shown] == [AlertStage.LEFT_AREA]
 
 
 async def test_unread_counts_other_peoples_messages_and_outlasts_the_call(town):

@@ -3,7 +3,7 @@
 import asyncio
 
 from mcclient.audio.interface import DeviceState
-from mcclient.internal import sound_of
+from mcclient.internal import open_microphone_of, sound_of
 from tests.procedures.town import joined
 from tests.rig.sound import SoundRig, needs_sound_card
 from tests.rig.system import LOOP, circle, eventually
@@ -48,3 +48,38 @@ async def test_speech_is_found_at_the_loudspeaker_with_its_beginning_and_end(tow
         await town.sign_out(dispatch)
         await town.sign_out(ann)
     assert is_whole, results
+
+
+@needs_sound_card
+async def test_an_open_microphone_is_heard_from_the_moment_of_the_alert(town, monkeypatch):
+    def use(**devices):
+        for variable, value in rig.env(**devices).items():
+            monkeypatch.setenv(variable, value)
+
+    async def press_the_button():
+        raising = asyncio.create_task(ann.raise_alert())
+        (alert,) = await eventually(ann.alerts.values)
+        tasks.extend((raising, asyncio.create_task(open_microphone_of(ann).open(alert))))
+
+    def press():
+        asyncio.run_coroutine_threadsafe(press_the_button(), loop).result()
+
+    loop, tasks, results = asyncio.get_running_loop(), [], []
+    monkeypatch.setattr("mcclient.radio.open_microphone.OPEN_S", 3.0)
+    with SoundRig() as rig:
+        use(sink="ear")
+        dispatch = await town.dispatcher(options={"sound_card": True})
+        use(source="mic")
+        ann = await town.connect("ann", LOOP, options={"sound_card": True})
+        sound_of(ann).arm(True)
+        await eventually(lambda: is_open(ann, "microphone") and is_open(dispatch, "loudspeaker"))
+        speech = rig.speech("Mayday, engine four.")
+        for _ in range(ATTEMPTS):
+            results.append(heard := await asyncio.to_thread(rig.say, speech, press))
+            await asyncio.gather(*tasks)
+            await tasks[-2].result().cancel()
+            if is_heard := heard.similarity > 0.7 and heard.head > 0.5:
+                break
+        await town.sign_out(dispatch)
+        await town.sign_out(ann)
+    assert is_heard, results

@@ -6,8 +6,9 @@ from PySide6.QtCore import QPoint, Qt, Signal
 from PySide6.QtGui import QAction, QCloseEvent, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QMainWindow, QMenu, QSplitter, QStackedWidget, QWidget
 
-from mcclient import Cause, Client, Message, Right, events
+from mcclient import Alert, Cause, Client, Message, Right, events
 from mcclient.audio.interface import AudioEvent, PlaybackChanged
+from mcclient.internal import endings_of
 from ui import theme
 from ui.console.controls.basic import caption, icon, rule
 from ui.console.dialogs.alert import AlertDialog
@@ -43,6 +44,8 @@ from ui.widgets.alerting import Alerting
 from ui.widgets.banners import Banners
 from ui.widgets.close_guard import CloseGuard
 from ui.widgets.controls import column, framed
+from ui.widgets.lasting_banners import LastingBanners
+from ui.widgets.outbox_banners import OutboxBanners
 from ui.widgets.settings_panel import SettingsWindow
 from ui.widgets.status_banners import StatusBanners
 from ui.widgets.talk.control import TalkControl
@@ -141,6 +144,8 @@ class ConsoleWindow(QMainWindow):
         self.emergencies = EmergencyBanner(state, self.alerting, scheduler, make_row)
         self.banners = Banners()
         StatusBanners(link, talk, self.banners)
+        LastingBanners(link, self.banners, at_console=True)
+        OutboxBanners(link, self.banners)
         self.talk_bar = TalkBar(
             state, commands, link, talk, inputs, scheduler, self.new_group_panel.note
         )
@@ -255,9 +260,16 @@ class ConsoleWindow(QMainWindow):
         match event:
             case events.ConnectionChanged(True):
                 self._watch()
+            case events.Left(Alert() as alert):
+                if self.commands.ending:
+                    endings_of(self.link.me).dismiss(alert)
             case events.Left(service, cause, reason) if cause is not Cause.HUNG_UP:
                 if service.group is self.state.group and not self.commands.ending:
-                    self.link.tell(f"{service.name}: {reason}", "accent")
+                    # A group may be named after its emergency, which this does not end.
+                    text = self.tr("The {} “{}”: {}").format(
+                        service.kind.noun, service.name, reason
+                    )
+                    self.link.tell(text, "accent")
 
     def _handle_audio(self, event: AudioEvent) -> None:
         if isinstance(event, PlaybackChanged):

@@ -41,6 +41,7 @@ class DemoWindows(QObject):
 
     async def run(self) -> None:
         """Until the console is closed."""
+        self._app.outbox = self._backend.folder / "outbox"
         messages = self._backend.listen()
         first = await anext(messages)
         if not isinstance(first, backend_messages.Ready):

@@ -1,18 +1,16 @@
-"""Emergency alerts in the field view: other people's, this user's own, and how each ended."""
+"""Emergency alerts in the field view: other people's, and this user's own."""
 
 from PySide6.QtCore import QTimer, Signal
 from PySide6.QtGui import QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QFrame, QWidget
 
-from mcclient import Alert, Right, events
+from mcclient import Alert, Right
 from mcclient.criteria.description import distance_text
 from mcclient.criteria.geodesy import geod
-from mcclient.internal import AlertStage
 from ui import theme
 from ui.link.client_link import ClientLink
 from ui.widgets import controls
 from ui.widgets.alerting import Alerting
-from ui.widgets.banners import Banners
 from ui.widgets.controls import ElidedLabel, Glyph, button, column, label, row
 from ui.wording import compass_point, dotted, sentence, stopwatch
 
@@ -108,42 +106,18 @@ class AlertCard(QFrame):
 class AlertList(QWidget):
     show_asked = Signal(Alert)
 
-    def __init__(self, link: ClientLink, alerting: Alerting, banners: Banners) -> None:
+    def __init__(self, link: ClientLink, alerting: Alerting) -> None:
         super().__init__()
         self._alerting = alerting
-        self._link, self._banners = link, banners
+        self._link = link
         self.cards: dict[str, AlertCard] = {}
         self._stack = column(spacing=6)
         self.setLayout(self._stack)
         ticker = QTimer(self, interval=1000)
         ticker.timeout.connect(self._refresh)
         ticker.start()
-        link.client_event.connect(self._take)
+        link.client_event.connect(self._refresh)
         self._refresh()
-
-    def _take(self, event: events.Event) -> None:
-        match event:
-            case events.Joined(Alert() as alert):
-                self._banners.remove(f"alert {alert.group_id}")
-            case events.Left(Alert() as alert):
-                self._say_why(alert)
-        self._refresh()
-
-    def _say_why(self, alert: Alert) -> None:
-        """It stays until dismissed."""
-        stage, tone, icon = self._link.alerts.stage(alert), "warning", "map-marker-off"
-        if stage is AlertStage.NEVER_SENT:
-            text, icon = self.tr("Your alert was not sent: {1}"), "alarm-light-off"
-        elif alert.initiator == self._link.me.id:
-            text, icon = self.tr("Your alert has ended: {1}"), "alarm-light-off"
-        elif stage is AlertStage.OVER:
-            text, tone, icon = "{0}: {1}", "accent", "check-circle-outline"
-        elif stage is AlertStage.LEFT_AREA:
-            text = self.tr("You left the area. The emergency of {0} goes on")
-        else:
-            text = self.tr("You are no longer alerted: {1}. The emergency of {0} may go on")
-        text = text.format(alert.name_of(alert.initiator), alert.reason)
-        self._banners.put(f"alert {alert.group_id}", sentence(text), tone, icon)
 
     def _refresh(self) -> None:
         alerts = self._link.me.alerts

@@ -137,7 +137,7 @@ class CallCard(QFrame):
             Cause.HUNG_UP: self.tr("You left “{0}”"),
             Cause.DECLINED: self.tr("You did not join “{0}”: {1}"),
             Cause.NO_ANSWER: self.tr("You missed “{0}”"),
-            Cause.ENDED: self.tr("“{0}” is over: {1}"),
+            Cause.ENDED: self.tr("The call “{0}” is closed: {1}"),
         }.get(call.cause or Cause.ENDED, self.tr("Dropped from “{0}”: {1}"))
         return sentence(text.format(call.name, call.reason))
 

@@ -1,6 +1,6 @@
 """Held to raise an emergency alert. It then shows who has it."""
 
-from PySide6.QtCore import QRect, QRectF, Qt, QVariantAnimation
+from PySide6.QtCore import QRect, QRectF, Qt, QVariantAnimation, Signal
 from PySide6.QtGui import QFontMetrics, QPainter, QPainterPath, QPaintEvent, QPen
 
 from mcclient.internal import AlertStage
@@ -14,6 +14,8 @@ HOLD_MS = 1200
 
 class EmergencyButton(HeldButton):
     """Holding it again never cancels: someone in trouble may well do that."""
+
+    raised = Signal()
 
     def __init__(self, link: ClientLink) -> None:
         super().__init__()
@@ -43,6 +45,7 @@ class EmergencyButton(HeldButton):
 
     def _raise(self) -> None:
         self._link.run(self._me.raise_alert())
+        self.raised.emit()
 
     def _refresh(self) -> None:
         alert = self._link.alerts.own

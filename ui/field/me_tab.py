@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QGridLayout, QLineEdit, QPushButton
 
 from mcclient import events
 from ui import theme
+from ui.field.open_microphone_card import OPEN_MICROPHONE
 from ui.field.position_reporter import SOURCE, PositionReporter
 from ui.link.client_link import ClientLink
 from ui.widgets import controls
@@ -43,9 +44,10 @@ class MeTab(SettingsPanel):
             self._add_position()
         ready = self.switch(KEEP_MICROPHONE_OPEN, self.tr("Keep it open between calls"))
         why = self.tr("A new call then loses no syllable, but Bluetooth sounds like a telephone.")
-        self.add_section(
-            self.tr("Microphone"), ready, label(why, "muted", wrap=True), place=3 + position.is_own
-        )
+        opens = self.switch(OPEN_MICROPHONE, self.tr("Open it in an emergency"))
+        what = self.tr("For 10 s after the emergency button, everyone alerted hears you.")
+        parts = ready, label(why, "muted", wrap=True), opens, label(what, "muted", wrap=True)
+        self.add_section(self.tr("Microphone"), *parts, place=3 + position.is_own)
         link.client_event.connect(self._take_news)
         self._show_presence()
 

@@ -17,6 +17,7 @@ from ui.field.header import Header
 from ui.field.layout import FieldLayout
 from ui.field.me_tab import KEEP_MICROPHONE_OPEN, MeTab
 from ui.field.messages_tab import MessagesTab
+from ui.field.open_microphone_card import OpenMicrophoneCard
 from ui.field.position_reporter import PositionReporter
 from ui.field.saved_target import restore_target
 from ui.link.client_link import ClientLink
@@ -25,6 +26,8 @@ from ui.widgets.alerting import Alerting
 from ui.widgets.banners import Banners
 from ui.widgets.close_guard import CloseGuard
 from ui.widgets.controls import column, framed, row, scrolling
+from ui.widgets.lasting_banners import LastingBanners
+from ui.widgets.outbox_banners import OutboxBanners
 from ui.widgets.status_banners import StatusBanners
 from ui.widgets.talk.button import TalkButton
 from ui.widgets.talk.control import TalkControl
@@ -48,7 +51,10 @@ class FieldWindow(QMainWindow):
         self.header = Header(link, talk, self.position)
         self.banners = Banners(large=True)
         StatusBanners(link, talk, self.banners)
-        self.alerts = AlertList(link, self.alerting, self.banners)
+        LastingBanners(link, self.banners)
+        OutboxBanners(link, self.banners)
+        self.alerts = AlertList(link, self.alerting)
+        self.open_microphone = OpenMicrophoneCard(link, talk)
         self.call_card = CallCard(link, partial(self.turn_to, "calls"))
         self.calls = CallsTab(link, talk)
         self.map = FieldMap(link, self.position)
@@ -91,7 +97,9 @@ class FieldWindow(QMainWindow):
         self.link.settings.save_layout("field", self)
 
     def _lay_out(self) -> None:
-        news = framed(column(self.alerts, self.banners, self.call_card, None, spacing=0))
+        news = framed(
+            column(self.open_microphone, self.alerts, self.banners, self.call_card, None, spacing=0)
+        )
         contents = column(*self._contents.values())
         contents.setSizeConstraint(QLayout.SizeConstraint.SetNoConstraint)
         self._layout = FieldLayout(news, framed(contents), self.talk_button)
@@ -135,6 +143,7 @@ class FieldWindow(QMainWindow):
         panel = self.messages.panel
         self.calls.chosen.connect(partial(self.turn_to, "talk"))
         self.map.opened.connect(partial(self.turn_to, "map"))
+        self.emergency_button.raised.connect(self.open_microphone.follow_button)
         self.alerts.show_asked.connect(self._show_alert)
         self.messages.unread_changed.connect(self._show_unread)
         panel.pin_clicked.connect(self._show_pin)

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QWidget
 
 from mcclient import Client, Refused, Transmission
 from mcclient.audio import interface as audio
-from mcclient.internal import alerts_of, player_of, sound_of, talk_key_of
+from mcclient.internal import alerts_of, open_microphone_of, player_of, sound_of, talk_key_of
 from ui.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -35,6 +35,7 @@ class ClientLink(QObject):
         self.me, self.settings, self.window = me, settings, window
         self.sound, self.talk_key, self.alerts = sound_of(me), talk_key_of(me), alerts_of(me)
         self.player = player_of(me)
+        self.open_microphone = open_microphone_of(me)
         self.exits = contextlib.ExitStack()
         """Unwound when the window closes."""
         self._loop = asyncio.get_running_loop()

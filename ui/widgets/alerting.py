@@ -42,7 +42,7 @@ class Alerting(QObject):
         self._link.run(alert.acknowledge(), refused)
 
     def _hush(self, alert: Alert) -> None:
-        """An acknowledgement cannot be sent offline. The siren then rests until it can."""
+        """After a refusal, the siren rests until the next connection."""
         self._hushed.add(alert)
         self._review_siren()
 
@@ -66,7 +66,7 @@ class Alerting(QObject):
                 self._ringer.start()
                 title = self.tr("{} is calling").format(service.name_of(service.initiator))
                 self.notify(title, service.name)
-            case events.Joined(Alert() as alert) if alert.initiator != me.id:
+            case events.Joined(Alert() as alert) if alert in self._link.alerts.to_acknowledge:
                 self.notify_emergency(Kind.ALERT, alert.name_of(alert.initiator), alert.info)
             case events.Joined(Call() as call) if call.initiator != me.id:
                 is_urgent = call.call_type is CallType.EMERGENCY

@@ -57,8 +57,18 @@ class Banners(QWidget):
         actions: Actions = (),
         seconds: float | None = None,
         closable: bool = True,
+        gone: Callable[[], object] = lambda: None,
     ) -> Banner:
-        """Show a banner in place of any other with the same key."""
+        """Show a banner in place of any other with the same key.
+
+        `gone` is called when the user dismisses it, or its time is up.
+        """
+
+        def close() -> None:
+            if self.shown.get(key) is banner:
+                self.remove(key)
+                gone()
+
         icon = icon or ("information-outline" if tone == "accent" else "alert-outline")
         banner = Banner(text, tone, icon, actions, self.large)
         # What cannot be dismissed matters most.
@@ -66,15 +76,13 @@ class Banners(QWidget):
         self.remove(key)
         self.shown[key] = banner
         if closable:
-            closer = icon_button("close", self.tr("Dismiss"), lambda: self.remove(key))
+            closer = icon_button("close", self.tr("Dismiss"), close)
             banner.line.addWidget(closer)
             if self.large:
                 enlarge(closer)
         if seconds is not None:
             timer = QTimer(banner, singleShot=True, interval=round(seconds * 1000))
-            timer.timeout.connect(
-                lambda: self.remove(key) if self.shown.get(key) is banner else None
-            )
+            timer.timeout.connect(close)
             timer.start()
         self._stack.insertWidget(place, banner)
         self._fit()

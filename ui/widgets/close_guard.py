@@ -3,6 +3,7 @@
 from PySide6.QtCore import QEvent, QObject, QTimer
 
 from mcclient.audio.interface import Tone
+from mcclient.internal import keeps_outbox
 from ui.link.client_link import ClientLink
 from ui.widgets.alerting import Alerting
 
@@ -28,9 +29,15 @@ class CloseGuard(QObject):
             return False
         self._warned.start()
         self._link.play(Tone.DENIED)
-        text = self.tr(
-            "Your alert is not sent yet, and closing loses it. To give it up, close again."
-        )
+        if keeps_outbox(self._link.me):
+            text = self.tr(
+                "Your alert is not sent yet, and cannot go until the app is open again. "
+                "To quit all the same, close again."
+            )
+        else:
+            text = self.tr(
+                "Your alert is not sent yet, and closing loses it. To give it up, close again."
+            )
         self._link.tell(text, "emergency")
         event.ignore()
         return True

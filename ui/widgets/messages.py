@@ -1,8 +1,6 @@
 """The messages of one call or data session, and the box to write in."""
 
-import asyncio
 import tempfile
-from collections.abc import Awaitable, Callable
 from pathlib import Path
 from weakref import WeakKeyDictionary
 
@@ -10,20 +8,18 @@ from PySide6.QtCore import QEvent, Qt, Signal
 from PySide6.QtGui import QDragEnterEvent, QDropEvent, QKeyEvent
 from PySide6.QtWidgets import QFrame, QPlainTextEdit, QWidget
 
-from mcclient import Group, Message, Refused, ServiceState, events
+from mcclient import Group, Message, Refused, ServiceState, UnsentMessage, events
 from mcclient.internal import MessagingService
-from mcclient.protocol.messages.data import MAX_TEXT_CHARS
 from ui import theme
 from ui.link.client_link import ClientLink
 from ui.widgets import controls
 from ui.widgets.controls import button, column, icon_button, label, row
 from ui.widgets.message_view import MessageView, Progress
+from ui.widgets.outbox_banners import contents_of
 
 _PAGE = 40
 """Bubbles are widgets, so a long conversation is shown a page at a time."""
 _MOST_LINES = 4
-
-_Send = Callable[[Callable[[int, int], None]], Awaitable[object]]
 
 
 class Composer(QPlainTextEdit):
@@ -67,54 +63,40 @@ class Composer(QPlainTextEdit):
 class Outgoing(QFrame):
     """A message on its way. If it fails it stays, so that nothing written is lost."""
 
-    done = Signal()
-
-    def __init__(
-        self, link: ClientLink, group: Group, title: str, send: _Send, large: bool
-    ) -> None:
+    def __init__(self, message: UnsentMessage, large: bool) -> None:
         super().__init__()
-        self._link, self._send, self.group = link, send, group
-        self._task: asyncio.Task[None] | None = None
+        self.message = message
         self.setProperty("kind", "card")
         self.progress = Progress(self.tr("Upload"))
         self.note = label(kind="muted", wrap=True)
-        self.retry = icon_button("refresh", self.tr("Send again"), self.start)
-        self.cancel = icon_button("close", self.tr("Do not send"), self._give_up)
+        self.retry = icon_button("refresh", self.tr("Send again"), message.retry)
+        self.cancel = icon_button("close", self.tr("Do not send"), message.discard)
         if large:
             controls.enlarge(self.retry, self.cancel)
-        words = column(controls.ElidedLabel(title), self.progress, self.note, spacing=3)
-        line = row(words, self.retry, self.cancel, spacing=2, margin=8)
+        title = controls.ElidedLabel(contents_of(message))
+        line = row(
+            column(title, self.progress, self.note, spacing=3),
+            self.retry,
+            self.cancel,
+            spacing=2,
+            margin=8,
+        )
         line.setStretch(0, 1)
         self.setLayout(line)
 
-    def start(self) -> None:
-        self._show(self.tr("Sending…"), failed=False)
-        self._task = self._link.run(self._deliver())
-
-    async def _deliver(self) -> None:
-        try:
-            await self._send(self._report)
-        except (Refused, OSError) as error:
-            self._show(self.tr("Not sent. {}").format(error), failed=True)
-            if not self.isVisible():
-                self._link.tell(f"{self.group.name}: {self.note.text()}")
+    def refresh(self) -> None:
+        message = self.message
+        if problem := message.problem:
+            self.note.setText(self.tr("Not sent. {}").format(problem.text))
+        elif message.is_waiting:
+            self.note.setText(self.tr("Waiting to be sent"))
         else:
-            self.done.emit()
-
-    def _report(self, done: int, total: int) -> None:
-        self.progress.show()
-        self.progress.report(done, total)
-
-    def _show(self, text: str, failed: bool) -> None:
-        self.progress.hide()
-        self.note.setText(text)
-        self.retry.setVisible(failed)
-        theme.restyle(self, tone="warning" if failed else "")
-
-    def _give_up(self) -> None:
-        if self._task:
-            self._task.cancel()
-        self.done.emit()
+            self.note.setText(self.tr("Sending…"))
+        self.progress.setVisible(message.progress is not None)
+        if message.progress:
+            self.progress.report(*message.progress)
+        self.retry.setVisible(problem is not None)
+        theme.restyle(self, tone="warning" if problem else "")
 
 
 class MessagesPanel(QWidget):
@@ -179,18 +161,17 @@ class MessagesPanel(QWidget):
         group = service.group
         is_shown = self.service is not None and self.service.group is group
         draft = self.composer.toPlainText() if is_shown else self._drafts.get(group)
-        return bool(draft) or any(each.group is group for each in self.outgoing)
+        return bool(draft) or any(
+            each.group_id == group.id for each in self._link.me.unsent_messages
+        )
 
     def send_pin(self, lat: float, lon: float) -> None:
         """What has been written so far goes with it."""
-        if (service := self.service) and (text := self._take_text()) is not None:
-            self._post(
-                service, text or self.tr("A map pin"), lambda _: service.send_pin(lat, lon, text)
-            )
+        self._send_written((lat, lon))
 
     def send_file(self, path: Path) -> None:
         if service := self.service:
-            self._send_file(service, path)
+            self._queue(service, path=path)
 
     def event(self, event: QEvent) -> bool:
         if event.type() in (QEvent.Type.Show, QEvent.Type.WindowActivate):
@@ -219,6 +200,8 @@ class MessagesPanel(QWidget):
             case events.ReceiptsChanged(group) if group is shown:
                 self._show_receipts(self.views)
             case events.Left(service) if service is self.service:
+                self._refresh()
+            case events.OutboxChanged() | events.Interrupted() | events.Resumed():
                 self._refresh()
 
     def _add(self, message: Message, place: int) -> None:
@@ -250,16 +233,27 @@ class MessagesPanel(QWidget):
         is_open = service is not None and service.state is not ServiceState.LEFT
         for each in (self.composer, self.attach, self.pin, self.send):
             each.setEnabled(is_open)
-        mine = [each for each in self.outgoing if service and each.group is service.group]
-        for outgoing in self.outgoing:
-            outgoing.setVisible(outgoing in mine)
+        self._show_outgoing()
         if is_open:
             self.empty.setText(self.tr("No messages yet. Write one, or drop a file here."))
         else:
             self.empty.setText(self.tr("Messages appear here while you are in a group."))
-        self.empty.setVisible(not self.views and not mine)
+        self.empty.setVisible(not self.views and not self.outgoing)
         self.earlier.setVisible(service is not None and len(service.messages) > len(self.views))
         self._mark_read()
+
+    def _show_outgoing(self) -> None:
+        group_id = self.service.group_id if self.service else None
+        earlier = {each.message: each for each in self.outgoing}
+        self.outgoing = []
+        for message in self._link.me.unsent_messages:
+            if message.group_id == group_id:
+                if (outgoing := earlier.pop(message, None)) is None:
+                    self._pending.addWidget(outgoing := Outgoing(message, self._large))
+                outgoing.refresh()
+                self.outgoing.append(outgoing)
+        for gone in earlier.values():
+            controls.discard(gone)
 
     def _mark_read(self) -> None:
         """A message counts as read only when it is on show in the window in front."""
@@ -268,41 +262,33 @@ class MessagesPanel(QWidget):
             service.mark_read()
             self.unread_changed.emit()
 
-    def _take_text(self) -> str | None:
-        """None if it is too long to send. It then stays in the box, to be shortened."""
-        text = self.composer.toPlainText().strip()
-        if len(text) > MAX_TEXT_CHARS:
-            problem = self.tr("A message holds at most {} characters. Send a file instead.")
-            self._link.tell(problem.format(MAX_TEXT_CHARS))
-            return None
-        self.composer.clear()
-        return text
-
     def _send_text(self) -> None:
-        if (service := self.service) and (text := self._take_text()):
-            self._post(service, text, lambda _: service.send_text(text))
+        self._send_written(None)
+
+    def _send_written(self, pin: tuple[float, float] | None) -> None:
+        """If it is refused, as for its length, it stays in the box."""
+        text = self.composer.toPlainText().strip()
+        if self.service and (text or pin) and self._queue(self.service, text, pin):
+            self.composer.clear()
 
     def _choose(self) -> None:
         # The file goes to the group that was on show at the click, whatever is by then.
         if service := self.service:
             controls.choose_file(
-                self, self.tr("Send a file"), lambda p: self._send_file(service, p)
+                self, self.tr("Send a file"), lambda path: self._queue(service, path=path)
             )
 
-    def _send_file(self, service: MessagingService, path: Path) -> None:
-        self._post(service, path.name, lambda report: service.send_file(path, progress=report))
-
-    def _post(self, service: MessagingService, title: str, send: _Send) -> None:
-        outgoing = Outgoing(self._link, service.group, title, send, self._large)
-        outgoing.done.connect(lambda: self._posted(outgoing))
-        self.outgoing.append(outgoing)
-        self._pending.addWidget(outgoing)
+    def _queue(
+        self,
+        service: MessagingService,
+        text: str = "",
+        pin: tuple[float, float] | None = None,
+        path: Path | None = None,
+    ) -> bool:
         self._from_end_px = 0
-        outgoing.start()
-        self._refresh()
-
-    def _posted(self, outgoing: Outgoing) -> None:
-        if outgoing in self.outgoing:
-            self.outgoing.remove(outgoing)
-            controls.discard(outgoing)
-            self._refresh()
+        try:
+            service.queue_message(text, pin=pin, path=path)
+        except Refused as refused:
+            self._link.tell(refused.text)
+            return False
+        return True

@@ -6,6 +6,7 @@ from PySide6.QtCore import QObject, QTimer
 
 from mcclient import Kind, Service, events
 from mcclient.audio.interface import DeviceState, DeviceStatus, SoundCardChanged, Tone
+from mcclient.internal import LASTING_REASONS
 from ui import theme
 from ui.link.client_link import ClientLink
 from ui.widgets.banners import Actions, Banners
@@ -59,7 +60,7 @@ class StatusBanners(QObject):
                 self._review_missed()
             case events.Notice("missed_speech_gone" | "speech_undelivered", text):
                 self._banners.put(f"speech {text}", text)  # It stays until it is dismissed.
-            case events.Notice(_, text):
+            case events.Notice(reason, text) if reason not in LASTING_REASONS:
                 self._banners.tell(text)
             case events.Invited(service):
                 self._invite(service)

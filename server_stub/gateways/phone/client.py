@@ -14,6 +14,7 @@ from mcclient.internal import (
     alerts_of,
     continue_sign_in,
     drop_connection,
+    endings_of,
     talk_key_of,
 )
 from server_stub.gateways.phone import requests
@@ -22,7 +23,7 @@ from server_stub.gateways.phone.ice_servers import read_ice_servers
 from server_stub.gateways.phone.interface import Event, GatewaySettings, Open, Speech, Text
 from server_stub.gateways.phone.state import message_view, view
 from server_stub.gateways.phone.uplink import Uplink
-from server_stub.gateways.phone.wording import explain, notice
+from server_stub.gateways.phone.wording import OVER_KEY, ending_notices, explain, notice
 
 _MAX_TASKS = 100
 """Past this, a page's requests are refused until earlier ones are done."""
@@ -48,6 +49,7 @@ class PhoneClient:
         self._tasks: set[asyncio.Task[None]] = set()
         self._left: Call | None = None
         self._shown: dict[str, Any] = {}
+        self._endings: dict[str, str] = {}
         self._is_view_due = False
         self._has_quit = False
 
@@ -188,7 +190,7 @@ class PhoneClient:
                 self._left = None
             case events.Left(Call() as call, cause) if cause is not Cause.DECLINED:
                 self._left = call
-        if told := notice(event, self._me.id, self._alerts):
+        if told := notice(event, self._me.id):
             self._send("notice", **told)
         self._show_soon()
 
@@ -199,12 +201,24 @@ class PhoneClient:
 
     def _show(self) -> None:
         self._is_view_due = False
+        self._show_endings()
         shown = view(self._me, self._talk_key, self._alerts, self._left) | {
             "press": self._uplink.view()
         }
         if shown != self._shown and not self._has_quit:
             self._shown = shown
             self._send("view", **shown, time_s=self._me.now_s())
+
+    def _show_endings(self) -> None:
+        before, self._endings = self._endings, ending_notices(endings_of(self._me), self._me.id)
+        # The page may still show one from an earlier connection.
+        standing = {f"alert {group_id}": "" for group_id in self._me.alerts}
+        self._endings = standing | self._endings
+        for key in before | self._endings:
+            text, earlier = self._endings.get(key, ""), before.get(key)
+            if text != earlier and not self._has_quit:
+                level = "info" if key == OVER_KEY else "warning"
+                self._send("notice", key=key, text=text, level=level)
 
     def _send(self, kind: str, /, **fields: object) -> None:
         self._emit(Text(self._phone, msgspec.json.encode({"type": kind, **fields})))

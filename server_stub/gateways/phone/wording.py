@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from mcclient import Alert, Call, Cause, Refused, Service, events
-from mcclient.internal import Alerts, AlertStage, AlertTarget, Target
+from mcclient import Alert, Call, Cause, Refused, events
+from mcclient.internal import AlertEndings, AlertStage, AlertTarget, Target
 
+OVER_KEY = "over"
 _CANNOT_DECRYPT = "is encrypted end to end, so a phone cannot join it. Use the desktop app."
 
 
@@ -21,21 +22,13 @@ def target_name(target: Target | None) -> str:
     return "Everyone alerted" if isinstance(target, AlertTarget) else target.name if target else ""
 
 
-def notice(event: events.Event, user: str, alerts: Alerts) -> dict[str, Any] | None:
+def notice(event: events.Event, user: str) -> dict[str, Any] | None:
     """A `tone` is played, and a `text` stays until dismissed or replaced under its `key`."""
     match event:
         case events.Joined(Call() as call) if call.initiator != user:
             return {"tone": "emergency" if call.call_type == "emergency" else "joined"}
-        case events.Joined(Alert() as alert):
-            return {"key": _key(alert), "text": ""}
-        case events.Left(Alert() as alert):
-            stage = alerts.stage(alert)
-            return {
-                "key": _key(alert),
-                "text": sentence(_after_alert(alert, stage, user)),
-                "level": "info" if stage is AlertStage.OVER else "warning",
-                "tone": None if alert.initiator == user else "left",
-            }
+        case events.Left(Alert() as alert) if alert.initiator != user:
+            return {"tone": "left"}
         case events.Left(service, Cause.DECLINED) if service.group.encrypted:
             text = f"“{service.name}” {_CANNOT_DECRYPT}"
             return {"key": service.group_id, "text": text, "level": "warning", "tone": "denied"}
@@ -46,18 +39,28 @@ def notice(event: events.Event, user: str, alerts: Alerts) -> dict[str, Any] | N
     return None
 
 
-def _key(service: Service) -> str:
-    return f"{service.kind} {service.group_id}"
+def ending_notices(endings: AlertEndings, user: str) -> dict[str, str]:
+    """The texts by key. All that are over share one, so that a page can be rid of them at once."""
+    texts: dict[str, list[str]] = {OVER_KEY: []} if endings.is_any_live else {}
+    for alert, stage in endings.shown:
+        key = OVER_KEY if stage is AlertStage.OVER else f"alert {alert.group_id}"
+        texts.setdefault(key, []).append(sentence(_after_alert(alert, stage, user)))
+    return {key: " ".join(sentences) for key, sentences in texts.items()}
 
 
 def _after_alert(alert: Alert, stage: AlertStage, user: str) -> str:
-    who = alert.name_of(alert.initiator)
+    who, why = alert.name_of(alert.initiator), alert.reason
+    is_own = alert.initiator == user
     if stage is AlertStage.NEVER_SENT:
-        return f"Your alert was not sent: {alert.reason}"
-    if alert.initiator == user:
-        return f"Your alert has ended: {alert.reason}"
+        return f"Your alert was not sent: {why}"
+    if stage is AlertStage.RAISED_AGAIN:
+        return f"Your alert stands. {sentence(why)}"
+    if stage is AlertStage.CANCELLED:
+        return "Your own alert was cancelled"
     if stage is AlertStage.OVER:
-        return f"{who}: {alert.reason}"
+        return f"Your alert has ended: {why}" if is_own else f"Alert from {who}: {why}"
+    if is_own:
+        return f"Your alert may still stand, but not on this device. {sentence(why)}"
     if stage is AlertStage.LEFT_AREA:
         return f"You left the area. The emergency of {who} goes on"
-    return f"You are no longer alerted: {alert.reason}. The emergency of {who} may go on"
+    return f"You are no longer alerted: {why}. The emergency of {who} may go on"

@@ -32,7 +32,7 @@ IN_BOTH = IN_FIRE | {"calls": {"fire": FIRE_CALL, "alert": ALERT_CALL}}
         (IN_FIRE | {"choice": MEDIC}, MEDIC),
         (IN_FIRE | {"own_alert": ALERT}, AlertTarget(ALERT)),
         (IN_BOTH | {"own_alert": ALERT}, CallTarget(ALERT_CALL)),
-        (IN_BOTH | {"own_alert": ALERT, "choice": MEDIC}, MEDIC),
+        (IN_BOTH | {"own_alert": ALERT, "choice": MEDIC}, CallTarget(ALERT_CALL)),
         ({"at_console": True, "own_alert": ALERT}, None),
         (IN_FIRE | {"at_console": True, "own_alert": ALERT}, CallTarget(FIRE_CALL)),
         (IN_FIRE | {"at_console": True, "choice": GroupTarget(ALERT)}, GroupTarget(ALERT)),

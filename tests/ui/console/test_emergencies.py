@@ -151,3 +151,31 @@ async def test_an_alert_raised_at_the_console_does_not_take_its_talk_key(system,
     await inside.start_call(participants=[me.id], call_type="emergency")
     await qt.until(lambda: me.selected_call)
     assert (me.talk_target, talk.target_name) == (None, "Everyone in the new area")
+
+
+async def test_an_emergency_is_not_said_to_be_over_under_a_live_one(shared, open_console):
+    console = await open_console(shared)
+    banners = console.window.banners
+    alerts = [await each.raise_alert() for each in await crew(shared, engine1=0, engine2=5000)]
+    await qt.until(lambda: len(console.me.alerts) == 2)
+    console.state.select_group(console.me.groups[alerts[0].group_id])
+    await alerts[0].cancel()
+    await qt.until(lambda: len(console.me.groups) == 1)
+    assert "over" not in banners.text()
+    await alerts[1].cancel()
+    await qt.until(lambda: "Alert from engine1: the emergency is over" in banners.text())
+
+
+async def test_damage_that_is_reported_at_sign_in_stays_until_it_is_dismissed(
+    make_system, open_console, monkeypatch
+):
+    monkeypatch.setattr("ui.widgets.banners._PASSING_S", 0)
+    console = await open_console(make_system('emergency_label = "Missing"\n'))
+    window = console.window
+    for text in "abc":
+        window.link.tell(text)
+    await qt.until(lambda: len(window.banners.shown) == 1)
+    (banner,) = window.banners.shown.values()
+    assert "“Missing”" in banner.label.text() and banner.property("tone") == "warning"
+    await console.press("Dismiss", banner)
+    assert not window.banners.shown

@@ -120,3 +120,8 @@ async def test_leaving_the_area_is_not_the_end_of_the_emergency(shared, open_fie
     await qt.until(lambda: alert.group_id in dispatch.calls)
     await alert.cancel()
     await qt.until(lambda: "the emergency is over" in window.banners.text().lower())
+    assert "Alert from dispatch: " in window.banners.text()
+
+    await dispatch.raise_alert(criteria=circle(500))
+    await qt.until(lambda: window.alerts.cards)
+    assert "over" not in window.banners.text()

@@ -27,6 +27,7 @@ _LOOKS = {
     TalkState.QUEUED: _Look("timer-sand", "warning_soft", "warning", "warning"),
     TalkState.GRANTED: _Look("access-point", "floor", "on_colour", "floor"),
     TalkState.WARNING: _Look("timer-alert-outline", "floor_soft", "warning", "warning"),
+    TalkState.OPEN: _Look("access-point", "floor_soft", "text", "floor"),
     TalkState.DENIED: _Look("cancel", "warning", "on_colour", "warning"),
     TalkState.CUT_OFF: _Look("content-cut", "warning", "on_colour", "warning"),
 }
@@ -99,6 +100,8 @@ class TalkButton(HeldButton):
                 elif talk.is_held_outside:
                     name = self.tr("{} · held by mcctl talk").format(name)
                 return headline, name
+            case TalkState.OPEN:
+                return self.tr("Microphone open"), self.tr("Hold to go on talking")
             case TalkState.DENIED:
                 return self.tr("Denied"), talk.problem
             case TalkState.CUT_OFF:

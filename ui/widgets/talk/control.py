@@ -29,6 +29,8 @@ class TalkState(enum.Enum):
     GRANTED = enum.auto()
     WARNING = enum.auto()
     """Still talking, but time is running out or the server hears nothing."""
+    OPEN = enum.auto()
+    """The microphone is open without the key, after the emergency button."""
     DENIED = enum.auto()
     CUT_OFF = enum.auto()
 
@@ -64,6 +66,7 @@ class TalkControl(QObject):
         link.audio_event.connect(self._take)
         link.target_changed.connect(self.changed)
         link.settings.changed.connect(self._take_setting)
+        link.exits.callback(link.open_microphone.changed.add(lambda _: self.changed.emit()))
         link.exits.callback(self._close)
 
     def use_sample_clips(self, on: bool) -> None:
@@ -151,6 +154,8 @@ class TalkControl(QObject):
                 return TalkState.WARNING if burst.warning else TalkState.GRANTED
             is_queued = call and call.floor is FloorState.QUEUED and call.queue_position is not None
             return TalkState.QUEUED if is_queued else TalkState.REQUESTING
+        if self._link.open_microphone.burst:
+            return TalkState.OPEN
         if self._calling:
             return TalkState.REQUESTING
         if self.problem:
@@ -172,6 +177,11 @@ class TalkControl(QObject):
         self.changed.emit()
 
     def _press(self, call: Call | None) -> None:
+        if opened := self._link.open_microphone.hand_over():
+            self.burst = self._latest = opened
+            self.problem = ""
+            self._granted_s = time.monotonic() - self._link.open_microphone.elapsed_s
+            return
         if self._calling:
             # The call that the last press asked for is on its way: do not start a second.
             self._is_press_waiting = True

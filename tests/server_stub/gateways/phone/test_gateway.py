@@ -82,14 +82,33 @@ async def test_a_page_shows_the_radio_models_target_stages_and_unread(system):
 
         routine = await dispatch.start_call(participants=["engine-4"])
         await eventually(lambda: page.view["calls"])
-        assert page.view["target"] == {"call": None, "name": "Everyone alerted"}
         await page.request("act", verb="select", group=routine.group_id)
+        await page.request("act", verb="read", group=routine.group_id)  # The view has come by then.
+        assert page.view["target"] == {"call": None, "name": "Everyone alerted"}
+        await alert.cancel()
         await eventually(lambda: page.view["target"]["call"] == routine.group_id)
 
         await routine.send_text("Where are you?")
         await page.request("say", text="Here", group=routine.group_id)
         await page.next("message", text="Where are you?", unread=True)
         await page.next("message", text="Here", unread=False)
+
+
+async def test_a_page_is_told_whose_emergency_is_over_once_none_is_live(system):
+    ann, bob = await system.connect("ann"), await system.connect("bob")
+    async with http_for(system) as http:
+        page = await Page.open(http, await enrol(http, link_for(system, "Engine 4")))
+        everyone = {"organisation": "*"}
+        alerts = [await each.raise_alert(criteria=everyone) for each in (ann, bob)]
+        await page.next("notice", key="over", text="")
+        for alert in alerts:
+            await alert.cancel()
+        assert (await page.next("notice", key="over"))["text"] == (
+            "Alert from ann: the emergency is over, says ann. "
+            "Alert from bob: the emergency is over, says bob."
+        )
+        await page.request("raise")
+        await page.next("notice", key="over", text="")
 
 
 async def test_the_page_can_be_turned_off(make_system):
