@@ -86,7 +86,8 @@ class Transmission(View[TransmissionRecord]):
 
 
 def in_order(records: Iterable[TransmissionRecord]) -> list[Transmission]:
-    return [each.view for each in sorted(records, key=lambda each: each.time_s)]
+    """Late speech begins by repeating half a second, and comes after what it repeats."""
+    return [each.view for each in sorted(records, key=lambda each: each.time_s + each.late / 2)]
 
 
 def _as_ogg(packets: list[bytes]) -> bytes:

@@ -68,11 +68,12 @@ class Player:
         self._sound.send(audio.StopPlayback())
 
     def _play_late(self, record: TransmissionRecord) -> None:
-        if self._can_be_heard():
+        if self.has_loudspeaker:
             self._late.append(record)
             self._next()
 
-    def _can_be_heard(self) -> bool:
+    @property
+    def has_loudspeaker(self) -> bool:
         card = self._sound.card
         return card is None or card.loudspeaker.state not in _NO_LOUDSPEAKER
 

@@ -26,6 +26,7 @@ MEASURES = {
     "console": "The console's map, and its sound while it pans",
     "cpu": "Server CPU per delivered packet, beside Mumble",
     "forwarding": "One large call, and many small ones",
+    "receipts": "Server CPU for a large call that is accounted for, beside the first release",
     "load": "A city of moving units, and growth with its size",
     "members": "Growth with the size of a call",
     "stalls": "The longest wait for signalling during heavy work",

@@ -135,6 +135,16 @@ class Crowd:
             )
         return count
 
+    async def talk_and_count(self, user, group, seconds):
+        """Listeners answer at once. Gives how many heard it, and how soon the talker knew."""
+        await self.talk(user, group, seconds)
+        released_s = time.monotonic()
+        await asyncio.sleep(0.05)
+        self._read_all()
+        await asyncio.sleep(1.5)  # Until Floor Idle has been repeated.
+        heard, told_s = self._clients[user].count
+        return heard, min(told_s - released_s, PATIENCE_S)
+
     def keep_talking(self, user, groups, burst_s, after_s):
         """In each of these groups in turn, for as long as the crowd lives."""
 

@@ -13,13 +13,15 @@ from typing import NamedTuple
 
 from mcclient.criteria import Fix
 from mcclient.protocol import sdp, transport
+from mcclient.protocol.features import Feature
 from mcclient.protocol.media import SRTP_KEY_BYTES, PathKeys
-from mcclient.protocol.messages import calls, codec, services, session
+from mcclient.protocol.messages import calls, codec, services, session, transmissions
 from mcclient.protocol.messages.base import PROTOCOL_VERSION, Response
 from mcclient.protocol.packets import keepalive, rtp
 from mcclient.protocol.packets.floor import FloorMessage, FloorMessageType
-from mcclient.protocol.packets.rtcp import Ping
+from mcclient.protocol.packets.rtcp import Ping, Receipt
 from mcclient.protocol.packets.srtp import PathCipher
+from mcclient.protocol.reception import Reception
 from mcclient.protocol.refusal import raise_if_refused
 from mcclient.protocol.sdp import floor_sdp
 from tests.bench.datagrams import reader
@@ -35,6 +37,7 @@ _READ = (
     calls.CallInvitation,
     calls.CallLeaveRequest,
     calls.CallReleaseRequest,
+    transmissions.HeardNotify,
 )
 _WORTH_READING = tuple(b'{"type":"%s"' % codec.type_name(each).encode() for each in _READ)
 
@@ -47,6 +50,8 @@ class Plan(NamedTuple):
     """Degrees from one fix to the next."""
     listens: bool = False
     """Whether it has its own UDP socket. The rest share one, which nobody reads."""
+    sends_receipts: bool = False
+    """Whoever talks to it must ask for that, since it reads its socket only once a second."""
 
 
 class Lean(asyncio.Protocol):
@@ -60,9 +65,12 @@ class Lean(asyncio.Protocol):
         self.heard_s = self.pinged_s = 0.0
         # Unix times, for the latest invitation.
         self.invited_s = self.dismissed_s = self.first_voice_s = self.told_talker_s = math.inf
+        self.count = 0, math.inf
+        """How many heard its last burst, and when it learnt that."""
         self.floor = None
         """Takes each floor message, while this client talks."""
         self.voice = []
+        self._taken, self._packets = None, 0
         self._key = secrets.token_bytes(SRTP_KEY_BYTES)
         self._buffer, self._fragments = b"", []
         self._is_upgraded = False
@@ -94,7 +102,10 @@ class Lean(asyncio.Protocol):
             assert data.startswith(b"HTTP/1.1 101"), data
             self._is_upgraded, at = True, end + 4
             offer = sdp.write(sdp.describe_path(self._key))
-            self.send(session.Hello(PROTOCOL_VERSION, offer, self.at and self.fix()))
+            features = (Feature.TRANSMISSIONS,) * self.plan.sends_receipts
+            self.send(
+                session.Hello(PROTOCOL_VERSION, offer, self.at and self.fix(), features=features)
+            )
         while self._is_upgraded and at + 2 <= len(data):
             size, start = data[at + 1], at + 2
             if size >= 126:
@@ -157,6 +168,7 @@ class Lean(asyncio.Protocol):
         """With `keep`, the voice packets' headers and times of arrival go to `voice`."""
         for packets, sizes, arrived_s in reader.read(self.udp):
             is_voice = packets[:, 1] & 0x7F == rtp.OPUS_PAYLOAD_TYPE
+            self._packets += int(is_voice.sum())
             for row in (~is_voice).nonzero()[0]:
                 for item in self.cipher.unprotect(packets[row, : sizes[row]].tobytes()):
                     if isinstance(item, FloorMessage):
@@ -173,6 +185,11 @@ class Lean(asyncio.Protocol):
             and self.invited_s < arrived_s < self.told_talker_s
         ):
             self.told_talker_s = arrived_s
+        if message.kind is FloorMessageType.TAKEN and message.transmission:
+            self._taken = message
+        elif message.kind is FloorMessageType.IDLE and self._taken and self.plan.sends_receipts:
+            self.send_udp(Receipt(self._taken.burst_ssrc, Reception(self._packets)))
+            self._taken, self._packets = None, 0
         if self.floor:
             self.floor(message)
 
@@ -202,7 +219,8 @@ class Lean(asyncio.Protocol):
                 self.invited_s = time.time()
                 self.dismissed_s = self.first_voice_s = self.told_talker_s = math.inf
                 self.calls[group] = message.service.call.sdp
-                self.send(calls.CallAnswer(user=user, group_id=group, sdp_answer=_ANSWER))
+                about = {"user": user, "group_id": group, "sdp_answer": _ANSWER}
+                self.send(calls.CallAnswer(**about, sends_receipts=self.plan.sends_receipts))
             case calls.CallLeaveRequest(group_id=group):
                 self.dismissed_s = time.time()
                 self.calls.pop(group, None)
@@ -210,6 +228,8 @@ class Lean(asyncio.Protocol):
             case calls.CallReleaseRequest(group_id=group):
                 self.calls.pop(group, None)
                 self.send(calls.CallReleaseResponse(user=user, group_id=group))
+            case transmissions.HeardNotify(missed=dict()):
+                self.count = message.heard_count, time.monotonic()
             case session.Welcome():
                 answer = sdp.read(message.sdp_answer)
                 self.cipher = PathCipher(PathKeys(answer.ssrc, self._key, answer.path_key()))

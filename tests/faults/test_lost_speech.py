@@ -15,25 +15,16 @@ from tests.rig.faults import (
     PATIENT,
     are_back,
     crash,
+    cut,
     ear,
     events_of,
     is_heard,
+    mend,
     refused,
     relayed,
     speech,
 )
 from tests.rig.system import eventually, pair
-
-
-def cut(relay):
-    relay.block()
-    relay.freeze_tcp()
-    relay.drop_tcp()
-
-
-def mend(relay):
-    relay.unblock()
-    relay.thaw_tcp()
 
 
 def waiting(client):

@@ -1,5 +1,6 @@
 """The release and today's code work one shift together, each in its own processes."""
 
+import asyncio
 import contextlib
 import os
 import select
@@ -179,3 +180,49 @@ async def test_an_alert_that_the_released_server_has_had_and_ended_is_not_raised
         (alert,) = me.alerts.values()
         await eventually(lambda: alert.cause)
         assert (alert.sent, alert.cause, me.alerts) == (True, mcclient.Cause.ENDED, {})
+
+
+_OLD_LISTENER = """
+import asyncio, sys, mcclient
+async def main():
+    async with mcclient.connect(sys.argv[1]) as me:
+        me.tap_voice(lambda packet: packet.sequence or print("voice", flush=True))
+        me.subscribe(lambda e: type(e).__name__ in ("Joined", "Resumed", "ConnectionChanged")
+                     and print(type(e).__name__, flush=True))
+        print("ready", flush=True)
+        await asyncio.to_thread(sys.stdin.read)
+asyncio.run(main())
+"""
+
+
+@pytest.mark.parametrize("old", ["client", "partner"])
+async def test_the_release_counts_as_unknown_and_outlives_the_voice_process(
+    release, today, old, tmp_path
+):
+    today.make("city", "desk", *["engine"] * (old == "client"))
+    if old == "partner":
+        release.make("county", "engine")
+        (tmp_path / "city.card").write_bytes(today.mcserver("partner", "card", "city"))
+        (tmp_path / "county.card").write_bytes(release.mcserver("partner", "card", "county"))
+        today.mcserver("partner", "add", "city", "county.card")
+        release.mcserver("partner", "add", "county", "city.card")
+        release.serve("county")
+    server = today.serve("city")
+    listener = (release if old == "client" else today).start(
+        "-c", _OLD_LISTENER, "engine.mcprofile"
+    )
+    today.expect(listener, "ready")
+    engine = f"sip:engine@{'city' if old == 'client' else 'county'}.example"
+    async with mcclient.connect(tmp_path / "desk.mcprofile") as me:
+        await me.until(lambda: not any(me.partners.values()))
+        call = await me.start_call(participants=[engine])
+        for news in ("Joined", "Resumed"):
+            await asyncio.to_thread(today.expect, listener, news)
+            await me.set_status("")
+            await me.until(lambda: engine in call.participants)
+            await (sent := await call.talk(bytes(48_000))).settled()
+            assert (sent.heard_by, sent.missed_by, sent.unknown) == (set(), set(), {engine})
+            await asyncio.to_thread(today.expect, listener, "voice")
+            (voice,) = psutil.Process(server.pid).children()
+            voice.kill()
+    assert "Traceback" not in release.log(), release.log()

@@ -82,6 +82,17 @@ async def relayed(system, name, **fields):
         yield relay
 
 
+def cut(relay):
+    relay.block()
+    relay.freeze_tcp()
+    relay.drop_tcp()
+
+
+def mend(relay):
+    relay.unblock()
+    relay.thaw_tcp()
+
+
 @contextlib.asynccontextmanager
 async def radio(system, name):
     """A user in a process that can be stopped or killed. See `_obey` for what it takes."""

@@ -121,10 +121,10 @@ class Server(_Recorder):
         if start:
             self.send(server.StartMedia(call_no))
 
-    def add(self, user, *, call_no=1, sealing=None, burst=None, **rights):
+    def add(self, user, *, call_no=1, sealing=None, burst=None, catch_up_s=None, **rights):
         self.send(server.AddParticipant(call_no, user.name, **rights))
         media = CallMedia(call_no, (self.keys[call_no],), queueing=True)
-        user.send(client.JoinCall(media, rights.get("priority", 0), sealing, burst))
+        user.send(client.JoinCall(media, rights.get("priority", 0), sealing, burst, catch_up_s))
 
     def share_call(self, partner, *users, call_no=1, there=7, **rights):
         """Brings a partner's users into a call, which has the number `there` on the partner."""

@@ -68,6 +68,7 @@ class StatusBanners(QObject):
                 self._banners.remove(f"invitation {service.kind} {service.group_id}")
             case SoundCardChanged():
                 self._review_sound()
+                self._review_missed()
 
     def _report(
         self,
@@ -156,7 +157,8 @@ class StatusBanners(QObject):
     def _review_missed(self) -> None:
         player = self._link.player
         waiting = [each for each in self._me.transmissions if each.is_waiting and each.is_kept]
-        if not waiting or player.is_playing_missed:
+        # A missing loudspeaker has a banner of its own, and this one follows its return.
+        if not waiting or player.is_playing_missed or not player.has_loudspeaker:
             self._banners.remove("missed")
             return
         first = waiting[0]
@@ -165,7 +167,9 @@ class StatusBanners(QObject):
         else:
             text = self.tr("You missed {} transmissions.").format(len(waiting))
         actions = [(self.tr("Play"), player.play_missed)] if self._link.sound.present else []
-        self._banners.put("missed", text, icon="replay", actions=actions)
+        shown = self._banners.shown.get("missed")
+        if not shown or shown.label.text() != text:  # Its button may be under a finger.
+            self._banners.put("missed", text, icon="replay", actions=actions)
 
     def _invite(self, service: Service) -> None:
         if service.kind is Kind.CALL:

@@ -247,3 +247,17 @@ def test_a_talker_who_may_not_see_participants_gets_only_the_count():
     (notify,) = world.got("ann", flows.HeardNotify)
     assert (notify.heard_count, notify.audience_count) == (2, 3)
     assert not (notify.heard or notify.missed or notify.unknown)
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_namesake_inherits_no_speech(restarts):
+    world, group = in_call()
+    world.cut_off("bob")
+    said = world.say("ann", group)
+    world.remove_account("bob")
+    if restarts:
+        world.restart()
+    world.sign_in("bob", 0)
+    assert not world.told["bob"] and not world.unlisted["bob"]
+    with pytest.raises(Refused, match="no longer kept"):
+        world.fetch("bob", group, said.id)

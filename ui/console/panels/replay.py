@@ -47,13 +47,14 @@ class ReplayList(RowList):
     def _transmission(self, key: str) -> Row:
         said = self._listed[key]
         length = self.tr("{:.1f} s").format(said.length_s)
+        late = self.tr("sent late") if said.late else ""
         row = Row(
             self.tr("You") if said.is_own else said.talker_name or self.tr("Someone"),
-            wording.dotted(wording.clock(said.time_s), length, heard_by(said), not_heard_by(said)),
+            wording.dotted(wording.clock(said.time_s), length, late, not_heard_by(said)),
             "waveform" if said.is_playing else unit_glyph(self._state.me.units.get(said.talker)),
             fill="accent" if said.is_playing else "",
             detail_ink="warning" if said.missed_by else "muted",
-            trailing=standing(said),
+            trailing=heard_by(said) or standing(said),
             trailing_ink="warning" if said.is_waiting else "muted",
         )
         if said.is_playing:

@@ -31,6 +31,8 @@ _LOOKS = {
     TalkState.DENIED: _Look("cancel", "warning", "on_colour", "warning"),
     TalkState.CUT_OFF: _Look("content-cut", "warning", "on_colour", "warning"),
 }
+_KEPT = _Look("content-cut", "warning_soft", "warning", "warning")
+"""Still talking, but without the floor, so not green."""
 _CENTRED = Qt.AlignmentFlag.AlignHCenter | Qt.AlignmentFlag.AlignTop
 _TALL_PX = 170
 
@@ -61,7 +63,9 @@ class TalkButton(HeldButton):
             self._countdown.start()
         else:
             self._countdown.stop()
-        shown = (_LOOKS[state], *self._words(state))
+        warning = self._talk.burst and self._talk.burst.warning
+        look = _KEPT if warning and warning.reason == "cut_off" else _LOOKS[state]
+        shown = (look, *self._words(state))
         if shown != (self._look, self.headline, self.detail):
             self._look, self.headline, self.detail = shown
             self.setAccessibleName(self.headline)
@@ -90,7 +94,7 @@ class TalkButton(HeldButton):
                 if warning.reason == "time_limit":
                     return self.tr("{} s left").format(talk.seconds_left), warning.text
                 if warning.reason == "cut_off":
-                    return self.tr("Cut off: keep talking"), warning.text
+                    return self.tr("Cut off: keep talking"), self.tr("It will be delivered late.")
                 return self.tr("You may not be heard"), warning.text
             case TalkState.GRANTED:
                 is_clip = talk.burst and not talk.burst.from_microphone
