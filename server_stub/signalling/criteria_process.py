@@ -9,7 +9,9 @@ import logging
 import pickle
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
+from typing import IO
 
 import msgspec
 
@@ -25,7 +27,19 @@ log = logging.getLogger(__name__)
 
 APART_BYTES = 48 << 10
 """About 2,000 corners, which take some 15 ms to read."""
+_PAUSE_S = 0.0005
 _FAILED = Refusal("server_error", "The server could not read the criteria. Its log has details.")
+
+
+class _PausingReader:
+    """Unpickling reads 64 KB at a time. Only a real pause then lets the loop have Python's lock."""
+
+    def __init__(self, pipe: IO[bytes]) -> None:
+        self._pipe, self.readline = pipe, pipe.readline
+
+    def read(self, size: int, /) -> bytes:
+        time.sleep(_PAUSE_S)
+        return self._pipe.read(size)
 
 
 class CriteriaProcess:
@@ -62,8 +76,7 @@ class CriteriaProcess:
                 assert process.stdin and process.stdout
                 pickle.dump(job, process.stdin)
                 process.stdin.flush()
-                # From a pipe, it lets go of the lock at every 64 KB.
-                parsed: ParsedCriteria = pickle.load(process.stdout)
+                parsed: ParsedCriteria = pickle.load(_PausingReader(process.stdout))
             except (OSError, EOFError, pickle.UnpicklingError) as error:
                 if not self._is_closed:
                     log.error("The process that reads large criteria has failed: %r", error)
