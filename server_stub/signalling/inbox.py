@@ -34,8 +34,18 @@ class Turns:
             each: deque() for each in Precedence
         }
         self._due_since_s: float | None = None
+        self._spell_s = self._spent_s = 0.0
         self.is_behind = False
         """Whether the last turn left work undone."""
+
+    def is_free(self, now_s: float) -> bool:
+        """Whether a job may be done at once: nothing waits, and of late there was little to do."""
+        if now_s - self._spell_s > _LONGEST_TURN_S:
+            self._spell_s, self._spent_s = now_s, 0.0
+        return self._due_since_s is None and self._spent_s < _SHORTEST_TURN_S
+
+    def note_spent(self, seconds: float) -> None:
+        self._spent_s += seconds
 
     def ask(self, precedence: Precedence, serve: Callable[[Precedence], None]) -> None:
         self._waiting[precedence].append(serve)
@@ -94,6 +104,11 @@ class Inbox:
         handle: Callable[[Message], Awaitable[object] | None],
     ) -> None:
         """`criteria` are the message's own, if they are being read apart."""
+        now_s = time.monotonic()
+        if not (criteria or self._busy or self._jobs.length) and self._turns.is_free(now_s):
+            self._wait_for(handle(message))
+            self._turns.note_spent(time.monotonic() - now_s)
+            return
         order = order_of(message, size)
         if criteria:
             job = lambda: handle(replace(message, criteria=criteria.result()))  # noqa: E731
@@ -144,11 +159,14 @@ class Inbox:
                 job, size = entry.item
                 self._jobs.remove(entry)
                 self._bytes -= size
-                if rest := job():
-                    self._busy = asyncio.ensure_future(rest)
-                    self._busy.add_done_callback(self._finish)
+                self._wait_for(job())
         finally:
             self._ask()
+
+    def _wait_for(self, rest: Awaitable[object] | None) -> None:
+        if rest:
+            self._busy = asyncio.ensure_future(rest)
+            self._busy.add_done_callback(self._finish)
 
     def _finish(self, rest: asyncio.Future[object]) -> None:
         self._busy = None

@@ -1,6 +1,7 @@
 """What many peers have sent is acted on by class, and each peer's in a safe order."""
 
 import asyncio
+import math
 import time
 
 import pytest
@@ -19,8 +20,10 @@ def fix(lat):
 
 
 class Peers:
-    def __init__(self):
+    def __init__(self, is_busy=True):
         self.turns, self.served, self._inboxes = Turns(), [], {}
+        if is_busy:
+            self.turns._spell_s = self.turns._spent_s = math.inf
 
     def send(self, peer, *messages, size=100, criteria=None, rest=None):
         def handle(message):
@@ -40,6 +43,16 @@ class Peers:
 @pytest.fixture
 async def peers():
     return Peers()
+
+
+async def test_an_idle_server_acts_at_once_until_it_has_had_a_turns_worth():
+    peers = Peers(is_busy=False)
+    peers.send("ann", fix(1))
+    peers.turns.note_spent(1.0)
+    peers.turns._spell_s = math.inf
+    peers.send("bob", fix(2))
+    assert peers.served == [("ann", fix(1))]
+    assert len(await peers.all_served()) == 2
 
 
 async def test_the_most_urgent_is_first_whoever_sent_it(peers):
