@@ -66,14 +66,17 @@ class Runner:
         if self._is_closed:
             return True
         self._clock.set(time.time(), elapsed_s())
-        if not self._is_due:
-            self._is_due = True
-            self._loop.call_soon(self.flush)
         try:
             rule(*args, **kwargs)
         except Exception:  # One fault must not end every call on the server.
             log.exception("A rule failed")
             return False
+        finally:
+            if self._outbox.is_empty:  # As after most fixes, which then cost no further turn.
+                self._set_alarm()
+            elif not self._is_due:
+                self._is_due = True
+                self._loop.call_soon(self.flush)
         return True
 
     @property

@@ -18,9 +18,7 @@ from tests.server_stub.rules.world import World
 async def test_a_new_link_takes_every_offer_however_large(monkeypatch):
     monkeypatch.setattr(transport, "MAX_BACKLOG_BYTES", 1000)
     world, socket, closed = World(), AsyncMock(), Mock()
-    runner = Runner(
-        world.clock, world.rules.outbox, Mock(), Mock(**{"take.return_value": None}), None
-    )
+    runner = Runner(world.clock, world.rules.outbox, Mock(**{"take.return_value": None}), None)
     link = Link(socket, flows.FROM_PARTNER, runner)
 
     def offer():

@@ -42,6 +42,10 @@ class Outbox:
         self._saves: dict[str, Callable[[], GroupSnapshot]] = {}
 
     @property
+    def is_empty(self) -> bool:
+        return not (self._saves or any(self._effects))
+
+    @property
     def has_store_requests(self) -> bool:
         return bool(self._effects.store_requests)
 
