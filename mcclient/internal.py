@@ -11,9 +11,8 @@ from mcclient.core.audio_control import AudioControl
 from mcclient.core.event_bus import Subscribers
 from mcclient.core.outbox_format import CancelEntry, DecisionEntry
 from mcclient.core.player import Player
-from mcclient.criteria.unit import Device
 from mcclient.data_session import MessagingService
-from mcclient.protocol.messages.session import DeviceReport, SignIn
+from mcclient.protocol.messages.session import SignIn
 from mcclient.radio.alert_endings import AlertEndings, Ending
 from mcclient.radio.alerts import Alerts, AlertStage, dispatchers_of
 from mcclient.radio.lasting_notices import LASTING_REASONS, LastingNotices
@@ -27,6 +26,7 @@ from mcclient.radio.target import (
     Target,
     UserTarget,
 )
+from mcclient.remote_device import RemoteDevice
 
 __all__ = [
     "LASTING_REASONS",
@@ -42,6 +42,7 @@ __all__ = [
     "LabelTarget",
     "MessagingService",
     "Player",
+    "RemoteDevice",
     "Subscribers",
     "TalkKey",
     "Target",
@@ -57,7 +58,7 @@ __all__ = [
     "late_speech_delivered",
     "open_microphone_of",
     "player_of",
-    "report_device",
+    "remote_device_of",
     "sound_of",
     "talk_key_of",
     "use_tls",
@@ -123,9 +124,10 @@ def connect_before_labels(client: Client) -> None:
     client._session.connection.awaits_labels = False
 
 
-def report_device(client: Client, device: Device) -> None:
-    """For dispatchers to see. It must be made again after each reconnection."""
-    client._session.requests.send(DeviceReport(device))
+def remote_device_of(client: Client) -> RemoteDevice:
+    session = client._session
+    signalling = session.user, session.connection, session.requests, session.unsent_alerts
+    return RemoteDevice(*signalling, session.media, session.transmissions, session.speech)
 
 
 def drop_connection(client: Client) -> None:

@@ -78,6 +78,8 @@ class Connection:
         self.tls: ssl.SSLContext | None = None
         """Replaces the system's TLS preferences for signalling. The pin is checked all the same."""
         self.is_up = False
+        self._is_wanted = asyncio.Event()
+        self._is_wanted.set()
         self.awaits_labels = True
         """Programs expect `labels` once they are first connected. Reconnections do not wait."""
         self._queue: transport.FrameQueue | None = None
@@ -109,6 +111,14 @@ class Connection:
                 if self._task:
                     self._task.cancel()
                     await asyncio.wait([self._task])
+
+    def hold(self, is_held: bool) -> None:
+        """While held it stays disconnected, as if out of coverage."""
+        if is_held:
+            self._is_wanted.clear()
+            self.restart()
+        else:
+            self._is_wanted.set()
 
     def restart(self) -> None:
         """Drop the connection, so that signing in makes a new media path."""
@@ -163,6 +173,7 @@ class Connection:
     async def _keep_connected(self) -> None:
         delay_s = _FIRST_RETRY_S
         while True:
+            await self._is_wanted.wait()
             try:
                 await self._run_once()
                 problem = Refused("offline", "The connection to the server was lost.")
@@ -200,6 +211,8 @@ class Connection:
         self._pieces = Pieces(_MAX_MESSAGE_BYTES)
         key = secrets.token_bytes(SRTP_KEY_BYTES)
         try:
+            if not self._is_wanted.is_set():
+                return
             hello = self._listener.hello(sdp.write(sdp.describe_path(key)))
             queue.send(replace(hello, features=OWN_FEATURES))
             self._queue = queue

@@ -123,6 +123,7 @@ class Messaging:
         shown = content or Content()
         return MessageRecord(
             group=group,
+            id=payload.message_id,
             number=stored.number,
             sender=stored.sender,
             sender_name=stored.sender_name,

@@ -56,6 +56,7 @@ MakeView = Callable[[Record], object]
 @dataclass(eq=False, repr=False)
 class MessageRecord(Record):
     group: "GroupRecord"
+    id: str
     number: int
     sender: str
     sender_name: str

@@ -296,7 +296,7 @@ class Call:
     def _account_for(self, burst: Burst, *, is_over: bool) -> None:
         """What a radio could not open, or had no loudspeaker for, it has not heard."""
         engine = self._engine
-        is_audible = engine.audio is None or engine.audio.has_loudspeaker
+        is_audible = engine.audio.has_loudspeaker if engine.audio else engine.is_audible
         reception = Reception.of(burst.payloads if is_audible else ())
         if is_over and self._sends_receipts and burst.transmission:
             engine.send(Receipt(burst.ssrc, reception))

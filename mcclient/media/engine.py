@@ -24,6 +24,7 @@ from mcclient.media.interface import (
     PathChanged,
     Press,
     Release,
+    SetAudible,
     Source,
     Tap,
     Tunnelled,
@@ -134,6 +135,8 @@ class Engine:
                 self._aim_press(press, command, now)
             case FeedPcm() | FeedOpus() | Release() if press := self._live_press(command.burst):
                 self._continue_press(press, command, now)
+            case SetAudible(on):
+                self._callbacks.is_audible = on
             case Tap(on):
                 self._callbacks.tap = on
 

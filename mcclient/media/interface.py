@@ -137,6 +137,12 @@ class Tap(_Message, frozen=True):
     on: bool
 
 
+class SetAudible(_Message, frozen=True):
+    """Whether what is tapped reaches an ear. If not, receipts say that it was not heard."""
+
+    on: bool
+
+
 class FloorChanged(_Message, frozen=True):
     call_no: int
     state: FloorState
@@ -256,6 +262,7 @@ Command = (
     | FeedOpus
     | Release
     | Tap
+    | SetAudible
 )
 Event = (
     Tunnelled

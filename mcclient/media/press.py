@@ -34,6 +34,7 @@ class EngineCallbacks:
     clock: Callable[[], float]
     audio: "AudioEngine | None"
     tap: bool = False
+    is_audible: bool = True
 
     def play(self, tone: Tone) -> None:
         if self.audio:

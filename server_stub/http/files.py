@@ -50,9 +50,11 @@ class FileRoutes:
         self._writing: set[str] = set()
 
     def routes(self) -> list[web.RouteDef]:
+        # A phone's cookie is sent only under its page's path.
+        paths = [FILES_PATH, *[f"/phone{FILES_PATH}"] * self._settings.phone.enabled]
         return [
-            web.put(f"{FILES_PATH}/{_NAME}", self._transfer),
-            web.get(f"{FILES_PATH}/{_NAME}", self._transfer, allow_head=False),
+            *(web.put(f"{path}/{_NAME}", self._transfer) for path in paths),
+            *(web.get(f"{path}/{_NAME}", self._transfer, allow_head=False) for path in paths),
             web.get(f"{RECORDINGS_PATH}/{_NAME}", self._recording),
         ]
 

@@ -56,7 +56,7 @@ class FileProxy:
         try:
             async with outbound.http.request(
                 request.method,
-                outbound.origin + request.path_qs,
+                outbound.origin + request.path_qs.removeprefix("/phone"),
                 server_hostname=transport.PINNED_NAME,
                 allow_redirects=False,
                 auto_decompress=False,

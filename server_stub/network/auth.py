@@ -9,6 +9,7 @@ from aiohttp.typedefs import Handler
 from mcclient.protocol.messages.codec import encode
 from mcclient.protocol.refusal import Refused
 from mcclient.protocol.transport import read_credentials
+from server_stub.network import phone_cookie
 from server_stub.network.listener import Listener
 from server_stub.rules.directory.account import Account
 from server_stub.store.store import Store
@@ -29,6 +30,8 @@ _STATUS = {
 def credentials_of(request: web.Request) -> tuple[str, str]:
     """The user's ID and token."""
     headers = request.headers
+    if "Authorization" not in headers and request.path.startswith(phone_cookie.PATH):
+        return phone_cookie.read_cookie(request)
     return read_credentials(headers.get("Authorization", ""), headers.get("MC-User", ""))
 
 

@@ -1,32 +1,33 @@
-"""One phone: an ordinary client, which does what the page asks and tells it what happens."""
+"""One phone: an ordinary client, which does what the page asks and tells it what happens.
+
+It outlasts the page's connections. Between them it is disconnected, as a radio out of coverage is,
+so it comes back to its calls, messages and missed speech in the way that every client does.
+"""
 
 import asyncio
 import logging
-import time
 from collections.abc import Callable, Coroutine
 from typing import Any
 
-import msgspec
-
-from mcclient import Call, Cause, Client, Fix, Profile, Refused, connect, events
-from mcclient.internal import (
-    MessagingService,
-    alerts_of,
-    continue_sign_in,
-    drop_connection,
-    endings_of,
-    talk_key_of,
-)
-from server_stub.gateways.phone import requests
+from mcclient import Call, Cause, Client, Profile, Refused, connect, events
+from mcclient.criteria.unit import Device
+from mcclient.internal import alerts_of, continue_sign_in, endings_of, remote_device_of, talk_key_of
+from server_stub.gateways.phone import requests, state
+from server_stub.gateways.phone.actions import Actions
 from server_stub.gateways.phone.downlink import Downlink
 from server_stub.gateways.phone.ice_servers import read_ice_servers
-from server_stub.gateways.phone.interface import Event, GatewaySettings, Open, Speech, Text
-from server_stub.gateways.phone.state import message_view, view
+from server_stub.gateways.phone.interface import Close, Event, GatewaySettings, Open
+from server_stub.gateways.phone.listening import Listening
+from server_stub.gateways.phone.page import Page
 from server_stub.gateways.phone.uplink import Uplink
-from server_stub.gateways.phone.wording import OVER_KEY, ending_notices, explain, notice
+from server_stub.gateways.phone.wording import OVER_KEY, ending_key, ending_notices, explain, notice
 
+KEPT_S = 1800.0
+"""How long a client waits for its page to come back."""
 _MAX_TASKS = 100
 """Past this, a page's requests are refused until earlier ones are done."""
+
+Input = Open | Close | str | bytes | None
 
 log = logging.getLogger(__name__)
 
@@ -37,72 +38,141 @@ class PhoneClient:
     def __init__(
         self, opening: Open, settings: GatewaySettings, emit: Callable[[Event], None]
     ) -> None:
-        self._phone, self._emit = opening.phone, emit
-        self._address = opening.address, settings.voice_port
         self._profile = Profile(
             settings.host, settings.port, settings.certificate, opening.user, opening.token
         )
-        self._sign_in = opening.sign_in
+        self._opening, self._settings = opening, settings
         self._ice_servers = read_ice_servers(settings.ice_servers)
+        self._page = Page(emit)
         # Signalling limits the rate, and `run` takes each frame without waiting for anything.
-        self._frames: asyncio.Queue[str | bytes | None] = asyncio.Queue()
+        self._inputs: asyncio.Queue[Input] = asyncio.Queue()
         self._tasks: set[asyncio.Task[None]] = set()
         self._left: Call | None = None
-        self._shown: dict[str, Any] = {}
         self._endings: dict[str, str] = {}
+        self._device: Device | None = None
+        self._expiry: asyncio.TimerHandle | None = None
         self._is_view_due = False
-        self._has_quit = False
+        self.has_ended = False
 
-    def put(self, frame: str | bytes) -> None:
-        if not self._has_quit:
-            self._frames.put_nowait(frame)
-
-    def close(self) -> None:
-        self._frames.put_nowait(None)
+    def put(self, given: Input) -> None:
+        """A connection opens or closes, or brings a frame. None ends the client."""
+        if not self.has_ended:
+            self._inputs.put_nowait(given)
 
     async def run(self) -> None:
         async with connect(self._profile, wait=False) as me:
-            if self._sign_in:
-                continue_sign_in(me, self._sign_in)
-            self._me, self._talk_key, self._alerts = me, talk_key_of(me), alerts_of(me)
-            self._uplink = Uplink(me, self._talk_key, self._spawn, self._show_soon)
-            self._downlink = Downlink(me, lambda opus: self._emit(Speech(self._phone, opus)))
+            if self._opening.sign_in:
+                continue_sign_in(me, self._opening.sign_in)
+            self._me, self._remote = me, remote_device_of(me)
+            self._actions = Actions(me, self._remote)
+            self._uplink = Uplink(me, talk_key_of(me), self._spawn, self._show_soon)
+            self._downlink = Downlink(self._page.play)
+            self._listening = Listening(
+                me, self._remote, self._downlink, self._spawn, self._show_soon, self._warn
+            )
             unsubscribe = me.subscribe(self._take)
             self._spawn(self._downlink.run())
-            self._send("welcome", ice_servers=self._ice_servers, time_s=time.time())
             try:
-                while not self._has_quit and (frame := await self._frames.get()) is not None:
-                    self._read(frame)
+                await self._serve()
             finally:
+                self.has_ended = True
                 unsubscribe()
+                self._listening.close()
+                if self._expiry:
+                    self._expiry.cancel()
                 for task in self._tasks:
                     task.cancel()
                 await asyncio.gather(*self._tasks, return_exceptions=True)
                 await self._downlink.disconnect()
-                if not self._has_quit:
-                    # The phone is out of reach, not signed out: it keeps its place for a while.
-                    drop_connection(me)
+                self._turn_away_late_comers()
 
-    def _read(self, frame: str | bytes) -> None:
-        if isinstance(frame, bytes):
-            self._uplink.hear_in_order(frame)
-            return
+    async def _serve(self) -> None:
+        while not self.has_ended:
+            match await self._inputs.get():
+                case None:
+                    self._remote.lose()  # It is not signed out: it keeps its place for a while.
+                    return
+                case Open() as opening:
+                    await self._attach(opening)
+                case Close(phone=connection) if connection == self._page.connection:
+                    await self._detach()
+                case bytes() as opus:
+                    self._uplink.hear_in_order(opus)
+                case str() as frame:
+                    self._read(frame)
+
+    # The page's connections.
+
+    async def _attach(self, opening: Open) -> None:
+        if self._page.connection is not None:
+            self._page.send("goodbye", reason="replaced", text="This user is in another tab now.")
+            await self._detach()
+        if self._expiry:
+            self._expiry.cancel()
+        self._opening, kept = opening, opening.kept or requests.Kept()
+        if kept.target:
+            self._actions.set_default(kept.target)
+        self._remote.regain(kept.status, kept.aliases)
+        self._listening.set_sound(False)
+        time_s = self._me.now_s()
+        self._page.attach(opening.phone, opening.kept, ice_servers=self._ice_servers, time_s=time_s)
+        self._show_soon()
+
+    async def _detach(self) -> None:
+        me = self._me
+        self._page.connection, self._downlink.via, self._device = None, "none", None
+        self._uplink.forget_page()
+        self._listening.lose_page()
+        self._listening.set_sound(False)
+        self._remote.lose()
+        await self._downlink.disconnect()
+        await me.until(lambda: not me.connected)
+        lasts_s = KEPT_S if self._opening.kept else 0.0
+        self._expiry = asyncio.get_running_loop().call_later(lasts_s, self.put, None)
+
+    def _turn_away_late_comers(self) -> None:
+        """A page that came just as this ended tries again, and gets a new client."""
+        while not self._inputs.empty():
+            if isinstance(opening := self._inputs.get_nowait(), Open):
+                self._page.connection = opening.phone
+                self._page.send("goodbye", reason="closed", text="")
+
+    # From the page.
+
+    def _read(self, frame: str) -> None:
+        page = self._page
+        if self._opening.kept:
+            self._listening.note_page()
         try:
             request = requests.decode(frame)
         except (ValueError, RecursionError) as error:
-            self._send("result", request=0, problem=f"The server cannot read that: {error}")
+            page.send(
+                "result",
+                request=requests.number_in(frame),
+                problem=f"The server cannot read that: {error}",
+                reason="bad_request",
+            )
             return
         match request:
             case requests.Ping():
-                self._send("pong")
+                page.send("pong")
             case requests.Path():
                 self._downlink.via = request.via
+                self._review_sound()
+            case requests.Condition():
+                self._device = request.device
+                self._remote.report(request.device)
+                self._review_sound()
+            case requests.Dismiss():
+                endings = endings_of(self._me)
+                for ending in [each for each in endings.shown if ending_key(each) == request.key]:
+                    endings.dismiss(ending.alert)
+                self._show_soon()
             case requests.Quit():
-                self._has_quit = True
+                self.has_ended = True
             case _ if len(self._tasks) >= _MAX_TASKS:
-                self._send(
-                    "result", request=request.request_number, problem="Too much is under way."
-                )
+                problem = {"problem": "Too much is under way.", "reason": "busy"}
+                page.send("result", request=request.request_number, **problem)
             case requests.Press():
                 self._uplink.press(request.number, request.call)
                 self._show_soon()
@@ -111,88 +181,62 @@ class PhoneClient:
             case _:
                 self._spawn(self._carry_out(request))
 
+    def _review_sound(self) -> None:
+        is_mute = self._device is not None and self._device.no_sound
+        self._listening.set_sound(self._downlink.via != "none" and not is_mute)
+
     async def _carry_out(self, request: requests.Request) -> None:
+        connection = self._page.connection
         try:
             outcome = {"value": await self._do(request)}
         except Refused as refused:
-            outcome = {"problem": explain(refused)}
-        if request.request_number or "problem" in outcome:
-            self._send("result", request=request.request_number, **outcome)
-        self._show_soon()
+            outcome = {"problem": explain(refused), "reason": refused.reason}
+        self._show()  # So that the page never sees a request done, and the state from before it.
+        if connection == self._page.connection and (request.request_number or "problem" in outcome):
+            self._page.send("result", request=request.request_number, **outcome)
 
-    async def _do(self, request: requests.Request) -> str | None:
-        me = self._me
+    async def _do(self, request: requests.Request) -> object:
         match request:
             case requests.Offer(sdp=sdp):
-                hear = self._uplink.hear_rtp
-                return await self._downlink.connect(sdp, self._address, self._ice_servers, hear)
-            case requests.Position():
-                motion = request.accuracy_m, request.speed_kmh, request.heading_deg
-                taken_s, is_bare = me.now_s() - request.age_s, request.accuracy_m is None
-                me.report_fix(Fix(request.lat, request.lon, taken_s, *motion, measured=is_bare))
-            case requests.Say(text=text, group=group):
-                thread = self._thread(group) if group else await self._talk_key.start_messages()
-                await thread.send_text(text)
-                return thread.group_id
-            case requests.Raise():
-                # A page repeats this after reconnecting, when it cannot know whether it arrived.
-                await me.until(lambda: me.connected)
-                if self._alerts.own is None:
-                    await me.raise_alert()
-            case requests.Act(verb=verb, group=group):
-                await self._act(verb, group)
-        return None
+                address = self._opening.address, self._settings.voice_port
+                return await self._downlink.connect(
+                    sdp, address, self._ice_servers, self._uplink.hear_rtp
+                )
+            case requests.Replay():
+                await self._listening.replay(request.transmissions)
+                return None
+        return await self._actions.do(request)
 
-    async def _act(self, verb: str, group_id: str) -> None:
-        me = self._me
-        call, alert = me.calls.get(group_id), me.alerts.get(group_id)
-        invitations = [each for each in me.invitations if each.group_id == group_id]
-        match verb:
-            case "select" if call:
-                me.select_call(call)
-            case "leave" if call:
-                await call.leave()
-            case "join":
-                await me.join(group_id)
-            case "decline":
-                for invitation in invitations:
-                    await invitation.decline()
-            case "read":
-                if thread := call or me.data_sessions.get(group_id):
-                    thread.mark_read()
-            case "acknowledge" if alert:
-                await alert.acknowledge()
-            case "cancel" if alert:
-                await alert.cancel()
-            case "call":
-                await self._talk_key.call_group(group_id)
-            case _:
-                raise Refused("no_such_group", "That is over, or you are no longer in it.")
-
-    def _thread(self, group_id: str) -> MessagingService:
-        thread = self._me.data_sessions.get(group_id) or self._me.calls.get(group_id)
-        if thread is None:
-            raise Refused("not_a_participant", "You are no longer in that group.")
-        return thread
+    # To the page.
 
     def _take(self, event: events.Event) -> None:
-        if self._has_quit:
+        me, page = self._me, self._page
+        if self.has_ended:
             return
         match event:
             case events.ConnectionChanged(final=True):
-                self._send("goodbye", reason=event.reason, text=event.text)
-                self._has_quit = True
-                self.close()
+                page.send("goodbye", reason=event.reason, text=event.text)
+                self.put(None)
+                self.has_ended = True
                 return
+            case events.ConnectionChanged(True) if self._device:
+                self._remote.report(self._device)
             case events.MessageReceived(group, message):
-                self._send("message", **message_view(self._me, group, message))
+                page.tell("message", **state.message_view(me, self._remote, group, message))
+            case events.ReceiptsChanged(group):
+                if thread := me.calls.get(group.id) or me.data_sessions.get(group.id):
+                    counts = state.receipts(thread.messages, me.id)
+                    page.show("receipts", {"group": group.id, "counts": counts}, group.id)
             case events.Joined(Call()):
                 self._left = None
             case events.Left(Call() as call, cause) if cause is not Cause.DECLINED:
                 self._left = call
-        if told := notice(event, self._me.id):
-            self._send("notice", **told)
+        if told := notice(event, me.id):
+            (page.tell if "key" in told else page.send)("notice", **told)
         self._show_soon()
+
+    def _warn(self, text: str) -> None:
+        self._page.tell("notice", key="speech", text=text, level="warning")
 
     def _show_soon(self) -> None:
         if not self._is_view_due:
@@ -201,27 +245,26 @@ class PhoneClient:
 
     def _show(self) -> None:
         self._is_view_due = False
+        me, page, listening = self._me, self._page, self._listening
+        listening.turns.is_user_talking = self._uplink.is_talking
+        if self.has_ended or page.connection is None:
+            return
         self._show_endings()
-        shown = view(self._me, self._talk_key, self._alerts, self._left) | {
-            "press": self._uplink.view()
-        }
-        if shown != self._shown and not self._has_quit:
-            self._shown = shown
-            self._send("view", **shown, time_s=self._me.now_s())
+        view = state.view(me, talk_key_of(me), alerts_of(me), self._left) | state.playing(listening)
+        page.show("view", view | {"press": self._uplink.view()}, time_s=me.now_s())
+        if self._opening.kept:
+            page.show("choices", state.choices(me, talk_key_of(me)))
+            page.show("transmissions", state.transmissions(listening))
 
     def _show_endings(self) -> None:
         before, self._endings = self._endings, ending_notices(endings_of(self._me), self._me.id)
-        # The page may still show one from an earlier connection.
+        # The page may still show one from an earlier client.
         standing = {f"alert {group_id}": "" for group_id in self._me.alerts}
         self._endings = standing | self._endings
         for key in before | self._endings:
-            text, earlier = self._endings.get(key, ""), before.get(key)
-            if text != earlier and not self._has_quit:
+            if (text := self._endings.get(key, "")) != before.get(key):
                 level = "info" if key == OVER_KEY else "warning"
-                self._send("notice", key=key, text=text, level=level)
-
-    def _send(self, kind: str, /, **fields: object) -> None:
-        self._emit(Text(self._phone, msgspec.json.encode({"type": kind, **fields})))
+                self._page.tell("notice", key=key, text=text, level=level)
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
         task = asyncio.create_task(work)

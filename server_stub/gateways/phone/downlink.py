@@ -1,36 +1,24 @@
-"""Speech on its way to a phone."""
+"""The path by which speech reaches a phone: WebRTC, or its socket."""
 
 import asyncio
 import importlib
-import math
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING
-
-from mcclient import Call, Client, VoicePacket
-from mcclient.formats.opus_packet import packet_samples
 
 if TYPE_CHECKING:
     from server_stub.gateways.phone.webrtc import WebRtcConnection
 
-_TURN_OVER_S = 0.3
 _MAX_WAITING_PACKETS = 100
 """Past this, newer packets are dropped."""
 
 
 class Downlink:
-    """A phone gets one stream, so it hears one call at a time: the one in front comes first."""
-
-    def __init__(self, me: Client, send_in_socket: Callable[[bytes], None]) -> None:
-        self._me = me
+    def __init__(self, send_in_socket: Callable[[bytes], None]) -> None:
         self._send_in_socket = send_in_socket
         self.via = "none"
         self._webrtc: WebRtcConnection | None = None
         self._one_offer_at_a_time = asyncio.Lock()
-        self._waiting: asyncio.Queue[VoicePacket] = asyncio.Queue(_MAX_WAITING_PACKETS)
-        self._playing: Call | None = None
-        self._played_s = -math.inf
-        me.tap_voice(self._take)
+        self._waiting = asyncio.Queue[tuple[Hashable, int, int, bytes]](_MAX_WAITING_PACKETS)
 
     async def connect(
         self,
@@ -59,17 +47,10 @@ class Downlink:
         while True:
             packet = await self._waiting.get()
             if self._webrtc:
-                source = packet.call.group_id, packet.ssrc
-                await self._webrtc.send(source, packet.sequence, packet.timestamp, packet.opus)
+                await self._webrtc.send(*packet)
 
-    def _take(self, packet: VoicePacket) -> None:
-        now_s = time.monotonic()
-        is_free = now_s - self._played_s > _TURN_OVER_S
-        has_turn = is_free or packet.call in (self._playing, self._me.selected_call)
-        if not has_turn or not packet_samples(packet.opus):
-            return
-        self._playing, self._played_s = packet.call, now_s
+    def send(self, source: Hashable, sequence: int, timestamp: int, opus: bytes) -> None:
         if self.via == "socket":
-            self._send_in_socket(packet.opus)
+            self._send_in_socket(opus)
         elif self.via == "webrtc" and not self._waiting.full():
-            self._waiting.put_nowait(packet)
+            self._waiting.put_nowait((source, sequence, timestamp, opus))

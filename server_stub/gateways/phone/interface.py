@@ -3,6 +3,7 @@
 from msgspec import Struct
 
 from mcclient.protocol.messages.session import SignIn
+from server_stub.gateways.phone.requests import Kept
 
 
 class GatewaySettings(Struct, frozen=True):
@@ -25,6 +26,7 @@ class Open(_Message, frozen=True):
     """The server's own address on the connection that the phone made."""
     sign_in: SignIn | None = None
     """The page's, which outlasts its connections."""
+    kept: Kept | None = None
 
 
 class Text(_Message, frozen=True):

@@ -12,6 +12,8 @@ from server_stub.gateways.phone.interface import Close, Command, Event, GatewayS
 from server_stub.operating_system import new_loop
 
 _PARTING_S = 1.0
+_KEPT_PER_USER = 2
+"""Clients with no page. Two, so that an old phone's return does not cost the new one its own."""
 
 log = logging.getLogger(__name__)
 
@@ -21,27 +23,57 @@ class _Gateway:
         self._settings = settings
         self._writer = writer
         self._clients: dict[int, PhoneClient] = {}
-        self._running: set[asyncio.Task[None]] = set()
+        """By connection."""
+        self._kept: dict[str, dict[tuple[str, str], PhoneClient]] = {}
+        """By user, and then by token and sign-in. The latest to connect comes last."""
+        self._running: dict[asyncio.Task[None], PhoneClient] = {}
         self._events: list[Event] = []
 
     def apply(self, command: Command) -> None:
         if isinstance(command, Open):
-            client = self._clients[command.phone] = PhoneClient(command, self._settings, self._emit)
-            task = asyncio.create_task(client.run())
-            self._running.add(task)
-            task.add_done_callback(self._running.discard)
+            client = self._client_for(command)
+            # An earlier connection may still seem alive, and nothing more of it must count.
+            self._clients = {n: each for n, each in self._clients.items() if each is not client}
+            self._clients[command.phone] = client
+            client.put(command)
+        elif command.phone not in self._clients:
+            return
         elif isinstance(command, Close):
-            self._clients.pop(command.phone).close()
+            self._clients.pop(command.phone).put(command)
         else:
             self._clients[command.phone].put(
                 command.json.decode() if isinstance(command, Text) else command.opus
             )
 
     async def close(self) -> None:
-        for client in self._clients.values():
-            client.close()
+        for client in self._running.values():
+            client.put(None)
         if self._running:
             await asyncio.wait(self._running, timeout=_PARTING_S)
+
+    def _client_for(self, opening: Open) -> PhoneClient:
+        if not (opening.kept and opening.sign_in):
+            return self._start(opening)
+        key, earlier = (opening.token, opening.sign_in.id), self._kept.get(opening.user, {})
+        kept = self._kept[opening.user] = {k: c for k, c in earlier.items() if not c.has_ended}
+        client = kept[key] = kept.pop(key) if key in kept else self._start(opening)
+        for spare in [c for c in kept.values() if c not in self._clients.values()][
+            :-_KEPT_PER_USER
+        ]:
+            spare.put(None)
+        return client
+
+    def _start(self, opening: Open) -> PhoneClient:
+        client = PhoneClient(opening, self._settings, self._emit)
+        task = asyncio.create_task(client.run())
+        self._running[task] = client
+        task.add_done_callback(lambda done: self._forget(opening.user, done))
+        return client
+
+    def _forget(self, user: str, task: asyncio.Task[None]) -> None:
+        del self._running[task]
+        if all(each.has_ended for each in self._kept.get(user, {}).values()):
+            self._kept.pop(user, None)
 
     def _emit(self, event: Event) -> None:
         if not self._events:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from msgspec.structs import asdict
+
 from mcclient import (
     Alert,
     Call,
@@ -13,11 +15,16 @@ from mcclient import (
     Message,
     Right,
     ServiceState,
+    Transmission,
 )
-from mcclient.criteria.description import compass_point, distance_text
-from mcclient.criteria.geodesy import geod
-from mcclient.internal import Alerts, TalkKey, dispatchers_of
+from mcclient.internal import Alerts, RemoteDevice, TalkKey, dispatchers_of
+from server_stub.gateways.phone.listening import Listening, key_of
 from server_stub.gateways.phone.wording import sentence, target_name
+
+_MOST_CHOICES = 50
+_MOST_RECEIPTS = 100
+_MOST_NAMES = 4
+_PLACE = ("lat", "lon", "time_s", "accuracy_m", "fixed")
 
 
 def view(me: Client, talk_key: TalkKey, alerts: Alerts, left: Call | None) -> dict[str, Any]:
@@ -28,6 +35,8 @@ def view(me: Client, talk_key: TalkKey, alerts: Alerts, left: Call | None) -> di
         "name": next(iter(me.unit.aliases), me.unit.name),
         "system": me.system,
         "online": me.connected,
+        "status": me.unit.status,
+        "aliases": me.unit.aliases,
         "target": {"call": call and call.group_id, "name": target_name(talk_key.target)},
         "calls": [_call(me, each) for each in me.calls.values()],
         "left": left and _left(left),
@@ -40,9 +49,55 @@ def view(me: Client, talk_key: TalkKey, alerts: Alerts, left: Call | None) -> di
     }
 
 
-def message_view(me: Client, group: Group, message: Message) -> dict[str, Any]:
-    pin = message.pin
+def choices(me: Client, talk_key: TalkKey) -> dict[str, Any]:
+    running = (group for group in me.groups.values() if Kind.CALL in group.counts)
+    joinable = [{"id": each.id, "name": each.name} for each in running if each.id not in me.calls]
     return {
+        "labels": talk_key.labels[:_MOST_CHOICES],
+        "aliases": me.server.allowed_aliases[:_MOST_CHOICES] if me.server else (),
+        "joinable": joinable[-_MOST_CHOICES:],
+        "file_limit_bytes": me.server.file_limit_bytes if me.server else 0,
+    }
+
+
+def playing(listening: Listening) -> dict[str, Any]:
+    now = listening.turns.playing
+    return {
+        "playing": now and {"talker": now.talker, "call_name": now.call_name, "why": now.why},
+        "held": len(listening.turns.waiting),
+    }
+
+
+def transmissions(listening: Listening) -> dict[str, Any]:
+    items = [
+        {
+            "id": key_of(each),
+            "call_name": each.group_name,
+            "talker": each.talker_name,
+            "own": each.is_own,
+            "time_s": round(each.time_s, 1),
+            "length_s": round(each.length_s, 1),
+            "missed": listening.is_missed(each),
+            "late": each.late,
+            "heard": _heard(each),
+        }
+        for each in listening.listed()
+    ]
+    return {"items": items}
+
+
+def receipts(messages: list[Message], user: str) -> list[tuple[int, int, int]]:
+    """For this user's latest: the number, and how many have it and have read it."""
+    own = [each for each in messages[-_MOST_RECEIPTS:] if each.sender == user]
+    return [(each.number, len(each.delivered_to), len(each.read_by)) for each in own]
+
+
+def message_view(
+    me: Client, remote: RemoteDevice, group: Group, message: Message
+) -> dict[str, Any]:
+    pin, file, (message_id, file_id) = message.pin, message.file, remote.ids_of(message)
+    return {
+        "id": message_id,
         "group": group.id,
         "group_name": group.name,
         "number": message.number,
@@ -51,8 +106,26 @@ def message_view(me: Client, group: Group, message: Message) -> dict[str, Any]:
         "unread": message.is_unread,
         "time_s": message.time_s,
         "text": message.text,
-        "file": message.file and message.file.name,
+        "place": pin,
+        "attachment": file and file_id and asdict(file) | {"id": file_id},
+        "delivered": len(message.delivered_to),
+        "read": len(message.read_by),
+        # For a page that was opened before an upgrade.
+        "file": file and file.name,
         "pin": pin and f"{pin.lat:.5f}, {pin.lon:.5f}",
+    }
+
+
+def _heard(transmission: Transmission) -> dict[str, Any] | None:
+    if not transmission.is_own or transmission.audience_count is None:
+        return None
+    names = sorted(map(transmission.name_of, transmission.missed_by))
+    more = [f"{len(names) - _MOST_NAMES} more"] if len(names) > _MOST_NAMES else []
+    return {
+        "count": transmission.heard_count,
+        "audience": transmission.audience_count,
+        "missed_by": names[:_MOST_NAMES] + more,
+        "unknown": len(transmission.unknown),
     }
 
 
@@ -81,31 +154,21 @@ def _left(call: Call) -> dict[str, Any]:
 
 
 def _alert(me: Client, alerts: Alerts, alert: Alert) -> dict[str, Any]:
-    is_own = alert.initiator == me.id
+    is_own, at = alert.initiator == me.id, alert.location
     return {
         "id": alert.group_id,
         "own": is_own,
         "who": alert.name_of(alert.initiator),
         "info": alert.info,
-        "where": "" if is_own else _whereabouts(me, alert),
+        "place": None if is_own or not at else {name: getattr(at, name) for name in _PLACE},
         "started_s": alert.started_s,
         "stage": alerts.stage(alert),
-        "sent": alert.sent,  # A page that was opened before an upgrade knows no stages.
         "to_acknowledge": alert in alerts.to_acknowledge,
-        "acknowledged": alert.acknowledged,
         "seen": len(alert.acknowledgements),
         "dispatchers": dispatchers_of(alert),
         "may_call": me.may(Right.CALL_ALERT_GROUP) and alert.group_id not in me.calls,
+        # For a page that was opened before an upgrade.
+        "sent": alert.sent,
+        "acknowledged": alert.acknowledged,
+        "where": "" if is_own else f"At {at.lat:.5f}, {at.lon:.5f}" if at else "Position unknown",
     }
-
-
-def _whereabouts(me: Client, alert: Alert) -> str:
-    here, there = me.fix, alert.location
-    if there is None:
-        return "Position unknown"
-    if here is None:
-        return f"At {there.lat:.5f}, {there.lon:.5f}"
-    bearing, _, metres = geod().inv(here.lon, here.lat, there.lon, there.lat)
-    if metres < 10:
-        return "Where you are"
-    return f"{distance_text(round(metres, -1))} {compass_point(bearing)} of you"

@@ -95,6 +95,24 @@ class Uplink:
         self._spawn(self._talk(press, group_id))
         self._spawn(self._watch(press))
 
+    @property
+    def is_talking(self) -> bool:
+        press = self._press
+        return press is not None and not (
+            press.is_closed
+            or press.problem
+            or (press.burst and press.burst.is_over)
+            or press.queue_position
+        )
+
+    def forget_page(self) -> None:
+        """Its release will never come, and the next page counts its presses afresh."""
+        press, self._press = self._press, None
+        if press:
+            if press.burst and not (press.burst.is_granted or press.is_closed):
+                press.burst.cancel()
+            self._close(press)
+
     def release(self) -> None:
         if self._press and not self._press.is_closed:
             self._spawn(self._await_tail(self._press))

@@ -3,7 +3,7 @@
 from typing import Any
 
 from mcclient import Alert, Call, Cause, Refused, events
-from mcclient.internal import AlertEndings, AlertStage, AlertTarget, Target
+from mcclient.internal import AlertEndings, AlertStage, AlertTarget, Ending, Target
 
 OVER_KEY = "over"
 _CANNOT_DECRYPT = "is encrypted end to end, so a phone cannot join it. Use the desktop app."
@@ -39,12 +39,15 @@ def notice(event: events.Event, user: str) -> dict[str, Any] | None:
     return None
 
 
+def ending_key(ending: Ending) -> str:
+    return OVER_KEY if ending.stage is AlertStage.OVER else f"alert {ending.alert.group_id}"
+
+
 def ending_notices(endings: AlertEndings, user: str) -> dict[str, str]:
     """The texts by key. All that are over share one, so that a page can be rid of them at once."""
     texts: dict[str, list[str]] = {OVER_KEY: []} if endings.is_any_live else {}
-    for alert, stage in endings.shown:
-        key = OVER_KEY if stage is AlertStage.OVER else f"alert {alert.group_id}"
-        texts.setdefault(key, []).append(sentence(_after_alert(alert, stage, user)))
+    for ending in endings.shown:
+        texts.setdefault(ending_key(ending), []).append(sentence(_after_alert(*ending, user)))
     return {key: " ".join(sentences) for key, sentences in texts.items()}
 
 

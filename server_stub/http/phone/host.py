@@ -12,6 +12,7 @@ from mcclient.protocol.messages.session import SignIn
 from mcclient.protocol.refusal import Refused
 from mcclient.runtime.child_process import ChildProcess
 from server_stub.gateways.phone.interface import Close, Event, GatewaySettings, Open, Speech, Text
+from server_stub.gateways.phone.requests import Kept
 from server_stub.store.folder import ServerFolder
 
 log = logging.getLogger(__name__)
@@ -50,6 +51,7 @@ class GatewayHost:
         token: str,
         address: str,
         sign_in: SignIn | None,
+        kept: Kept | None,
     ) -> AsyncIterator[Callable[[str | bytes], None]]:
         """Gives what passes the page's frames on: text is JSON, and bytes are speech."""
         process, phone = await self._ready(), next(self._numbers)
@@ -61,7 +63,7 @@ class GatewayHost:
                 process.send([Speech(phone, frame)])
 
         self._connections[phone] = connection
-        process.send([Open(phone, user, token, address, sign_in)])
+        process.send([Open(phone, user, token, address, sign_in, kept)])
         try:
             yield pass_on
         finally:

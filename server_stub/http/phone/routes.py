@@ -10,6 +10,7 @@ from msgspec import Meta, Struct
 from mcclient.protocol.messages.session import SignIn
 from mcclient.protocol.refusal import Refused
 from server_stub.gateways.phone.ice_servers import read_ice_servers
+from server_stub.gateways.phone.requests import Kept
 from server_stub.http.phone.files import serve_file
 from server_stub.http.phone.host import GatewayHost
 from server_stub.http.phone.transports import (
@@ -19,6 +20,8 @@ from server_stub.http.phone.transports import (
     Transport,
 )
 from server_stub.network.listener import Listener
+from server_stub.network.phone_cookie import is_from_the_page, read_cookie, set_cookie
+from server_stub.rules.directory.account import Account
 from server_stub.store.folder import ServerFolder
 from server_stub.store.store import Store
 
@@ -35,11 +38,16 @@ class _Enrolment(Struct):
     code: _Word
 
 
-class _Hello(Struct):
-    version: int
+class _Credentials(Struct, kw_only=True):
     user: _Word = ""
     token: _Word = ""
+    """Without one, the cookie's count."""
+
+
+class _Hello(_Credentials):
+    version: int
     sign_in: SignIn | None = None
+    kept: Kept | None = None
 
 
 class PhoneRoutes:
@@ -56,6 +64,8 @@ class PhoneRoutes:
         return [
             web.get("/phone", _to_the_page),
             web.post("/phone/enrol", self._enrol),
+            web.post("/phone/identity", self._identify),
+            web.post("/phone/sign-out", _sign_out),
             web.get("/phone/socket", self._serve_socket),
             web.post("/phone/stream", self._serve_stream),
             web.post("/phone/say", self._take_post),
@@ -72,8 +82,20 @@ class PhoneRoutes:
             raise Refused("not_authenticated", "This link has been used, or it has expired.")
         account, token = redeemed
         self._listener.admit(request)
-        identity = {"user": account.id, "token": token, "name": account.display_name}
-        return web.json_response(identity, headers={"Cache-Control": "no-store"})
+        return _identity(request, account, token, {"token": token})
+
+    async def _identify(self, request: web.Request) -> web.Response:
+        """Says whose phone this is, and renews its cookie. The token is never given out again."""
+        given = _read(await _body(request), _Credentials)
+        return _identity(request, *await self._authenticate(request, given), {})
+
+    async def _authenticate(self, request: web.Request, given: _Credentials) -> tuple[Account, str]:
+        user, token = (given.user, given.token) if given.token else read_cookie(request)
+        account = await self._store.authenticate(user, token)
+        if account is None or given.user not in ("", user):
+            raise Refused("not_authenticated", "This phone's access has been withdrawn.")
+        self._listener.admit(request)
+        return account, token
 
     async def _serve_socket(self, request: web.Request) -> web.StreamResponse:
         transport = SocketTransport(request)
@@ -113,11 +135,9 @@ class PhoneRoutes:
             hello = _read(greeting, _Hello)
             if hello.version != PAGE_VERSION:
                 raise Refused("page_version", "The server has been upgraded. Reload this page.")
-            if await self._store.authenticate(hello.user, hello.token) is None:
-                raise Refused("not_authenticated", "This phone's access has been withdrawn.")
-            self._listener.admit(request)
+            account, token = await self._authenticate(request, hello)
             attached = self._gateway.attach(
-                transport, hello.user, hello.token, transport.address, hello.sign_in
+                transport, account.id, token, transport.address, hello.sign_in, hello.kept
             )
             async with attached as pass_on:
                 async for frame in transport.frames():
@@ -128,6 +148,23 @@ class PhoneRoutes:
             await transport.queue.drain(1.0)
         finally:
             transport.queue.close()
+
+
+def _identity(
+    request: web.Request, account: Account, token: str, more: dict[str, str]
+) -> web.Response:
+    identity = {"user": account.id, "name": account.display_name} | more
+    response = web.json_response(identity, headers={"Cache-Control": "no-store"})
+    if is_from_the_page(request):  # Or another site could make a phone somebody else's.
+        set_cookie(request, response, account.id, token)
+    return response
+
+
+async def _sign_out(request: web.Request) -> web.Response:
+    response = web.json_response({})
+    if is_from_the_page(request):
+        set_cookie(request, response, "", "")
+    return response
 
 
 async def _body(request: web.Request) -> bytes:

@@ -21,6 +21,7 @@ _FRAMES_PER_S = 200.0
 _BYTES_PER_FRAME = 1000
 _SILENCE_S = 16.0
 _MAX_WAITING_POSTS = 200
+_FILLER, _FILLER_S = b'{"type":"filler"}', 0.05
 
 
 class Transport(abc.ABC):
@@ -81,6 +82,7 @@ class StreamTransport(Transport):
         headers = {"Content-Type": "text/event-stream", "Cache-Control": "no-store"}
         self.response = web.StreamResponse(headers=headers | {"MC-Stream": self.key})
         self._posted: asyncio.Queue[str | None] = asyncio.Queue(_MAX_WAITING_POSTS)
+        self._filler: asyncio.TimerHandle | None = None
 
     def post(self, frames: list[str]) -> None:
         try:
@@ -108,3 +110,10 @@ class StreamTransport(Transport):
     async def send_frame(self, message: bytes, opcode: WSMsgType) -> None:
         if opcode is WSMsgType.TEXT:
             await self.response.write(message + b"\n")
+            # WebKit can hold back a piece that came while the page was busy, until more comes.
+            if self._filler:
+                self._filler.cancel()
+            if message != _FILLER:
+                self._filler = asyncio.get_running_loop().call_later(
+                    _FILLER_S, self.put_text, _FILLER
+                )

@@ -9,7 +9,7 @@ from PySide6.QtCore import Qt
 from mcclient import Fix, Unit
 from mcclient.criteria import parse
 from mcclient.criteria.unit import Device
-from mcclient.internal import report_device
+from mcclient.internal import remote_device_of
 from mcclient.protocol.messages.session import UnitsNotify
 from tests.rig import qt
 from tests.rig.system import LOOP, circle, north, pair
@@ -247,8 +247,8 @@ async def test_a_dispatcher_sees_a_phones_battery_and_what_it_cannot_do(system, 
     await console.sees(phone)
     rows, card = console.window.unit_list.rows, console.window.unit_card
     await console.click_row(rows, phone.id)
-    report_device(phone, Device(80, charging=True))
+    remote_device_of(phone).report(Device(80, charging=True))
     await qt.until(lambda: "Battery 80%, charging" in card.fix.text())
-    report_device(phone, Device(12, in_background=True, no_sound=True))
+    remote_device_of(phone).report(Device(12, in_background=True, no_sound=True))
     await qt.until(lambda: "cannot hear" in row_of(rows, phone.id))
     await qt.until(lambda: "screen off · battery low" in card.fix.text())

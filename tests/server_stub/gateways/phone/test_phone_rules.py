@@ -64,7 +64,7 @@ def test_ice_servers():
 
 
 def test_the_page_has_the_apps_tones_and_colours():
-    table = re.search(r"NOTES = (\{.*?\});", (PAGE / "tones.js").read_text("utf-8"), re.S)[1]
+    table = re.search(r"NOTES = (\{.*?\});", (PAGE / "device/tones.js").read_text("utf-8"), re.S)[1]
     theirs = {tone: [*map(list, notes)] for tone, notes in tones._NOTES.items() if tone != "test"}
     assert json.loads(table) == theirs
     sheets = (PAGE / "theme.css").read_text("utf-8").split("@media")

@@ -71,15 +71,8 @@ async def be_woken(city, inbox, context, environment):
     page = await context.new_page()
     await page.goto(link := pages.link_for(city, "ann"))
     home = link.partition("#")[0]
-    await page.wait_for_function("() => localStorage['mcclient.phone']")
-    assert await page.evaluate("""async () => {
-      await navigator.serviceWorker.ready;
-      const me = JSON.parse(localStorage['mcclient.phone']);
-      const headers = {Authorization: `Bearer ${me.token}`, 'MC-User': me.user};
-      const push = new (await import('./push.js')).Push(() => headers, () => {});
-      await push.follow(true);
-      return push.state.isOn;
-    }""")
+    await page.get_by_role("button", name="Push to talk").click()
+    await expect(page.locator("#woken")).to_contain_text("Yes, by a notification")
     await eventually(lambda: stored(city))
     await page.close()
 

@@ -4,6 +4,7 @@ import { audioContext } from "./tones.js";
 
 const RATE = 48000;
 const OPUS = { codec: "opus", sampleRate: RATE, numberOfChannels: 1 };
+/** @type {AudioEncoderConfig & {opus: {application: string}}} */
 const ENCODING = { ...OPUS, bitrate: 32000, opus: { frameDuration: 20000, application: "voip" } };
 const BUFFER_S = 0.08;
 const LONGEST_BUFFER_S = 1;
@@ -11,24 +12,31 @@ const LONGEST_BUFFER_S = 1;
 export class SocketVoice {
   #link;
   #capture;
+  /** @type {MediaStreamAudioSourceNode | null} */
   #source = null;
+  /** @type {AudioEncoder | null} */
   #encoder = null;
+  /** @type {AudioDecoder | null} */
   #decoder = null;
   #samples = 0;
   #playAt = 0;
 
-  /** Null in a browser that cannot do it. */
+  /**
+   * Null in a browser that cannot do it.
+   * @param {import("../radio/link.js").Link} link
+   */
   static async create(link) {
     try {
       const checks = [AudioEncoder.isConfigSupported(ENCODING), AudioDecoder.isConfigSupported(OPUS)];
       if (!(await Promise.all(checks)).every((check) => check.supported)) return null;
-      await audioContext().audioWorklet.addModule("capture-worklet.js");
+      await audioContext().audioWorklet.addModule("device/capture-worklet.js");
       return new SocketVoice(link);
     } catch {
       return null;
     }
   }
 
+  /** @param {import("../radio/link.js").Link} link */
   constructor(link) {
     this.#link = link;
     this.#capture = new AudioWorkletNode(audioContext(), "capture", { numberOfOutputs: 0 });
@@ -36,6 +44,7 @@ export class SocketVoice {
     link.on("speech", (packet) => this.#decode(packet));
   }
 
+  /** @param {MediaStreamTrack | null} track */
   useMicrophone(track) {
     this.#source?.disconnect();
     this.#source = track && audioContext().createMediaStreamSource(new MediaStream([track]));
@@ -64,16 +73,18 @@ export class SocketVoice {
     await encoder?.flush().then(() => encoder.close(), () => {});
   }
 
+  /** @param {Float32Array<ArrayBuffer>} data */
   #encode(data) {
     if (this.#encoder?.state !== "configured") return;
     const timestamp = Math.round((this.#samples / RATE) * 1e6);
-    const shape = { format: "f32", sampleRate: RATE, numberOfChannels: 1, numberOfFrames: data.length };
-    const audio = new AudioData({ ...shape, timestamp, data });
+    const shape = { sampleRate: RATE, numberOfChannels: 1, numberOfFrames: data.length };
+    const audio = new AudioData({ ...shape, format: "f32", timestamp, data });
     this.#samples += data.length;
     this.#encoder.encode(audio);
     audio.close();
   }
 
+  /** @param {ArrayBuffer} data */
   #decode(data) {
     if (this.#decoder?.state !== "configured") {
       // A damaged packet closes a decoder, and the next packet gets a new one.
@@ -83,6 +94,7 @@ export class SocketVoice {
     this.#decoder.decode(new EncodedAudioChunk({ type: "key", timestamp: 0, data }));
   }
 
+  /** @param {AudioData} audio */
   #play(audio) {
     const context = audioContext();
     const buffer = context.createBuffer(1, audio.numberOfFrames, audio.sampleRate);

@@ -1,5 +1,6 @@
 // The desktop app's signal tones, as [hertz, milliseconds]. 0 Hz is a rest.
 
+/** @type {Record<string, number[][]>} */
 const NOTES = {
   "granted": [[880, 35], [0, 15], [1320, 50]],
   "queued": [[660, 70], [0, 90], [660, 70]],
@@ -8,6 +9,7 @@ const NOTES = {
   "time_warning": [[1480, 45], [0, 55], [1480, 45], [0, 55], [1480, 45], [0, 55]],
   "joined": [[523, 70], [659, 70], [784, 120]],
   "left": [[659, 90], [440, 150]],
+  "late": [[1175, 40], [0, 40], [988, 40], [0, 40], [1175, 40], [0, 150]],
   "message": [[1568, 60], [2093, 170]],
   "emergency": [[970, 180], [730, 180], [970, 180], [730, 180], [970, 180], [730, 180]],
   "link_lost": [[440, 220], [0, 80], [392, 220], [0, 80], [349, 320]],
@@ -15,7 +17,9 @@ const NOTES = {
 };
 const EDGE_S = 0.005;
 
+/** @type {AudioContext | null} */
 let context = null;
+/** @type {{name: string, source: AudioBufferSourceNode | null} | null} */
 let repeating = null;
 
 /** A browser lets it sound only after a tap, so each tap calls this. */
@@ -25,8 +29,9 @@ export function audioContext() {
   return context;
 }
 
+/** @param {string} name */
 export function playTone(name, loop = false) {
-  if (!context || (context.state !== "running" && !loop)) return null;
+  if (!context || !NOTES[name] || (context.state !== "running" && !loop)) return null;
   const peak = 10 ** ((name === "emergency" ? -9 : -17) / 20);
   const rate = context.sampleRate;
   const samples = NOTES[name].flatMap(([hertz, ms]) => {
@@ -48,9 +53,9 @@ export function playTone(name, loop = false) {
   return source;
 }
 
-/** Sounds one tone again and again, or with null, none. */
+/** @param {string | null} name The tone to sound again and again, if any. */
 export function repeatTone(name) {
-  if (name === (repeating?.name ?? null)) return;
+  if (name === (repeating?.name ?? null) && (!repeating || repeating.source)) return;
   repeating?.source?.stop();
-  repeating = name && { name, source: playTone(name, true) };
+  repeating = name ? { name, source: playTone(name, true) } : null;
 }
