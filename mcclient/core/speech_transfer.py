@@ -61,11 +61,12 @@ class SpeechTransfer:
         return _opened(record, frames)
 
     def deliver_late(self, record: TransmissionRecord, packets: list[bytes]) -> None:
-        started_at = asyncio.get_running_loop().time() - (self._user.now_s() - record.time_s)
-        self._spawn(self._deliver(record, packets, started_at))
+        lasted_s = max(0.0, self._user.now_s() - record.time_s)
+        started_at = asyncio.get_running_loop().time() - lasted_s
+        self._spawn(self._deliver(record, packets, started_at, lasted_s))
 
     async def _deliver(
-        self, record: TransmissionRecord, packets: list[bytes], started_at: float
+        self, record: TransmissionRecord, packets: list[bytes], started_at: float, lasted_s: float
     ) -> None:
         """All of it goes, since only the server knows what it lacks."""
         loop, cipher = asyncio.get_running_loop(), _cipher_of(record.group)
@@ -73,7 +74,7 @@ class SpeechTransfer:
         async with self._delivering:
             while True:
                 try:
-                    await self._upload(record, frames, started_at)
+                    await self._upload(record, frames, started_at, lasted_s)
                 except Refused as refused:
                     is_passing = refused.reason in _PASSING
                     if is_passing and loop.time() - started_at < flows.MAX_LATE_AGE_S:
@@ -86,7 +87,7 @@ class SpeechTransfer:
                 return
 
     async def _upload(
-        self, record: TransmissionRecord, frames: list[bytes], started_at: float
+        self, record: TransmissionRecord, frames: list[bytes], started_at: float, lasted_s: float
     ) -> None:
         offset = 0
         while piece := flows.piece_of(frames, offset):
@@ -96,6 +97,7 @@ class SpeechTransfer:
                 id=record.id,
                 age_s=max(0.0, asyncio.get_running_loop().time() - started_at),
                 length_s=record.length_s,
+                lasted_s=lasted_s,
                 offset=offset,
                 frames=piece,
                 more=offset + len(piece) < len(frames),

@@ -62,6 +62,8 @@ class Transmissions:
         self._speaking: dict[tuple[str, int], TransmissionRecord] = {}
         self._arriving: dict[tuple[str, int], flows.TransmissionsNotify | None] = {}
         """Those being received, each with any word from the server that must wait for its end."""
+        self._last_received = "", 0
+        """The floor shows it until it has been played out."""
 
     # This user's own.
 
@@ -110,12 +112,13 @@ class Transmissions:
     # Other people's.
 
     def begin_receiving(self, group: GroupRecord, transmission: int) -> None:
-        if transmission not in group.transmissions:
-            self._arriving.setdefault((group.id, transmission), None)
+        key = group.id, transmission
+        if transmission not in group.transmissions and key != self._last_received:
+            self._arriving.setdefault(key, None)
 
     def take_received(self, call: CallRecord, speech: SpeechReceived) -> None:
         group, number = call.group, speech.transmission or -speech.ssrc
-        record = group.transmissions.get(number)
+        record, self._last_received = group.transmissions.get(number), (group.id, number)
         if speech.length_s and not (record and record.missed):
             if record is None or (number < 0 and _is_another(record, self._user.now_s(), speech)):
                 talker = speech.talker or ""

@@ -102,6 +102,8 @@ class LateSpeechRequest(GroupRequest, frozen=True, kw_only=True, tag="late-speec
     age_s: _Seconds
     """Since its start."""
     length_s: _Seconds
+    lasted_s: _Seconds = 0.0
+    """From its start to its end, which pauses in the supply of speech make longer."""
     offset: Number
     frames: _Piece
     more: bool = False

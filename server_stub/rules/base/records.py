@@ -55,6 +55,8 @@ class SpeechRecord(Struct, omit_defaults=True):
 
     since_s: dict[str, float] = {}
     """When each member of the call became one."""
+    left: list[tuple[str, float, float]] = []
+    """Who was one, from when to when, for as long as a transmission of their time is open."""
     grants: dict[int, tuple[str, float]] = {}
     """The talker and the start of the latest, by ID, in case their rest is delivered late."""
     open: list[OpenTransmission] = []

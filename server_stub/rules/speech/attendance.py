@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from mcclient.protocol.messages.transmissions import MAX_LATE_AGE_S
 from server_stub.rules.base.clock import Clock
+from server_stub.rules.base.records import SpeechRecord
 
 _MOST_DEPARTURES = 10_000
 
@@ -15,21 +16,25 @@ Parts = dict[str, list[range]]
 
 
 class Attendance:
-    def __init__(self, stored_s: dict[str, float], clock: Clock) -> None:
-        """`stored_s` is kept up to date. It has Unix times, as no other clock outlasts a boot."""
-        self._stored_s, self._clock = stored_s, clock
-        now = clock.timers.now_s
-        self._since = {user: now - (clock.now_s - s) for user, s in stored_s.items()}
+    def __init__(self, record: SpeechRecord, clock: Clock) -> None:
+        """The record is kept up to date. It has Unix times, as no other clock outlasts a boot."""
+        self._record, self._clock = record, clock
+        offset_s = clock.timers.now_s - clock.now_s
+        self._since = {user: since_s + offset_s for user, since_s in record.since_s.items()}
         self.members = self._since.keys()
-        self._past: deque[tuple[str, float, float]] = deque(maxlen=_MOST_DEPARTURES)
+        left = ((user, since + offset_s, until + offset_s) for user, since, until in record.left)
+        self._past = deque(left, _MOST_DEPARTURES)
 
     def enter(self, user: str) -> None:
         if user not in self._since:
-            self._since[user], self._stored_s[user] = self._clock.timers.now_s, self._clock.now_s
+            self._since[user] = self._clock.timers.now_s
+            self._record.since_s[user] = self._clock.now_s
 
     def leave(self, user: str) -> None:
-        now = self._clock.timers.now_s
-        del self._stored_s[user]
+        now, record = self._clock.timers.now_s, self._record
+        since_s = record.since_s.pop(user)
+        if record.open and len(record.left) < _MOST_DEPARTURES:
+            record.left.append((user, since_s, self._clock.now_s))
         self._past.append((user, self._since.pop(user), now))
         while self._past[0][2] < now - MAX_LATE_AGE_S:
             self._past.popleft()
@@ -37,10 +42,19 @@ class Attendance:
     def forget(self, user: str) -> None:
         if user in self._since:
             self.leave(user)
+        self._record.left = [stay for stay in self._record.left if stay[0] != user]
         self._past = deque((stay for stay in self._past if stay[0] != user), _MOST_DEPARTURES)
 
-    def during(self, times: Sequence[float]) -> tuple[set[str], Parts]:
-        """Who was a member when any of these packets was spoken. The times are in order."""
+    def between(self, start: float, end: float) -> set[str]:
+        """Who was a member at any moment of that time."""
+        gone = {user for user, since, until in self._past if since <= end and until > start}
+        return gone.union(user for user, since in self._since.items() if since <= end)
+
+    def during(self, times: Sequence[float], doubt_s: float = 0.0) -> tuple[set[str], Parts]:
+        """Who was a member when any of these packets was spoken.
+
+        The times are in order, and each may be too early by up to `doubt_s`.
+        """
         first = times[0]
         audience = {user for user, since in self._since.items() if since <= first}
         stays = [stay for stay in self._past if stay[2] > first]
@@ -48,7 +62,8 @@ class Attendance:
             stays += [(user, self._since[user], math.inf) for user in self.members - audience]
         parts: Parts = {}
         for user, since, until in stays:
-            if part := range(bisect.bisect_left(times, since), bisect.bisect_left(times, until)):
+            stop = bisect.bisect_left(times, until - doubt_s)
+            if part := range(bisect.bisect_left(times, since), stop):
                 audience.add(user)
                 if len(part) < len(times):
                     parts.setdefault(user, []).append(part)

@@ -1,5 +1,6 @@
 """Every group's transmissions, and the requests that users make about them."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -46,7 +47,7 @@ class CatchUp:
             shared = self._clock, self._outbox, self._directory
             log = TransmissionLog(group, *shared, self.shelf)
             speech = self.groups[group.id] = Speech(log, Talking(log, *shared, self.shelf.speech))
-            named = {*log.record.untold, *log.attendance.members}
+            named = {*log.record.untold, *log.attendance.between(-math.inf, math.inf)}
             for user in self._directory.removed_among(named, group.newest_account):
                 log.forget(user)
         speech.log.save = save

@@ -3,6 +3,7 @@
 It outlasts the call for as long as it has speech to fetch, or someone to tell.
 """
 
+import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 
 from msgspec.structs import replace
@@ -37,7 +38,7 @@ class TransmissionLog:
         self.group = group
         self.record = group.speech = group.speech or SpeechRecord()
         _move_into_the_past(self.record, clock.now_s)
-        self.attendance = Attendance(self.record.since_s, clock)
+        self.attendance = Attendance(self.record, clock)
         self.transmissions: dict[int, Transmission] = {}
         """In the order of their ends."""
         self.catch_up_s = 0.0
@@ -109,7 +110,7 @@ class TransmissionLog:
 
     def discard(self, about: OpenTransmission) -> None:
         """Nothing was said."""
-        self.record.open.remove(about)
+        self._close(about)
         self.save()
 
     def add(
@@ -120,9 +121,10 @@ class TransmissionLog:
         recording: str | None = None,
         *,
         late: bool = False,
+        doubt_s: float = 0.0,
     ) -> None:
         """One that has ended. `times` says when each of its packets was spoken."""
-        members, parts = self.attendance.during(times)
+        members, parts = self.attendance.during(times, doubt_s)
         members.add(about.talker)
         if members != self._last_audience:
             self._last_audience = frozenset(members)
@@ -146,9 +148,10 @@ class TransmissionLog:
 
     def add_lost(self, about: OpenTransmission, started_at: float) -> None:
         """Its speech and its receipts went with a process. Its talker may yet deliver it again."""
-        members, _ = self.attendance.during([started_at, self._timers.now_s])
+        now, length_s = self._timers.now_s, about.length_s
+        ended_at = min(now, started_at + length_s) if length_s else now
+        members = self.attendance.between(started_at, ended_at)
         audience, nobody = frozenset({*members, about.talker}), frozenset[str]()
-        ended_at = min(self._timers.now_s, started_at + (about.length_s or 0.0))
         lost = Transmission(about, ended_at, audience, {}, members - {about.talker}, nobody, set())
         self.transmissions[about.id] = lost
         self._timers.start((lost, "count"), SETTLE_S, lambda: self._count(lost))
@@ -158,7 +161,7 @@ class TransmissionLog:
             self._timers.cancel((lost, "count"))
             if not lost.is_counted:
                 lost.is_counted = True
-                self.record.open.remove(lost.about)
+                self._close(lost.about)
             for user in tuple(lost.untold):
                 self._told(lost, user)
             self._remove(lost)
@@ -232,7 +235,7 @@ class TransmissionLog:
         each.is_counted = True
         # Fresh sets, since one that has been emptied keeps its size.
         each.missed, each.awaited, each.untold = {*each.missed}, {*each.awaited}, {*each.missed}
-        self.record.open.remove(each.about)
+        self._close(each.about)
         for user in each.untold:
             self.record.untold[user] = self.record.untold.get(user, 0) + 1
             is_listening = user in self._reporting or user not in self.attendance.members
@@ -245,6 +248,12 @@ class TransmissionLog:
             each, _BYTES_PER_TRANSMISSION + _BYTES_PER_NAME * names, lambda: self._remove(each)
         )
         self._expire_later(each, max(self.kept_s(each), SETTLE_S))
+
+    def _close(self, about: OpenTransmission) -> None:
+        record = self.record
+        record.open.remove(about)
+        oldest_s = min((each.time_s for each in record.open), default=math.inf)
+        record.left = [stay for stay in record.left if stay[2] > oldest_s]
 
     def _settle(self, each: Transmission) -> None:
         if each.awaited:
@@ -342,9 +351,11 @@ class TransmissionLog:
 
 def _move_into_the_past(record: SpeechRecord, now_s: float) -> None:
     """The clock may have been put back before a restart. The order of things must hold."""
-    latest_s = max((*record.since_s.values(), *(s for _, s in record.grants.values())), default=0)
+    last = [s for _, _, s in record.left] + [s for _, s in record.grants.values()]
+    latest_s = max((*record.since_s.values(), *last), default=0)
     if (ahead_s := latest_s - now_s) > 0:
         record.since_s = {user: s - ahead_s for user, s in record.since_s.items()}
+        record.left = [(user, a - ahead_s, b - ahead_s) for user, a, b in record.left]
         record.grants = {n: (talker, s - ahead_s) for n, (talker, s) in record.grants.items()}
         for about in record.open:
             about.time_s -= ahead_s

@@ -167,7 +167,8 @@ class Talking:
         recording = self._record(frames)
         self._report(about, events.Spoke(length_s, recording, late=True))
         self._log.begin(about)
-        self._log.add(about, times, frames, recording, late=True)
+        doubt_s = max(0.0, last.lasted_s - last.length_s) + step_s + grant.started_at - started_at
+        self._log.add(about, times, frames, recording, late=True, doubt_s=doubt_s)
 
     def _drop_upload(self, user: str) -> None:
         self._uploads.pop(user, None)

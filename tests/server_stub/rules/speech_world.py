@@ -144,6 +144,7 @@ class SpeechWorld(World):
                 id=said.id,
                 age_s=self.now_s - said.started_s,
                 length_s=len(said.frames) * PACKET_S,
+                lasted_s=said.times[-1] - said.started_s,
                 offset=offset,
                 frames=tuple(said.frames[offset : offset + 100]),
                 more=offset + 100 < len(said.frames),

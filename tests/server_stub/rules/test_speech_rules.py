@@ -261,3 +261,34 @@ def test_a_namesake_inherits_no_speech(restarts):
     assert not world.told["bob"] and not world.unlisted["bob"]
     with pytest.raises(Refused, match="no longer kept"):
         world.fetch("bob", group, said.id)
+
+
+def test_someone_who_was_a_member_only_in_the_middle_is_told_after_a_restart():
+    world, group = in_call()
+    said = world.press("ann", group)
+    world.deaf.add("far")
+    for change in ("add", "remove"):
+        world.speak(said, 20)
+        world.by_hand(group, **{change: ["far"]})
+    world.restart()
+    world.sign_in("far")
+    world.wait(6)
+    assert [info.id for info in world.missed("far")] == [said.id]
+    assert not world.rules.groups.get(group).record.speech.left
+
+
+def test_late_speech_with_a_pause_in_it_does_not_reach_someone_who_left_meanwhile():
+    world, group = in_call()
+    said = world.press("ann", group)
+    world.cut_off("ann")
+    world.speak(said, 100)
+    world.wait(0.5)
+    world.by_hand(group, remove=["bob"])
+    world.speak(said, 50)
+    world.sign_in("ann")
+    world.deliver_late(said)
+    (late,) = world.missed("bob")
+    assert (
+        set(said.frames[:90]) <= set(world.fetch("bob", group, late.id)) <= set(said.frames[:100])
+    )
+    assert world.fetch("cat", group, late.id) == said.frames
