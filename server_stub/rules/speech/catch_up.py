@@ -14,7 +14,7 @@ from server_stub.rules.base.records import UNTOLD_KEPT_S, GroupRecord, SpeechRec
 from server_stub.rules.base.store_requests import ReadRecording, StoreSpeechRecord
 from server_stub.rules.directory.users import Directory, Person
 from server_stub.rules.speech.log import TransmissionLog
-from server_stub.rules.speech.shelf import Shelf
+from server_stub.rules.speech.memory import Memory
 from server_stub.rules.speech.talking import Talking
 from server_stub.rules.speech.transmission import Transmission
 
@@ -33,7 +33,7 @@ class Speech(NamedTuple):
 class CatchUp:
     def __init__(self, clock: Clock, outbox: Outbox, directory: Directory) -> None:
         self._clock, self._outbox, self._directory = clock, outbox, directory
-        self.shelf = Shelf(clock.timers)
+        self.memory = Memory(clock.timers)
         self.groups: dict[str, Speech] = {}
         self._ended: dict[str, None] = {}
         """Those whose call is over, oldest first."""
@@ -45,8 +45,8 @@ class CatchUp:
         speech = self.groups.get(group.id)
         if speech is None or speech.log.group is not group:
             shared = self._clock, self._outbox, self._directory
-            log = TransmissionLog(group, *shared, self.shelf)
-            speech = self.groups[group.id] = Speech(log, Talking(log, *shared, self.shelf.speech))
+            log = TransmissionLog(group, *shared, self.memory)
+            speech = self.groups[group.id] = Speech(log, Talking(log, *shared, self.memory.speech))
             named = {*log.record.untold, *log.attendance.between(-math.inf, math.inf)}
             for user in self._directory.removed_among(named, group.newest_account):
                 log.forget(user)
@@ -111,7 +111,7 @@ class CatchUp:
 
         def take_recording(frames: list[bytes]) -> None:
             if frames:
-                self.shelf.keep_speech(each, frames, _READ_KEPT_S)
+                self.memory.keep_speech(each, frames, _READ_KEPT_S)
                 respond(_piece(each, frames, request))
             else:
                 refuse(_NOT_KEPT)

@@ -16,7 +16,7 @@ from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.base.records import GroupRecord, OpenTransmission, SpeechRecord
 from server_stub.rules.directory.users import Directory
 from server_stub.rules.speech.attendance import Attendance
-from server_stub.rules.speech.shelf import DAY_S, Shelf
+from server_stub.rules.speech.memory import DAY_S, Memory
 from server_stub.rules.speech.transmission import Transmission
 
 COUNT_S = 0.7
@@ -31,10 +31,10 @@ MOST_TRANSMISSIONS = 5000
 
 class TransmissionLog:
     def __init__(
-        self, group: GroupRecord, clock: Clock, outbox: Outbox, directory: Directory, shelf: Shelf
+        self, group: GroupRecord, clock: Clock, outbox: Outbox, directory: Directory, memory: Memory
     ) -> None:
         self._clock, self._timers, self._outbox = clock, clock.timers, outbox
-        self._directory, self._shelf = directory, shelf
+        self._directory, self._memory = directory, memory
         self.group = group
         self.record = group.speech = group.speech or SpeechRecord()
         _move_into_the_past(self.record, clock.now_s)
@@ -136,7 +136,7 @@ class TransmissionLog:
         )
         transmission.recording = recording
         if frames:
-            self._shelf.keep_speech(transmission, frames, self.catch_up_s)
+            self._memory.keep_speech(transmission, frames, self.catch_up_s)
         if late:
             self._notify(about.talker, [transmission])
         self.save()
@@ -193,7 +193,7 @@ class TransmissionLog:
         """For how much longer its speech can be fetched."""
         if transmission.recording:
             return max(0.0, transmission.ended_at + DAY_S - self._timers.now_s)
-        return self._shelf.kept_s(transmission)
+        return self._memory.kept_s(transmission)
 
     def _describe(self, each: Transmission, user: str) -> flows.TransmissionInfo:
         about = each.about
@@ -244,7 +244,7 @@ class TransmissionLog:
         self.save()
         self._tell_talker(each)
         names = 2 * len(each.missed) + len(each.unknown) + len(each.parts)
-        self._shelf.keep_account(
+        self._memory.keep_account(
             each, _BYTES_PER_TRANSMISSION + _BYTES_PER_NAME * names, lambda: self._remove(each)
         )
         self._expire_later(each, max(self.kept_s(each), SETTLE_S))
@@ -295,7 +295,7 @@ class TransmissionLog:
         if not each.is_counted:
             self._count(each)
         self.transmissions.pop(each.about.id, None)
-        self._shelf.remove(each)
+        self._memory.remove(each)
         self._timers.cancel((each, "expire"))
 
     # Telling.

@@ -159,8 +159,8 @@ def test_speech_outlasts_its_call():
     assert world.count("ann", said.id)[0] == {"dispatch", "cat"}
     world.wait(2000)
     assert not world.rules.catch_up.groups
-    shelf = world.rules.catch_up.shelf
-    assert (shelf.speech.used_bytes, shelf.accounts.used_bytes) == (0, 0)
+    memory = world.rules.catch_up.memory
+    assert (memory.speech.used_bytes, memory.accounts.used_bytes) == (0, 0)
 
 
 def test_the_rest_of_a_talker_who_was_cut_off_goes_late_to_those_who_were_members():
@@ -220,7 +220,7 @@ def test_a_burst_that_dies_with_a_process_is_logged_and_told_or_delivered(fault,
 
 def test_memory_is_bounded_and_the_oldest_speech_makes_room():
     world, group = in_call()
-    speech = world.rules.catch_up.shelf.speech
+    speech = world.rules.catch_up.memory.speech
     speech.limit_bytes = 4000
     world.cut_off("bob")
     said = [world.say("ann", group) for _ in range(4)]

@@ -13,7 +13,7 @@ ACCOUNT_BYTES = 32_000_000
 _BYTES_PER_MEMBER = 70
 
 
-class Shelf:
+class Memory:
     def __init__(self, timers: Timers) -> None:
         self._timers = timers
         self.speech = Budget(SPEECH_BYTES)
