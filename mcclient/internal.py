@@ -53,6 +53,7 @@ __all__ = [
     "dispatchers_of",
     "drop_connection",
     "endings_of",
+    "has_late_speech",
     "keeps_outbox",
     "lasting_notices_of",
     "late_speech_delivered",
@@ -102,6 +103,10 @@ def sound_of(client: Client) -> AudioControl:
 
 def player_of(client: Client) -> Player:
     return client._session.player
+
+
+def has_late_speech(client: Client) -> bool:
+    return client._session.speech.is_delivering
 
 
 async def late_speech_delivered(client: Client) -> None:

@@ -31,6 +31,10 @@ class SpeechTransfer:
         self._user, self._requests, self._emit, self._spawn = user, requests, emit, spawn
         self._delivering = asyncio.Lock()
 
+    @property
+    def is_delivering(self) -> bool:
+        return self._delivering.locked()
+
     async def delivered(self) -> None:
         """Returns when no late speech of this user's is waiting."""
         await asyncio.sleep(0)  # One may have been spawned just now.

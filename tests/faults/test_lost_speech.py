@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from mcclient import events
-from mcclient.core import connection
+from mcclient.core import connection, transmissions
 from mcclient.formats.ogg import read_ogg
 from mcclient.internal import drop_connection
 from tests.rig.faults import (
@@ -24,6 +24,7 @@ from tests.rig.faults import (
     relayed,
     speech,
 )
+from tests.rig.field import Cab
 from tests.rig.system import eventually, pair
 
 
@@ -200,3 +201,25 @@ async def test_a_client_that_gets_no_welcome_tries_again(system, monkeypatch):
     monkeypatch.setattr(connection.Connection, "_receive", deaf_once)
     drop_connection(me)
     await eventually(lambda: ignored and me.connected)
+
+
+async def test_a_clients_list_and_its_speech_are_bounded(make_system, monkeypatch):
+    monkeypatch.setattr(transmissions, "MOST_TRANSMISSIONS", 3)
+    monkeypatch.setattr(transmissions, "MOST_BYTES", 200)
+    cab = Cab()
+    system = make_system(f"{PATIENT}catch_up_s = 0\n")
+    desk = await system.connect("desk")
+
+    async def start_engine(on_event, **_):
+        return cab.engine(on_event)
+
+    monkeypatch.setattr("mcclient.core.media_control.start_engine", start_engine)
+    monkeypatch.setattr(transmissions, "_LISTED_WITHOUT_SPEECH", 3)
+    engine = await system.connect("engine", options={"sound_card": True})
+    call = await call_between(desk, engine)
+    for _ in range(4):
+        await (sent := await call.talk_opus(said := speech(3))).settled()
+    await eventually(lambda: engine.transmissions[-1].id == sent.id)
+    assert [each.is_kept for each in engine.transmissions] == [False, True, True]
+    assert read_ogg(await engine.transmissions[-1].audio()) == said
+    assert (await refused(engine.transmissions[0].audio())).reason == "not_kept"

@@ -1,9 +1,9 @@
-"""Keeps a window from closing unawares on an alert that has not been sent."""
+"""Keeps a window from closing unawares on an alert, or on speech, that has not been sent."""
 
 from PySide6.QtCore import QEvent, QObject, QTimer
 
 from mcclient.audio.interface import Tone
-from mcclient.internal import keeps_outbox
+from mcclient.internal import has_late_speech, keeps_outbox
 from ui.link.client_link import ClientLink
 from ui.widgets.alerting import Alerting
 
@@ -22,7 +22,7 @@ class CloseGuard(QObject):
         if event.type() != QEvent.Type.Close:
             return False
         if all(alert.sent for alert in self._link.me.alerts.values()):
-            return False
+            return self._guard_speech(event)
         if self._warned.isActive():
             title = self.tr("Your emergency alert was not sent")
             self._alerting.notify(title, self.tr("Get help another way."), urgent=True)
@@ -39,5 +39,15 @@ class CloseGuard(QObject):
                 "Your alert is not sent yet, and closing loses it. To give it up, close again."
             )
         self._link.tell(text, "emergency")
+        event.ignore()
+        return True
+
+    def _guard_speech(self, event: QEvent) -> bool:
+        if self._warned.isActive() or not has_late_speech(self._link.me):
+            return False
+        self._warned.start()
+        self._link.tell(
+            self.tr("What you said while cut off is not delivered yet. To lose it, close again.")
+        )
         event.ignore()
         return True

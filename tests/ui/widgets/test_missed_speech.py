@@ -96,6 +96,8 @@ async def test_a_field_unit_catches_up_and_the_console_sees_it(
         await qt.until(lambda: cab.now > until_s)
         qt.key_up(field, SPACE)
         await qt.until(lambda: field.talk_button.headline == "Cut off")
+        await qt.laid_out()
+        assert not field.close() and "not delivered yet" in field.banners.text()
         mend(relay)
         await qt.until(lambda: console.window.banners.shown.get("missed"))
         tabs = console.group_panel.tabs
