@@ -77,8 +77,9 @@ class Connection:
                 await asyncio.sleep(0)  # Frames that have already arrived are read at once.
             if frame.type is WSMsgType.TEXT:
                 if now_s - self.queue.used_s > _REASSURE_AFTER_S:
-                    self.queue.put_urgent(b"", WSMsgType.PONG)
-                if (text := self._pieces.take(frame.data)) is not None:
+                    self.queue.reassure(now_s)
+                text = frame.data
+                if text[:1] == "{" or (text := self._pieces.take(text)) is not None:
                     yield text
                     continue
             elif frame.type is WSMsgType.BINARY:

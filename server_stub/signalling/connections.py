@@ -16,7 +16,7 @@ from mcclient.protocol.messages import codec, services
 from mcclient.protocol.messages.alerts import AlertRequest
 from mcclient.protocol.messages.base import Message, Request, Result
 from mcclient.protocol.messages.data import DispositionReport
-from mcclient.protocol.messages.session import Goodbye, Hello
+from mcclient.protocol.messages.session import Goodbye, Hello, LocationReport
 from mcclient.protocol.order import LAST, Precedence
 from mcclient.protocol.refusal import Refusal, Refused
 from mcclient.protocol.rights import Right
@@ -208,6 +208,8 @@ class Connections:
         if connection.is_over:
             return None
         self._runner.note_received(person.id, message)
+        if is_allowed and type(message) is LocationReport:  # Nearly all are.
+            return self._apply(person, message)
         if isinstance(message, Goodbye):
             self._sign_out(connection, "signed out", for_good=True)
         if not isinstance(message, Request):

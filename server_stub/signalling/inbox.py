@@ -20,7 +20,7 @@ Job: TypeAlias = Callable[[], Awaitable[object] | None]
 """The same peer's next job waits for what it gives."""
 
 _SHORTEST_TURN_S = 0.003
-_LONGEST_TURN_S = 0.015
+_USUAL_TURN_S = 0.015
 _MAX_JOBS = 256
 _MAX_BYTES = 16 << 20
 
@@ -40,7 +40,7 @@ class Turns:
 
     def is_free(self, now_s: float) -> bool:
         """Whether a job may be done at once: nothing waits, and of late there was little to do."""
-        if now_s - self._spell_s > _LONGEST_TURN_S:
+        if now_s - self._spell_s > _USUAL_TURN_S:
             self._spell_s, self._spent_s = now_s, 0.0
         return self._due_since_s is None and self._spent_s < _SHORTEST_TURN_S
 
@@ -58,9 +58,9 @@ class Turns:
 
     def _serve(self) -> None:
         now_s = time.monotonic()
-        # As long as the reading took, or a flood of frames would leave no time to act on them.
+        # In proportion to the reading, or a flood of frames would leave no time to act on them.
         away_s = now_s - (self._due_since_s or now_s)
-        end_s = now_s + min(max(_SHORTEST_TURN_S, away_s), _LONGEST_TURN_S)
+        end_s = now_s + max(_SHORTEST_TURN_S, min(away_s, _USUAL_TURN_S), away_s / 3)
         while self._serve_one():
             if time.monotonic() > end_s:
                 self.is_behind = any(self._waiting.values())

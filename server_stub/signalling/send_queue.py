@@ -19,6 +19,7 @@ from mcclient.protocol.window import Window
 _MAX_BUFFERED_BYTES = 1 << 16
 _FINAL = 0x80
 _SHORT, _LONG = struct.Struct("!BB"), struct.Struct("!BBH")
+_EMPTY_PONG = _SHORT.pack(_FINAL | WSMsgType.PONG, 0)
 
 
 class SendQueue(FrameQueue):
@@ -45,10 +46,16 @@ class SendQueue(FrameQueue):
     def put_urgent(self, data: bytes, opcode: WSMsgType) -> None:
         self.used_s = time.monotonic()
         # Pings and pongs may pass between fragments.
-        if (self.is_idle or opcode is not WSMsgType.BINARY) and self._has_room():
+        if (opcode is not WSMsgType.BINARY or self.is_idle) and self._has_room():
             self._write_frame(_FINAL | opcode, data)
         else:
             super().put_urgent(data, opcode)
+
+    def reassure(self, now_s: float) -> None:
+        """An empty pong, unless something else is on its way. In a city most fixes get one."""
+        self.used_s, transport = now_s, self._transport
+        if transport and not (transport.is_closing() or transport.get_write_buffer_size()):
+            transport.write(_EMPTY_PONG)
 
     async def _send_text(self, data: bytes) -> None:
         """A client that cannot take pieces gets fragments, which nothing can overtake either.
