@@ -73,7 +73,10 @@ async def be_woken(city, inbox, context, environment):
     home = link.partition("#")[0]
     await page.get_by_role("button", name="Push to talk").click()
     await expect(page.locator("#woken")).to_contain_text("Yes, by a notification")
-    await eventually(lambda: stored(city))
+    await page.get_by_role("button", name="This phone", exact=True).click()
+    for turn, subscriptions in (("off", 0), ("on", 1)):
+        await page.get_by_role("button", name=f"Turn notifications {turn}").click()
+        await eventually(lambda count=subscriptions: len(stored(city)) == count)
     await page.close()
 
     bob = await city.connect("bob", display_name="Bob <b>")
@@ -96,3 +99,9 @@ async def be_woken(city, inbox, context, environment):
     page = context.pages[1]
     await expect(page).to_have_url(home)
     assert await worker.evaluate("self.tapped") == "Emergency alert from Bob <b>"
+    await expect(page.get_by_role("button", name="Acknowledge")).to_be_visible()
+
+    await page.get_by_role("button", name="This phone", exact=True).click()
+    await expect(page.locator("#woken")).to_contain_text("Yes, by a notification")
+    await page.get_by_role("button", name="Go off the air").click()
+    await eventually(lambda: not stored(city))
