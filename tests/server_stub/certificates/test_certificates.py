@@ -9,7 +9,6 @@ import sys
 import time
 from datetime import UTC, datetime, timedelta
 
-import psutil
 import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
@@ -112,11 +111,8 @@ async def test_replaced_files_are_served_without_a_restart_and_bad_ones_are_repo
     assert (await metrics(system))["mc_certificate_up"] == 1
     assert boss.connected and shown(system, None).decode() == system.folder.certificate_pem
 
-    # The server starts afresh when its voice process dies.
     (system.folder.path / "own.pem").unlink()
-    for child in psutil.Process(system.process.pid).children():
-        child.kill()
-    await eventually(lambda: "does not exist" in system.log().partition("afresh")[2])
+    await eventually(lambda: "does not exist" in told[-1].text)
     assert shown(system) == second
 
 
