@@ -49,6 +49,7 @@ _SLOWEST_FIRST = (
     "ui/demo",
     "server_stub/gateways",
     "ui/console",
+    "server_stub/rules",
     "partners",
     "faults",
     "released",

@@ -56,7 +56,7 @@ class SpeechRecord(Struct, omit_defaults=True):
     since_s: dict[str, float] = {}
     """When each member of the call became one."""
     left: list[tuple[str, float, float]] = []
-    """Who was one, from when to when, for as long as a transmission of their time is open."""
+    """Who was one, from when to when, while speech of their time may yet be counted."""
     grants: dict[int, tuple[str, float]] = {}
     """The talker and the start of the latest, by ID, in case their rest is delivered late."""
     open: list[OpenTransmission] = []

@@ -26,7 +26,7 @@ from server_stub.rules.services.call_registry import CallRegistry
 from server_stub.rules.services.group_state import GroupState, ServiceOwner
 from server_stub.rules.services.service import Service
 from server_stub.rules.speech.catch_up import CatchUp
-from server_stub.rules.speech.talking import first_transmission
+from server_stub.rules.speech.intake import first_transmission
 
 DEFAULT_PRIORITY = 50
 _DISTRESS_PRIORITY = 150
@@ -67,7 +67,7 @@ class Call(Service):
         self._has_started = False
         self._catch_up = catch_up
         self._speech = catch_up.open(group.record, owner.save)
-        self._speech.talking.configure(settings, self._is_recorded)
+        self._speech.intake.configure(settings, self._is_recorded)
         for user in (*self._speech.log.attendance.members, *group.members.wanted):
             self._review_member(user)
         self._open_media()
@@ -177,7 +177,7 @@ class Call(Service):
         if self.talker:
             # The media engine hands over the last burst only once it has closed the call.
             self._calls.close_later(self.call_no, _LAST_BURST_WAIT_S, self._take_speech)
-            self._speech.talking.end_within(_LAST_BURST_WAIT_S)
+            self._speech.intake.end_within(_LAST_BURST_WAIT_S)
         else:
             self._calls.close(self.call_no)
         self._catch_up.close(self._group.id)
@@ -227,7 +227,7 @@ class Call(Service):
                 if user:
                     member = self.participants.members.get(user)
                     name = (member and member.alias) or self._directory.name_of(user)
-                    self._speech.talking.began(transmission, user, name)
+                    self._speech.intake.began(transmission, user, name)
                 self._talker_changed(user)
             case media.KeyExhausted():
                 self._keys.replace_soon()
@@ -237,11 +237,11 @@ class Call(Service):
     def _take_speech(self, event: media.CallEvent) -> None:
         match event:
             case media.BurstRecorded():
-                self._speech.talking.take_frames(event.frames)
+                self._speech.intake.take_frames(event.frames)
             case media.BurstForwarded():
-                self._speech.talking.ended(event)
+                self._speech.intake.ended(event)
             case media.TalkerChanged(user=None):
-                self._speech.talking.ended()
+                self._speech.intake.ended()
             case media.ReceiptsGathered():
                 self._speech.log.take_receipts(event.transmission, event.complete, event.partial)
 

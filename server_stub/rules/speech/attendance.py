@@ -10,6 +10,7 @@ from server_stub.rules.base.clock import Clock
 from server_stub.rules.base.records import SpeechRecord
 
 _MOST_DEPARTURES = 10_000
+_STORED_FOR_LATE = 50
 
 Parts = dict[str, list[range]]
 """For those who came or went during a transmission, the packets that are theirs."""
@@ -33,11 +34,22 @@ class Attendance:
     def leave(self, user: str) -> None:
         now, record = self._clock.timers.now_s, self._record
         since_s = record.since_s.pop(user)
-        if record.open and len(record.left) < _MOST_DEPARTURES:
+        if record.grants and len(record.left) < _MOST_DEPARTURES:
             record.left.append((user, since_s, self._clock.now_s))
+            if not record.open:
+                self.prune()
         self._past.append((user, self._since.pop(user), now))
         while self._past[0][2] < now - MAX_LATE_AGE_S:
             self._past.popleft()
+
+    def prune(self) -> None:
+        """Keep the departures that an open transmission needs, and the latest for late speech."""
+        record = self._record
+        open_s = min((each.time_s for each in record.open), default=math.inf)
+        late_s = max((s for _, s in record.grants.values()), default=-math.inf) + MAX_LATE_AGE_S
+        latest = record.left[-_STORED_FOR_LATE:] if self._clock.now_s < late_s else []
+        earlier = record.left[: len(record.left) - len(latest)]
+        record.left = [stay for stay in earlier if stay[2] > open_s] + latest
 
     def forget(self, user: str) -> None:
         if user in self._since:

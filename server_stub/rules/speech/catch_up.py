@@ -13,9 +13,9 @@ from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.base.records import UNTOLD_KEPT_S, GroupRecord, SpeechRecord
 from server_stub.rules.base.store_requests import ReadRecording, StoreSpeechRecord
 from server_stub.rules.directory.users import Directory, Person
+from server_stub.rules.speech.intake import Intake
 from server_stub.rules.speech.log import TransmissionLog
 from server_stub.rules.speech.memory import Memory
-from server_stub.rules.speech.talking import Talking
 from server_stub.rules.speech.transmission import Transmission
 
 SpeechRequests = flows.TransmissionsReport | flows.SpeechRequest | flows.LateSpeechRequest
@@ -27,7 +27,7 @@ _NOT_KEPT = Refusal("not_kept", "That transmission is no longer kept.")
 
 class Speech(NamedTuple):
     log: TransmissionLog
-    talking: Talking
+    intake: Intake
 
 
 class CatchUp:
@@ -46,7 +46,7 @@ class CatchUp:
         if speech is None or speech.log.group is not group:
             shared = self._clock, self._outbox, self._directory
             log = TransmissionLog(group, *shared, self.memory)
-            speech = self.groups[group.id] = Speech(log, Talking(log, *shared, self.memory.speech))
+            speech = self.groups[group.id] = Speech(log, Intake(log, *shared, self.memory.speech))
             named = {*log.record.untold, *log.attendance.between(-math.inf, math.inf)}
             for user in self._directory.removed_among(named, group.newest_account):
                 log.forget(user)
@@ -93,7 +93,7 @@ class CatchUp:
         elif isinstance(request, flows.SpeechRequest):
             self._fetch(person, speech.log, request)
         else:
-            speech.talking.take_piece(request)
+            speech.intake.take_piece(request)
             self._outbox.send(person.id, Result(request=request.request))
 
     def _fetch(self, person: Person, log: TransmissionLog, request: flows.SpeechRequest) -> None:

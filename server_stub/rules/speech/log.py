@@ -3,7 +3,6 @@
 It outlasts the call for as long as it has speech to fetch, or someone to tell.
 """
 
-import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 
 from msgspec.structs import replace
@@ -156,14 +155,19 @@ class TransmissionLog:
         self.transmissions[about.id] = lost
         self._timers.start((lost, "count"), SETTLE_S, lambda: self._count(lost))
 
-    def replace_lost(self, number: int) -> None:
-        if lost := self.transmissions.get(number):
+    def replace_lost(self, number: int, served: set[str]) -> None:
+        """These get it late instead. Anyone else who was owed it must still be told."""
+        if (lost := self.transmissions.get(number)) is None:
+            return
+        for user in lost.untold & served:
+            self._told(lost, user)
+        lost.audience -= lost.missed & served
+        lost.missed -= served
+        if not lost.missed:
             self._timers.cancel((lost, "count"))
             if not lost.is_counted:
                 lost.is_counted = True
                 self._close(lost.about)
-            for user in tuple(lost.untold):
-                self._told(lost, user)
             self._remove(lost)
 
     def take_receipts(
@@ -250,10 +254,8 @@ class TransmissionLog:
         self._expire_later(each, max(self.kept_s(each), SETTLE_S))
 
     def _close(self, about: OpenTransmission) -> None:
-        record = self.record
-        record.open.remove(about)
-        oldest_s = min((each.time_s for each in record.open), default=math.inf)
-        record.left = [stay for stay in record.left if stay[2] > oldest_s]
+        self.record.open.remove(about)
+        self.attendance.prune()
 
     def _settle(self, each: Transmission) -> None:
         if each.awaited:

@@ -116,10 +116,13 @@ class SpeechWorld(World):
         """A talker who is cut off talks on."""
         for _ in range(packets):
             self.wait(PACKET_S)
-            sequence = len(said.frames)
-            said.frames.append(b"\xf8%d %d" % (said.id, sequence))
-            said.times.append(self.now_s)
-            self._transmit(said.talker, Voice(said.ssrc, sequence, 960 * sequence, said.frames[-1]))
+            self.say_packet(said)
+
+    def say_packet(self, said):
+        sequence = len(said.frames)
+        said.frames.append(b"\xf8%d %d" % (said.id, sequence))
+        said.times.append(self.now_s)
+        self._transmit(said.talker, Voice(said.ssrc, sequence, 960 * sequence, said.frames[-1]))
 
     def release(self, said):
         self.wait(PACKET_S / 2)

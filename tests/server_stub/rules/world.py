@@ -3,6 +3,7 @@
 import functools
 import itertools
 import secrets
+import sqlite3
 import tempfile
 import weakref
 from collections import defaultdict
@@ -59,9 +60,11 @@ def _empty_database():
         return Path(folder, "empty").read_bytes()
 
 
-def _clean_up(database, folder):
-    database.close()
-    folder.cleanup()
+class _MemoryDatabase(SqliteDatabase):
+    def __init__(self):
+        self._db = sqlite3.connect(":memory:", isolation_level=None)
+        self._db.deserialize(_empty_database())
+        weakref.finalize(self, self._db.close)
 
 
 class World:
@@ -91,12 +94,7 @@ class World:
         self._removals = 0
         self._held = defaultdict(set)
         self._numbers = itertools.count(1)
-        self._folder = tempfile.TemporaryDirectory()
-        path = Path(self._folder.name, "server.sqlite")
-        path.write_bytes(_empty_database())
-        self.database = SqliteDatabase(path)
-        self.database.execute("PRAGMA journal_mode = MEMORY")
-        weakref.finalize(self, _clean_up, self.database, self._folder)
+        self.database = _MemoryDatabase()
         self.restart()
         self.sign_in("dispatch", dispatcher=True)
 

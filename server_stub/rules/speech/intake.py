@@ -16,7 +16,7 @@ from server_stub.rules.directory.users import Directory
 from server_stub.rules.speech.budget import Budget, size_of
 from server_stub.rules.speech.log import TransmissionLog
 
-_LATE = 1 << 52
+LATE = 1 << 52
 """Added to a transmission's ID, it gives that of its rest."""
 _CONTEXT_PACKETS = 25
 """Late speech begins half a second early, so that it does not begin in the middle of a word."""
@@ -151,7 +151,9 @@ class Talking:
         now, step_s = self._timers.now_s, last.length_s / len(frames)
         frames = frames[lacking.start : lacking.stop]
         started_at = grant.started_at
+        doubt_s = max(0.0, last.lasted_s - last.length_s) + step_s
         if grant.forwarded is None:  # A restart may have come with a step of the clock.
+            doubt_s += abs(now - last.age_s - started_at)
             started_at = min(started_at, now - last.age_s)
         times = [min(now, started_at + index * step_s) for index in lacking]
         members, parts = self._log.attendance.during(times)
@@ -161,13 +163,12 @@ class Talking:
             frames, times = (frames[own[0].start : own[0].stop], times[own[0].start : own[0].stop])
         name, time_s = self._directory.name_of(grant.talker), self._clock.now_s - (now - times[0])
         length_s = round(len(frames) * step_s, 3)
-        about = OpenTransmission(last.id | _LATE, grant.talker, name, time_s, length_s, len(frames))
+        about = OpenTransmission(last.id | LATE, grant.talker, name, time_s, length_s, len(frames))
         if grant.forwarded is None:
-            self._log.replace_lost(last.id)
+            self._log.replace_lost(last.id, self._log.attendance.during(times, doubt_s)[0])
         recording = self._record(frames)
         self._report(about, events.Spoke(length_s, recording, late=True))
         self._log.begin(about)
-        doubt_s = max(0.0, last.lasted_s - last.length_s) + step_s + grant.started_at - started_at
         self._log.add(about, times, frames, recording, late=True, doubt_s=doubt_s)
 
     def _drop_upload(self, user: str) -> None:
