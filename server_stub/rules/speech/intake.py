@@ -38,7 +38,7 @@ class _Grant:
     is_delivered: bool = False
 
 
-class Talking:
+class Intake:
     def __init__(
         self,
         log: TransmissionLog,
