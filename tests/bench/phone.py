@@ -24,6 +24,7 @@ from mcclient.internal import sound_of
 from tests.rig.sound import SoundRig
 from tests.rig.system import System, eventually
 from tests.server_stub.gateways.phone import browser, namespace, pages
+from tests.server_stub.gateways.phone.reach import Reach
 
 PHRASE = "Engine four, respond."
 _LEAST_SIMILARITY = 0.7
@@ -42,6 +43,15 @@ def measure_delay(bursts=3, udp_blocked=False):
 def measure_cost(phones=20, seconds=5):
     """Phones, played by aiortc, all listen to one talker. CPU is in percent of one core."""
     return _in_namespace("cost", phones=phones, seconds=seconds)
+
+
+def measure_opening():
+    """Seconds from opening the page to the first moment at which a press would be heard.
+
+    The link carries 1 Mbit/s, with a round trip of 100 ms. `first_s` is for an enrolled phone with
+    an empty cache and a gateway that is running, and `again_s` for one that has kept the page.
+    """
+    return _in_namespace("opening")
 
 
 def _in_namespace(name, **arguments):
@@ -114,6 +124,41 @@ async def _one_way(system, rig, phone_talks, bursts, udp_blocked):
     return heard
 
 
+async def _opening(rig):
+    ready = """new MutationObserver(() => {
+        if (document.querySelector("#talk[data-state=ready]")) window.readyMs ??= performance.now();
+    }).observe(document, { subtree: true, attributeFilter: ["data-state"] });"""
+
+    async def seconds_to_ready(phone):
+        await phone.button_is("ready")
+        return round(await phone.page.evaluate("readyMs") / 1000, 2)
+
+    async with (
+        _server() as system,
+        pages.http_for(system) as http,
+        Reach(system, bits_per_s=1e6, round_trip_s=0.1) as reach,
+        browser.chromium(rig.env(), None, "--ignore-certificate-errors") as chromium,
+    ):
+        await pages.Rtc.connect(
+            await pages.Page.open(http, await pages.enrol(http, pages.link_for(system, "other")))
+        )
+        link = pages.link_for(system, "phone")
+        stored = json.dumps(await pages.enrol(http, link) | {"on": True, "format": 1})
+        script = f"localStorage['mcclient.phone'] ??= {json.dumps(stored)};{ready}"
+        home = reach.to(link).partition("#")[0]
+        phone = await browser.Phone.open(chromium, home, script=script)
+        results = {
+            "first_s": await seconds_to_ready(phone),
+            "first_kb": round(reach.bytes["down"] / 1000),
+        }
+        await phone.page.evaluate("navigator.serviceWorker.ready.then(() => {})")
+        await phone.page.close()
+        reach.cut()
+        await asyncio.sleep(0.5)
+        reach.restore()
+        return results | {"again_s": await seconds_to_ready(await phone.another_tab(home))}
+
+
 async def _cost(rig, phones, seconds):
     async with _server() as system, pages.http_for(system) as http:
 
@@ -157,5 +202,7 @@ async def _cost(rig, phones, seconds):
 if __name__ == "__main__":
     assert namespace.is_inside(), "`./run bench phone` runs this"
     with SoundRig() as sound_rig:
-        work = {"delay": _delay, "cost": _cost}[sys.argv[1]](sound_rig, **json.loads(sys.argv[2]))
+        work = {"delay": _delay, "cost": _cost, "opening": _opening}[sys.argv[1]](
+            sound_rig, **json.loads(sys.argv[2])
+        )
         print(json.dumps(asyncio.run(work)))

@@ -83,6 +83,7 @@ export class Session {
   }
 
   #becomeRadio() {
+    if (this.#store.state.role === "radio") return;
     if (isFromLaterRelease()) return this.#store.set({ trouble: "page_version" });
     const identity = loadIdentity();
     this.#store.set({ role: "radio", identity, trouble: null, ...loadWork(identity?.user ?? "") });

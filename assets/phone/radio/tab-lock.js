@@ -12,6 +12,7 @@ const LOOK_MS = 1000;
 export class TabLock {
   #changed;
   #timer = 0;
+  #attempts = 0;
 
   /** @param {(isOurs: boolean) => void} changed */
   constructor(changed) {
@@ -23,6 +24,7 @@ export class TabLock {
     clearTimeout(this.#timer);
     this.#timer = 0;
     if (!navigator.locks) return this.#changed(true);
+    const attempt = ++this.#attempts;
     const waiting = new AbortController();
     const timer = setTimeout(() => waiting.abort(), PATIENCE_MS);
     try {
@@ -32,6 +34,7 @@ export class TabLock {
         return new Promise(() => {});
       });
     } catch (error) {
+      if (attempt !== this.#attempts) return; // This tab has taken it from itself.
       // A browser that stores nothing may have no locks either.
       if (/** @type {Error} */ (error).name !== "AbortError") return this.#changed(true);
       this.#changed(false);

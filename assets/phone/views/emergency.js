@@ -69,7 +69,7 @@ export function emergencyView(emergency, commands, screen) {
     const fill = (card, alert) => {
       const ageS = Math.max(0, Math.floor(nowS(state) - alert.started_s));
       card.classList.toggle("sounding", alert.to_acknowledge);
-      setText(part(card, "h2"), `Emergency: ${alert.who}`);
+      setText(part(card, "h2 span"), alert.who);
       setText(part(card, "time"), `${Math.floor(ageS / 60)}:${String(ageS % 60).padStart(2, "0")}`);
       setText(part(card, ".info"), dotted(!state.isOnline && "As last heard", alert.info));
       showWhere(card, state, alert.place, whereabouts(state, alert));

@@ -114,6 +114,7 @@ class PhoneClient:
             self._actions.set_default(kept.target)
         self._remote.regain(kept.status, kept.aliases)
         self._listening.set_sound(False)
+        self._listening.has_news = True
         time_s = self._me.now_s()
         self._page.attach(opening.phone, opening.kept, ice_servers=self._ice_servers, time_s=time_s)
         self._show_soon()
@@ -254,7 +255,9 @@ class PhoneClient:
         page.show("view", view | {"press": self._uplink.view()}, time_s=me.now_s())
         if self._opening.kept:
             page.show("choices", state.choices(me, talk_key_of(me)))
-            page.show("transmissions", state.transmissions(listening))
+            if listening.has_news:  # A recorded call's list is too long to go through every time.
+                listening.has_news = False
+                page.show("transmissions", state.transmissions(listening))
 
     def _show_endings(self) -> None:
         before, self._endings = self._endings, ending_notices(endings_of(self._me), self._me.id)

@@ -41,6 +41,8 @@ class Listening:
         self._me, self._remote, self._downlink = me, remote, downlink
         self._spawn, self._changed, self._warn = spawn, changed, warn
         self.turns = Turns(self._dropped)
+        self.has_news = True
+        """Whether `listed` may have changed."""
         self._page_s = math.inf
         """When a page that promises to speak up last did."""
         self._has_sound = False
@@ -141,6 +143,7 @@ class Listening:
         def played() -> None:
             if self._deaf_since_s is None:
                 self._unheard.discard(transmission)
+                self.has_news = True
                 self._remote.mark_heard(transmission)
 
         async with self._fetching:
@@ -198,7 +201,10 @@ class Listening:
         self._changed()
 
     def _take(self, event: events.Event) -> None:
-        if isinstance(event, events.TransmissionChanged) and event.transmission not in self._judged:
+        if not isinstance(event, events.TransmissionChanged):
+            return
+        self.has_news = True
+        if event.transmission not in self._judged:
             self._judged.append(event.transmission)
             for gap in self._gaps:
                 self._judge(event.transmission, gap)
@@ -209,4 +215,5 @@ class Listening:
         is_news = not (transmission.is_own or transmission.missed or transmission in self._unheard)
         if overlaps and is_news:
             self._unheard = {each for each in self._unheard if each.is_kept} | {transmission}
+            self.has_news = True
             self._play_late(transmission)

@@ -11,6 +11,10 @@ async def measure(trial):
             head, tail = delay[f"{way}_head"], delay[f"{way}_tail"]
             note = f"first and last 100 ms at {head} and {tail} of level"
             yield Row(f"Mouth to ear, {name}{path}", delay[f"{way}_ms"], "ms", note=note)
+    opening = phone.measure_opening()
+    note = f"{opening['first_kb']} kB"
+    yield Row("Ready to talk at 1 Mbit/s, nothing cached", opening["first_s"], "s", note=note)
+    yield Row("Ready to talk at 1 Mbit/s, opened before", opening["again_s"], "s")
     cost = phone.measure_cost(phones=3 if trial else 20)
     note = f"{cost['phones']} phones, {cost['delivered']:.1%} delivered"
     for state in ("listening", "idle"):

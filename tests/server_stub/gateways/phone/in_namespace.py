@@ -95,28 +95,36 @@ async def talks_and_is_heard(phone, dispatch, heard, user):
     await phone.button_is("ready")
 
 
-async def hears_the_answer(phone, rig, call):
-    """Judged at the loudspeaker of the virtual sound card."""
+@contextlib.contextmanager
+def ear(rig):
+    """Gives how many seconds of a tone the virtual sound card's loudspeaker has played since."""
 
-    def answer_s():
+    def seconds_of(hertz):
         tape.seek(0)
         data = tape.read()
-        ear = np.frombuffer(data[: len(data) // 3840 * 3840], "<i2")[1::2].reshape(-1, 960)
-        return 0.02 * (np.abs(np.fft.rfft(ear))[:, ANSWER_HZ // 50] / 480 > 3000).sum()
+        sound = np.frombuffer(data[: len(data) // 3840 * 3840], "<i2")[1::2].reshape(-1, 960)
+        return 0.02 * (np.abs(np.fft.rfft(sound))[:, hertz // 50] / 480 > 3000).sum()
 
     with tempfile.NamedTemporaryFile() as file, open(file.name, "rb") as tape:  # noqa: PTH123
         record = ["parec", "--device=bus.monitor", "--channels=2", *RAW]
         with subprocess.Popen(record, env=rig.env(), stdout=file) as recorder:
-            burst = call.press()
             try:
-                burst.feed(tone(25, ANSWER_HZ))
-                await phone.button_is("listening")
-                await expect(phone.talk).to_contain_text("Dispatch desk")
-                await eventually(lambda: answer_s() >= 0.3, 20)
-                await phone.photograph("listening")
+                yield seconds_of
             finally:
-                burst.cancel()
                 recorder.terminate()
+
+
+async def hears_the_answer(phone, rig, call):
+    with ear(rig) as seconds_of:
+        burst = call.press()
+        try:
+            burst.feed(tone(25, ANSWER_HZ))
+            await phone.button_is("listening")
+            await expect(phone.talk).to_contain_text("Dispatch desk")
+            await eventually(lambda: seconds_of(ANSWER_HZ) >= 0.3, 20)
+            await phone.photograph("listening")
+        finally:
+            burst.cancel()
     await phone.button_is("ready")
 
 

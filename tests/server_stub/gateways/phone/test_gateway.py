@@ -250,3 +250,59 @@ async def test_a_phone_that_regains_coverage_does_not_oust_the_spare(system):
         spare = await system.connect("Engine 4")
         await (await open_page(wait=False)).next("goodbye", reason="replaced")
         await spare.set_status("still here")
+
+
+async def test_the_cookie_stands_for_the_token_only_from_the_page(system):
+    async with http_for(system) as http:
+        code = link_for(system, "Engine 4").partition("#")[2]
+        (cookie,) = (await http.post("enrol", json={"code": code})).cookies.values()
+        assert cookie["httponly"] and cookie["secure"] and cookie["samesite"] == "Strict"
+        http.cookie_jar.clear()
+        sent = {"Cookie": f"{cookie.key}={cookie.value}"}
+        known = await (await http.post("identity", json={}, headers=sent)).json()
+        assert known == {"user": system.id("Engine 4"), "name": "Engine 4"}
+        for headers, body in (
+            ({}, {}),
+            (sent | {"Origin": "https://127.0.0.1:1"}, {}),
+            (sent | {"Sec-Fetch-Site": "same-site"}, {}),
+            (sent, {"user": system.id("Medic 2")}),
+        ):
+            http.cookie_jar.clear()
+            assert (await http.post("identity", json=body, headers=headers)).status == 401
+        file = f"files/{'0' * 32}?group={system.id('none')}"
+        assert (await http.get(file, headers=sent)).status == 404
+        assert (await http.get(f"/{file}", headers=sent)).status == 401
+
+
+async def test_what_a_page_sends_again_is_not_doubled(system):
+    dispatch = await system.connect("dispatch", dispatcher=True)
+    async with http_for(system) as http:
+        identity = await enrol(http, link_for(system, "Engine 4"))
+        hello = identity | {"sign_in": {"id": "a", "age_s": 0}, "kept": {"status": "busy"}}
+        page = await Page.open(http, hello)
+        call = await dispatch.start_call(participants=["engine-4"])
+        await eventually(lambda: page.view["calls"])
+        assert page.view["status"] == "busy"
+        message = {"id": "1" * 32, "group": call.group_id, "text": "Once"}
+        alert = {"group": system.id("adhoc-" + "2" * 16), "token": "2" * 32}
+        await page.request("post", **message)
+        await page.request("raise", **alert)
+        await (await eventually(lambda: dispatch.alerts.get(alert["group"]))).cancel()
+        assert "cannot read" in (await page.request("post", **message | {"id": "x"}))["problem"]
+
+        again = await Page.open(http, hello)
+        assert "problem" not in await again.request("post", **message)
+        assert "problem" not in await again.request("raise", **alert)
+        await eventually(lambda: not again.view["alerts"])
+        await call.send_text("Next")
+        assert [each.text for each in call.messages] == ["Once", "Next"] and not dispatch.alerts
+
+
+async def test_the_stream_pushes_each_line_out_with_a_filler(system):
+    async with http_for(system) as http:
+        hello = await enrol(http, link_for(system, "Engine 4")) | {"version": 1}
+        async with http.post("stream", json=hello) as stream, asyncio.timeout(30):
+            while b'"online":true' not in await stream.content.readline():
+                pass
+            while await stream.content.readline() != b'{"type":"filler"}\n':
+                pass

@@ -1,29 +1,14 @@
-"""Runs in_namespace.py in a network namespace, and reports each of its tests here."""
-
-import re
-from pathlib import Path
-from xml.etree import ElementTree
+"""Runs in_namespace.py in Chromium, and reports each of its tests here."""
 
 import pytest
 
-from tests.server_stub.gateways.phone import browser, namespace
+from tests.server_stub.gateways.phone import inner_tests
 
-INNER = Path(__file__).with_name("in_namespace.py")
-
-
-@pytest.fixture(scope="module")
-def outcomes(tmp_path_factory):
-    if obstacle := browser.obstacle():
-        pytest.skip(obstacle)
-    folder = tmp_path_factory.mktemp("phone")
-    options = [f"--junitxml={folder}/junit.xml", f"--basetemp={folder}/tmp", "-pno:cacheprovider"]
-    run = namespace.run("-m", "pytest", INNER, *options, capture_output=True)
-    assert run.returncode in (0, 1), run.stdout + run.stderr
-    return {c.get("name"): c for c in ElementTree.parse(folder / "junit.xml").iter("testcase")}
+INNER = inner_tests.FOLDER / "in_namespace.py"
+outcomes = inner_tests.outcomes_of(INNER, "chromium")
 
 
 @pytest.mark.timeout(400)
-@pytest.mark.parametrize("name", re.findall(r"^async def (test_\w+)", INNER.read_text(), re.M))
+@pytest.mark.parametrize("name", inner_tests.names_in(INNER))
 def test_phone(outcomes, name):
-    for problem in outcomes[name]:
-        pytest.fail(problem.text or problem.get("message"), pytrace=False)
+    inner_tests.report(outcomes[name])
