@@ -9,7 +9,7 @@ import contextlib
 import os
 import random
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pytest
 
@@ -70,6 +70,8 @@ class Shift:
         self.group = self.world.start({"label": "Area"}, kind=Kind.ALERT)
         self.world.start(on=self.group)
         self.bursts, self.keyed = [], []
+        self.stuck = None
+        """A burst whose radio goes on sending after it has let go."""
         self.members_at = {}
         """For the time of each packet."""
         self.written, self.maydays = {}, set()
@@ -109,7 +111,7 @@ class Shift:
     def step(self):
         steps = (self.move, self.edit, self.by_hand, self.cut, self.press, self.talk, self.release)
         faults = (self.restart, self.kill, self.kill_voice, self.step_clock, self.go_deaf)
-        others = (self.wait, self.write, self.mayday, self.move, self.press, self.talk)
+        others = (self.wait, self.write, self.mayday, self.move, self.take_over, self.take_over)
         step, name = self.chance.choice(steps + faults + others), self.chance.choice(UNITS)
         self.done.append((step.__name__, name, step(name)))
         self.judge()
@@ -193,6 +195,7 @@ class Shift:
     def _start_again(self):
         self.world.now_s += PACKET_S / 4 if self.keyed else 1  # Speech has no gaps.
         self.world.restart()
+        self.stuck = None
         self.dispatcher_is_on = False
         for unit in self.units.values():
             unit.away_s = unit.away_s or self.world.now_s
@@ -202,6 +205,7 @@ class Shift:
 
     def kill_voice(self, _):
         self.world.kill_voice()
+        self.stuck = None
 
     def write(self, _):
         self.bring_back("dispatch")
@@ -234,7 +238,16 @@ class Shift:
             self.members_at[self.world.now_s] = self.members()
             for said in self.keyed:
                 self.world.say_packet(said)
+            if self.stuck and all(self.stuck.talker != said.talker for said in self.keyed):
+                self.world.say_packet(self.stuck)
         self.world.wait(1e-4)  # What happens next is after the last packet.
+
+    def take_over(self, name):
+        if self.keyed:
+            said = self.keyed[-1]
+            self.release(name)
+            self.stuck = replace(said, frames=[*said.frames], times=[])
+        return self.press(name)
 
     def release(self, _):
         while self.keyed:
@@ -288,6 +301,7 @@ class Shift:
         for packets in self.world.voice.values():
             order = [self._burst_of(time_s, ssrc) for time_s, ssrc, _ in packets]
             assert order == sorted(order)
+            assert len({time_s for time_s, _, _ in packets}) == len(packets)
 
     def _burst_of(self, time_s, ssrc):
         return max(n for n, b in enumerate(self.bursts) if b.ssrc == ssrc and b.started_s < time_s)

@@ -274,6 +274,10 @@ def test_someone_who_was_a_member_only_in_the_middle_is_told_after_a_restart():
     world.sign_in("far")
     world.wait(6)
     assert [info.id for info in world.missed("far")] == [said.id]
+    world.wait(flows.MAX_LATE_AGE_S)  # Until then, the rest of it could still be delivered.
+    world.sign_in("dispatch")
+    world.by_hand(group, add=["far"])
+    world.by_hand(group, remove=["far"])
     assert not world.rules.groups.get(group).record.speech.left
 
 
