@@ -46,9 +46,9 @@ class Order(NamedTuple):
 FIRST = Order(Precedence.EMERGENCY)
 LAST = Order(Precedence.LISTS)
 
-_SENDER = "sender"
+SENDER = "sender"
 """The subject of a peer's small requests, which therefore take effect as they were sent."""
-_FIX = Order(Precedence.LISTS, _SENDER, is_state=True)
+FIX = Order(Precedence.LISTS, SENDER, is_state=True)
 _LABELS = Order(Precedence.LISTS, "labels", is_state=True)
 _UNITS = Order(Precedence.LISTS, "units", is_state=True)
 
@@ -88,7 +88,7 @@ _AFTER_CRITERIA = (
 def order_of(message: Message, size: int) -> Order:
     """`size` is that of its frame, in bytes."""
     if type(message) is session.LocationReport and not message.request:
-        return _FIX
+        return FIX
     precedence, is_large = _precedence_of(message), size > LARGE_BYTES
     group_id: str | None = getattr(message, "group_id", None)
     match message:
@@ -105,10 +105,10 @@ def order_of(message: Message, size: int) -> Order:
         case Request() | partner.PartnerGroupRequest():
             subject = group_id or type(message).__name__
             if is_large:
-                return Order(precedence, subject, _SENDER, is_large=True)
-            return Order(precedence, _SENDER, subject)
+                return Order(precedence, subject, SENDER, is_large=True)
+            return Order(precedence, SENDER, subject)
         case _ if isinstance(message, _IN_SEQUENCE):
-            return Order(precedence, _SENDER, group_id)
+            return Order(precedence, SENDER, group_id)
         case services.ParticipantsNotify():
             return Order(Precedence.LISTS, f"roster {group_id}", group_id)
         case services.CriteriaNotify() if message.criteria and size > LARGE_CRITERIA_BYTES:

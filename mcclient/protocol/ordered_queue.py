@@ -4,7 +4,7 @@ import asyncio
 from collections import deque
 from typing import Any, Generic, TypeVar
 
-from mcclient.protocol.order import Order, Precedence
+from mcclient.protocol.order import SENDER, Order, Precedence
 
 T = TypeVar("T")
 
@@ -52,7 +52,7 @@ class OrderedQueue(Generic[T]):
         if latest:
             entry.after = tuple(filter(None, map(latest.get, (order.subject, order.follows))))
             large = next((each for each in entry.after if each.is_large), None)
-            if large and precedence < Precedence.MESSAGES:
+            if large and (precedence < Precedence.MESSAGES or order.subject == SENDER):
                 # It joins the large one, so that the rest of its own subject need not wait.
                 precedence, entry.subject, entry.is_large = Precedence.MESSAGES, large.subject, True
             precedence = self._bring_forward(entry, precedence)

@@ -134,6 +134,21 @@ async def test_what_must_follow_a_large_request_does_not_hold_up_an_alert():
     assert await peer.types() == ["alert-request", "modify-call-criteria-request", "end-request"]
 
 
+@pytest.mark.parametrize(
+    "between",
+    [data.DispositionReport(user="ann", group_id="a"), session.TimelineRequest(group_id="a")],
+)
+async def test_nor_does_a_request_of_a_lower_class_that_must_follow_it(between):
+    peer = Peer(Feature.PIECES)
+    await peer.send(
+        calls.ModifyCallCriteriaRequest(user="ann", group_id="a", criteria=LABELS.labels)
+    )
+    await peer.send(between, alerts.AlertRequest(user="ann"), session.Goodbye())
+    assert await peer.types() == [
+        *("alert-request", "modify-call-criteria-request", codec.type_name(between), "goodbye")
+    ]
+
+
 async def test_only_each_units_latest_waits(busy):
     await busy.send(
         units(("a", "1"), ("b", "1"), ("c", "1"), gone=("d",), offline=("a",)),
