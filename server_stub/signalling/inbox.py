@@ -11,7 +11,7 @@ from typing import TypeAlias
 from msgspec.structs import replace
 
 from mcclient.protocol.messages.base import CriteriaJson, Message
-from mcclient.protocol.order import Order, Precedence, order_of
+from mcclient.protocol.order import FIX, Order, Precedence, order_of
 from mcclient.protocol.ordered_queue import OrderedQueue
 
 log = logging.getLogger(__name__)
@@ -123,7 +123,8 @@ class Inbox:
         size: int = 0,
         ready: asyncio.Future[CriteriaJson] | None = None,
     ) -> None:
-        if self._turns.is_behind and (outdated := self._jobs.outdated_by(order)):
+        # Only fixes: a partner's `UnitsNotify` holds changes that the next does not repeat.
+        if self._turns.is_behind and order == FIX and (outdated := self._jobs.outdated_by(order)):
             outdated.item = job, outdated.item[1]
             return
         self._bytes += size

@@ -96,3 +96,10 @@ async def test_a_fault_in_one_job_holds_up_no_other(peers, caplog):
     peers.send("ann", JOIN, RECEIPT, rest=lambda: 1 / 0)
     peers.send("bob", fix(1))
     assert len(await peers.all_served()) == 3 and "ZeroDivisionError" in caplog.text
+
+
+async def test_behind_a_backlog_none_of_a_partners_changes_of_units_is_skipped(peers):
+    changes = [session.UnitsNotify(gone=(user,)) for user in ("ann", "bob")]
+    peers.turns.is_behind = True
+    peers.send("partner", *changes)
+    assert [message for _, message in await peers.all_served()] == changes
