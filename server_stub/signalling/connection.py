@@ -59,6 +59,8 @@ class Connection:
         self.queue = SendQueue(socket, self._transport, self.abort)
         self.is_over = False
         self._frames = 0
+        self._question: bytes | None = None
+        """The payload of a ping whose pong `answers` awaits."""
         self._pieces = Pieces(message_bytes)
         self._heard_s = time.monotonic()
         self._requests_per_s = requests_per_s
@@ -88,6 +90,8 @@ class Connection:
                 elif len(frame.data) <= _MAX_PACKET_BYTES:
                     yield Packet(bytes(frame.data))
                 continue
+            if frame.type is WSMsgType.PONG and frame.data == self._question:
+                self._question = None
             self.queue.take_control(frame)
             if not self._other_frames.spend(1, now_s):
                 await asyncio.sleep(1 / _OTHER_FRAMES_PER_S)
@@ -114,12 +118,16 @@ class Connection:
             self.queue.put_urgent(b"", WSMsgType.PING)
 
     async def answers(self) -> bool:
-        """Whether its client is there at this moment."""
+        """Whether its client is there at this moment.
+
+        Only a pong shows that. A socket that was closed out of coverage still delivers what it had.
+        """
         asked_s = time.monotonic()
-        self.queue.put_urgent(b"", WSMsgType.PING)
+        self._question = self._question or b"?%f" % asked_s
+        self.queue.put_urgent(self._question, WSMsgType.PING)
         while not self.is_over and time.monotonic() - asked_s < _ANSWER_S:
             await asyncio.sleep(_ANSWER_S / 40)
-            if self._heard_s > asked_s:
+            if self._question is None:
                 return not self.is_over
         return False
 

@@ -195,10 +195,15 @@ class Connections:
 
     async def _require_latest(self, user: str, hello: Hello) -> None:
         """A radio that was out of coverage when its user took another learns of it here."""
-        standing = self._sign_ins.judge(user, hello, elapsed_s())
-        if standing is Standing.DOUBTFUL and (present := self.signed_in.get(user)):
-            is_another = await present.answers() or self.signed_in.get(user, present) is not present
-            standing = Standing.REPLACED if is_another else Standing.LATEST
+        standing, silent = self._sign_ins.judge(user, hello, elapsed_s()), None
+        while standing is Standing.DOUBTFUL:
+            present = self.signed_in.get(user)
+            if present is None or present is silent:
+                return
+            if await present.answers():
+                standing = Standing.REPLACED
+            else:  # Another may have signed in meanwhile, or this client's own earlier attempt.
+                standing, silent = self._sign_ins.judge(user, hello, elapsed_s()), present
         if standing is Standing.REPLACED:
             raise Refused(_REPLACED.reason, _REPLACED.text)
 

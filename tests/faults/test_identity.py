@@ -56,6 +56,27 @@ async def test_a_released_client_that_comes_back_yields_only_to_one_that_answers
             assert await back.expect("welcome")
 
 
+async def test_a_released_client_is_not_ousted_by_what_it_had_sent_on_a_lost_link(system):
+    held = (ActiveService(mcclient.Kind.CALL, system.id("some-call")),)
+    async with wire(system, "ann") as lost, wire(system, "ann", sign_in=False) as back:
+        await back.hello(held=held)
+        answer = asyncio.ensure_future(back.socket.receive_json())
+        while not answer.done():  # It is never read, so it answers no ping.
+            await lost.socket.pong()
+            await asyncio.wait([answer], timeout=0.1)
+        assert answer.result()["type"] == "welcome"
+
+
+async def test_a_released_client_is_not_ousted_by_its_own_attempt_of_a_moment_before(system):
+    held = (ActiveService(mcclient.Kind.CALL, system.id("some-call")),)
+    async with wire(system, "ann"), wire(system, "ann", sign_in=False) as abandoned:
+        await abandoned.hello(held=held)
+        await asyncio.sleep(0.2)  # As long as a client waits before it tries again.
+        async with wire(system, "ann", sign_in=False) as back:
+            await back.hello(held=held)
+            assert (await back.socket.receive_json())["type"] == "welcome"
+
+
 @pytest.mark.parametrize("is_stopped", [False, True])
 async def test_a_namesake_gets_no_group_message_file_or_position(system, tmp_path, is_stopped):
     dispatch = await system.connect("dispatch", dispatcher=True)
