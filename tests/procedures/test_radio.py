@@ -197,6 +197,14 @@ async def test_those_who_call_dispatch_at_once_share_one_call_and_one_floor(town
     assert (await press(callers[2])).group_id != calls[0].group_id
 
 
+async def test_a_dispatcher_who_left_a_shared_call_is_called_again_by_the_next_caller(town):
+    boss, ann, bob = await town.dispatcher(), await town.connect("ann"), await town.connect("bob")
+    first = await press(ann)
+    await (await eventually(lambda: boss.calls.get(first.group_id))).leave()
+    assert (await press(bob)).group_id == first.group_id
+    await eventually(lambda: first.group_id in boss.calls)
+
+
 async def test_a_call_is_shared_only_if_both_ask_and_it_reaches_the_same_people(town):
     boss, far = await town.dispatcher(), north(5000)
     ann, bob = await town.connect("ann", LOOP), await town.connect("bob", far)

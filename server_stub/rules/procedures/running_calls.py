@@ -30,10 +30,12 @@ def find_same_call(running: Iterable[Group], new: Group, request: CallRequest) -
     return None
 
 
-def add_caller(group: Group, user: str) -> None:
+def add_caller(group: Group, new: Group) -> None:
+    """Whoever the new call would have reached is invited, even if they had left this one."""
+    user = new.initiator
     if user not in group.members.wanted:
         with group.changing() as membership:
             membership.add([user], "you called the same people")
     if group.call:
-        group.call.readmit([user])
+        group.call.readmit([user, *new.members.wanted])
     group.publish()

@@ -79,7 +79,7 @@ class Setup:
         if isinstance(request, CallRequest) and (
             same := find_same_call(self._groups, group, request)
         ):
-            add_caller(same, person.id)
+            add_caller(same, group)
             response = CallResponse(request=request.request, user=person.id, group_id=same.id)
             self._outbox.send(person.id, response)
             return
