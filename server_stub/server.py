@@ -44,7 +44,7 @@ from server_stub.signalling.connections import Connections
 from server_stub.signalling.gc_policy import YOUNG_INTERVAL_S, GcPolicy
 from server_stub.signalling.queries import Queries
 from server_stub.signalling.runner import Runner
-from server_stub.signalling.storing import Storing
+from server_stub.signalling.store_writer import StoreWriter
 from server_stub.signalling.trace import SignallingTrace
 from server_stub.store.folder import ServerFolder
 from server_stub.store.recordings import Recordings
@@ -82,13 +82,15 @@ class Server:
         clock.set(time.time(), elapsed_s())
         self._rules = rules = Rules(settings, clock, store.account, _read_labels(settings, store))
         outbox, directory, groups = rules.outbox, rules.directory, rules.groups
-        storing = Storing(store, recordings, directory.name_of)
-        self._runner = runner = Runner(clock, outbox, storing, self._open_trace())
-        storing.on_change = lambda notice: runner.run(outbox.broadcast, directory.monitors, notice)
+        store_writer = StoreWriter(store, recordings, directory.name_of)
+        self._runner = runner = Runner(clock, outbox, store_writer, self._open_trace())
+        store_writer.on_change = lambda notice: runner.run(
+            outbox.broadcast, directory.monitors, notice
+        )
 
         def write_now() -> asyncio.Future[str | None]:
             runner.flush()
-            return storing.write()
+            return store_writer.write()
 
         self._engine = MediaSupervisor(settings.listen, settings.port, self._take_media_event)
         authenticator = Authenticator(store, self._listener)
@@ -99,7 +101,7 @@ class Server:
             rules.router,
             runner,
             store,
-            storing,
+            store_writer,
             authenticator,
             Queries(folder, clock, store, directory, write_now),
         )
@@ -113,12 +115,12 @@ class Server:
             groups,
             directory,
             runner,
-            storing,
+            store_writer,
             connections,
             certificate,
             pushes,
         )
-        self._health = Health(self._listener, store, storing, self._engine)
+        self._health = Health(self._listener, store, store_writer, self._engine)
         proxy = FileProxy(self._partners.partnerships, self._listener)
         files = FileRoutes(folder, groups, authenticator, store, recordings, proxy)
         self._phones = PhoneRoutes(folder, store, self._listener)

@@ -19,7 +19,7 @@ from mcclient.audio.dsp import (
     rms,
     shorten,
 )
-from mcclient.audio.jitter import JitterEstimator, Transits
+from mcclient.audio.jitter_estimator import JitterEstimator, Transits
 from mcclient.audio.opus import MS, RATE, Pcm
 from mcclient.formats.opus_packet import has_redundancy, packet_samples
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mcclient.audio.dsp import Leveller, Samples
-from mcclient.audio.jitter import JitterEstimator
 from mcclient.audio.jitter_buffer import Counts, JitterBuffer, Packet, SpeechDecoder
+from mcclient.audio.jitter_estimator import JitterEstimator
 from mcclient.audio.opus import MS, RATE, Decoder
 from mcclient.formats.opus_packet import packet_samples
 

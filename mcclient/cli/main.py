@@ -3,16 +3,7 @@
 import click
 
 from mcclient.cli.command import COMMANDS
-from mcclient.cli.commands import (
-    files,
-    interactive,  # noqa: F401  Registers the typed commands.
-    keys,
-    modify,
-    query,
-    speech,
-    start,
-    talk,
-)
+from mcclient.cli.commands import e2ee_keys, files, modify, query, speech, start, talk
 from mcclient.cli.standalone import standalone
 from mcclient.runtime.command_errors import Commands
 
@@ -47,7 +38,7 @@ _SECTIONS: dict[str, list[click.Command]] = {
         standalone(query.labels),
         standalone(query.whoami),
     ],
-    "Without signing in": [talk.talk, files.area, files.track, keys.key],
+    "Without signing in": [talk.talk, files.area, files.track, e2ee_keys.key],
 }
 
 

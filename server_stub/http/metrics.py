@@ -17,7 +17,7 @@ from server_stub.rules.directory.users import Directory
 from server_stub.rules.groups.registry import GroupRegistry
 from server_stub.signalling.connections import Connections
 from server_stub.signalling.runner import Runner
-from server_stub.signalling.storing import Storing
+from server_stub.signalling.store_writer import StoreWriter
 
 if TYPE_CHECKING:
     from prometheus_client import Metric
@@ -38,13 +38,13 @@ class Monitoring:
         groups: GroupRegistry,
         directory: Directory,
         runner: Runner,
-        storing: Storing,
+        store_writer: StoreWriter,
         users: Connections,
         certificate: BrowserCertificate,
         pushes: PushHost,
     ) -> None:
         self._token = token.encode()
-        self._groups, self._directory, self._storing = groups, directory, storing
+        self._groups, self._directory, self._store_writer = groups, directory, store_writer
         self._runner = runner
         self._users = users
         self._certificate, self._pushes = certificate, pushes
@@ -102,7 +102,7 @@ class Monitoring:
             (
                 "storage_up",
                 "1 while the database can be written.",
-                {"": int(not self._storing.problem)},
+                {"": int(not self._store_writer.problem)},
             ),
             (
                 "certificate_up",

@@ -8,7 +8,7 @@ from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.base.records import SavedGroups
 from server_stub.rules.directory.account import Account
 from server_stub.rules.directory.labels import Labels
-from server_stub.rules.directory.problems import Problems
+from server_stub.rules.directory.server_problems import ServerProblems
 from server_stub.rules.directory.unit_feed import UnitFeed
 from server_stub.rules.directory.users import Directory
 from server_stub.rules.groups.registry import GroupRegistry
@@ -43,7 +43,7 @@ class Rules:
         self.outbox = outbox = Outbox(clock)
         self.directory = directory = Directory(settings, find_account)
         self.labels = labels
-        self.problems = problems = Problems(outbox, directory)
+        self.problems = problems = ServerProblems(outbox, directory)
         self.index = index = UpdaterIndex()
         self.calls = calls = CallRegistry(timers, outbox, settings.port)
         self.catch_up = catch_up = CatchUp(clock, outbox, directory)

@@ -35,7 +35,7 @@ from server_stub.signalling.handshake import answer_path, require_version, welco
 from server_stub.signalling.inbox import Inbox
 from server_stub.signalling.queries import Queries, Query
 from server_stub.signalling.runner import FAULT, Runner
-from server_stub.signalling.storing import Storing
+from server_stub.signalling.store_writer import StoreWriter
 from server_stub.store.accounts import token_hash
 from server_stub.store.store import Store
 
@@ -60,7 +60,7 @@ class Connections:
         router: Router,
         runner: Runner,
         store: Store,
-        storing: Storing,
+        store_writer: StoreWriter,
         authenticator: Authenticator,
         queries: Queries,
     ) -> None:
@@ -70,7 +70,7 @@ class Connections:
             presence,
             router,
         )
-        self._runner, self._store, self._storing = runner, store, storing
+        self._runner, self._store, self._store_writer = runner, store, store_writer
         self._authenticator, self._queries = authenticator, queries
         self.signed_in: dict[str, Connection] = {}
         self._sign_ins = SignIns()
@@ -275,8 +275,8 @@ class Connections:
         outbox, account = self._outbox, connection.account
         self._open_path(account, keys, sdp_answer)
         connection.person = self._presence.sign_in(account, hello)
-        if Right.MONITOR in account.rights and self._storing.problem:
-            outbox.send(account.id, self._storing.notice())
+        if Right.MONITOR in account.rights and self._store_writer.problem:
+            outbox.send(account.id, self._store_writer.notice())
 
     def _open_path(self, account: Account, keys: PathKeys, sdp_answer: str) -> None:
         self._outbox.command_media(OpenPath(account.id, keys))

@@ -20,7 +20,7 @@ from server_stub.rules.base.outbox import Outbox, Wake
 from server_stub.rules.base.store_requests import PendingRequest
 from server_stub.signalling.criteria_process import CriteriaProcess
 from server_stub.signalling.inbox import Turns
-from server_stub.signalling.storing import Storing
+from server_stub.signalling.store_writer import StoreWriter
 from server_stub.signalling.trace import SignallingTrace
 
 log = logging.getLogger(__name__)
@@ -39,11 +39,11 @@ class Runner:
         self,
         clock: Clock,
         outbox: Outbox,
-        storing: Storing,
+        store_writer: StoreWriter,
         trace: SignallingTrace | None,
     ) -> None:
         self._clock, self._outbox = clock, outbox
-        self._storing, self._trace = storing, trace
+        self._store_writer, self._trace = store_writer, trace
         self._loop = asyncio.get_running_loop()
         self.turns, self.criteria = Turns(), CriteriaProcess()
         self.send_queues: dict[str, FrameQueue] = {}
@@ -118,11 +118,11 @@ class Runner:
         if self._is_closed:
             return
         effects = self._outbox.take()
-        written = self._storing.take(effects)
+        written = self._store_writer.take(effects)
         for report in effects.reports:
             self.event_counts[type(report.event)] += 1
         for pending in effects.store_requests:
-            self._last_answer = self._storing.carry_out(pending.request)
+            self._last_answer = self._store_writer.carry_out(pending.request)
             self._last_answer.add_done_callback(functools.partial(self._answer, pending))
         if effects.media:
             self.send_media(effects.media)
@@ -141,7 +141,7 @@ class Runner:
     def close(self) -> None:
         self.flush()
         self._is_closed = True
-        self._storing.close()
+        self._store_writer.close()
         self.criteria.close()
         if self._alarm:
             self._alarm.cancel()

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mcclient.cli.commands.keys import key
+from mcclient.cli.commands.e2ee_keys import key
 from mcclient.criteria import parse, to_json
 from mcclient.formats.json_file import JsonError, json_object
 from mcclient.formats.opus_packet import RATE, has_redundancy, packet_samples

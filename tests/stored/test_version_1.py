@@ -13,7 +13,7 @@ from click.testing import CliRunner
 from msgspec.structs import replace
 
 from mcclient import CallType, load_profile
-from mcclient.cli.commands.keys import key
+from mcclient.cli.commands.e2ee_keys import key
 from mcclient.criteria import parse
 from mcclient.criteria.files import read_criteria
 from mcclient.formats.ogg import read_ogg

@@ -12,7 +12,7 @@ from server_stub.rules.base.clock import Clock
 from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.base.records import GroupRecord, SavedGroups
 from server_stub.rules.directory.labels import Labels, parse_criteria
-from server_stub.rules.directory.problems import Problems
+from server_stub.rules.directory.server_problems import ServerProblems
 from server_stub.rules.directory.users import Directory
 from server_stub.rules.groups.group import Group
 from server_stub.rules.membership.updater import UpdaterIndex
@@ -32,7 +32,7 @@ class GroupRegistry:
         labels: Labels,
         index: UpdaterIndex,
         services: ServiceFactory,
-        problems: Problems,
+        problems: ServerProblems,
     ) -> None:
         self._preconfigured = settings.groups
         self._shared = settings.membership, clock, outbox, directory, labels, index, services

@@ -13,7 +13,7 @@ from server_stub.rules.base.outbox import Outbox
 from server_stub.rules.base.store_requests import StoreLabel
 from server_stub.rules.directory.labels import Labels
 from server_stub.rules.directory.large_criteria import encoded
-from server_stub.rules.directory.problems import Problems
+from server_stub.rules.directory.server_problems import ServerProblems
 from server_stub.rules.directory.users import Directory, Person
 from server_stub.rules.groups.registry import GroupRegistry
 from server_stub.rules.membership.updater import UpdaterIndex
@@ -40,7 +40,7 @@ class LabelEditing:
         labels: Labels,
         index: UpdaterIndex,
         groups: GroupRegistry,
-        problems: Problems,
+        problems: ServerProblems,
     ) -> None:
         self._emergency_label, self._outbox, self._directory = emergency_label, outbox, directory
         self._labels, self._index, self._groups = labels, index, groups

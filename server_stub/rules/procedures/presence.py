@@ -30,7 +30,7 @@ from server_stub.rules.base.store_requests import ReadMessages
 from server_stub.rules.directory.account import Account
 from server_stub.rules.directory.fix_filter import CONFIRM_WITHIN_S
 from server_stub.rules.directory.labels import Labels
-from server_stub.rules.directory.problems import Problems
+from server_stub.rules.directory.server_problems import ServerProblems
 from server_stub.rules.directory.unit_feed import UnitFeed
 from server_stub.rules.directory.users import Directory, Person
 from server_stub.rules.groups.registry import GroupRegistry
@@ -55,7 +55,7 @@ class Presence:
         index: UpdaterIndex,
         groups: GroupRegistry,
         primaries: Primaries,
-        problems: Problems,
+        problems: ServerProblems,
         catch_up: CatchUp,
     ) -> None:
         self._settings, self._clock, self._outbox = settings, clock, outbox

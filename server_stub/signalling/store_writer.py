@@ -15,7 +15,7 @@ _BATCH_S = 0.1
 _RETRY_S = 0.5
 
 
-class Storing:
+class StoreWriter:
     def __init__(self, store: Store, recordings: Recordings, name_of: NameOf) -> None:
         self._store, self._recordings, self._name_of = store, recordings, name_of
         self._timer: asyncio.TimerHandle | None = None

@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 _MOST_TOLD = 5
 
 
-class Problems:
+class ServerProblems:
     def __init__(self, outbox: Outbox, directory: Directory) -> None:
         self._outbox, self._directory = outbox, directory
         self._texts: dict[str, None] = {}
