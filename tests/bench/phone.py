@@ -139,7 +139,7 @@ async def _opening(rig):
         Reach(system, bits_per_s=1e6, round_trip_s=0.1) as reach,
         browser.chromium(rig.env(), None, "--ignore-certificate-errors") as chromium,
     ):
-        await pages.Rtc.connect(
+        other = await pages.Rtc.connect(
             await pages.Page.open(http, await pages.enrol(http, pages.link_for(system, "other")))
         )
         link = pages.link_for(system, "phone")
@@ -156,7 +156,9 @@ async def _opening(rig):
         reach.cut()
         await asyncio.sleep(0.5)
         reach.restore()
-        return results | {"again_s": await seconds_to_ready(await phone.another_tab(home))}
+        results["again_s"] = await seconds_to_ready(await phone.another_tab(home))
+        await other.peer.close()
+        return results
 
 
 async def _cost(rig, phones, seconds):

@@ -1,4 +1,4 @@
-"""The page's own files: compressed, and named by their content so that a phone can keep them."""
+"""The page's own files: joined, compressed, and tagged so that a phone can keep them."""
 
 import functools
 import gzip
@@ -11,6 +11,8 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from aiohttp import web
+
+from server_stub.http.phone.modules import join_modules
 
 _MEDIA_TYPES = {
     ".html": "text/html; charset=utf-8",
@@ -34,7 +36,8 @@ _HEADERS = {
     "Cache-Control": "no-cache",
     "Vary": "Accept-Encoding",
 }
-_PAGE, _WORKER = "index.html", "service-worker.js"
+_STYLE_SHEETS = ("theme.css", "page.css", "dock.css")
+_PAGE, _SCRIPT, _WORKER = "index.html", "app.js", "service-worker.js"
 _NOT_MODULES = ("worker.js", "worklet.js")
 
 
@@ -59,10 +62,9 @@ async def serve_file(request: web.Request) -> web.Response:
 @functools.cache
 def _files() -> dict[str, _File]:
     bodies = dict(sorted(_read(resources.files("assets") / "phone", "")))
-    # A browser would find the modules level by level, at one round trip for each.
     modules = [n for n in bodies if n.endswith(".js") and not n.endswith(_NOT_MODULES)]
-    links = "".join(f'<link rel="modulepreload" href="{name}">' for name in modules)
-    bodies[_PAGE] = bodies[_PAGE].replace(b"</head>", f"{links}</head>".encode())
+    bodies[_SCRIPT] = join_modules({n: bodies.pop(n).decode() for n in modules}, _SCRIPT).encode()
+    bodies["page.css"] = b"".join(map(bodies.pop, _STYLE_SHEETS))
     # The worker changes with any file, and that is what makes a phone fetch the new ones.
     build = {
         "version": _digest(b"".join(bodies.values())),

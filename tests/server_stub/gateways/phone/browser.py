@@ -65,6 +65,11 @@ async def firefox(environment):
             yield browser
 
 
+def _is_fault(error):
+    """Firefox reports a WebSocket that fails as if the page had thrown."""
+    return "wss://" not in str(error)
+
+
 class Phone:
     @classmethod
     async def open(cls, browser, link, *, at=None, dark=False, microphone=True, script=""):
@@ -95,7 +100,10 @@ class Phone:
 
     async def _open_page(self, link):
         self.page = page = await self.context.new_page()
-        page.on("pageerror", lambda error: self.faults.append(f"{error} {error.stack}"))
+        page.on(
+            "pageerror",
+            lambda error: _is_fault(error) and self.faults.append(f"{error} {error.stack}"),
+        )
         page.on("console", lambda m: "Policy" in m.text and self.faults.append(m.text))
         page.on("request", lambda request: self.addresses.append(request.url))
         self._screen = None if self.is_firefox else await self.context.new_cdp_session(page)

@@ -10,6 +10,7 @@ from mcclient.audio import opus, tones
 from server_stub.config.errors import SetupError
 from server_stub.gateways.phone.ice_servers import read_ice_servers
 from server_stub.gateways.phone.rtp_streams import Sequencer, Splicer
+from server_stub.http.phone.modules import join_modules
 from ui.theme.tokens import DARK, LIGHT
 
 PAGE = resources.files("assets") / "phone"
@@ -49,6 +50,20 @@ def test_bursts_are_spliced_into_one_stream_that_keeps_gaps_and_silences():
     assert splicer.stamp("b", 0, 0, packet(0), 10.0) == (5, 480_000 + 3840, True)
     assert splicer.stamp("c", 0, 0, packet(0), 20.0) == (6, 960_000, True)
     assert splicer.stamp("c", 30_000, 0, packet(0), 21.0).sequence == 7
+
+
+def test_modules_are_joined_in_order_and_no_other_form_slips_through():
+    sources = {
+        "app.js": '// Why.\nimport { a } from "./x/a.js";\n/** @type {T} */ (a).go();\n',
+        "x/a.js": 'import { b } from "../b.js";\n/**\n * Why.\n */\nexport const a = b;\n',
+        "b.js": "export async function b() {}\n",
+    }
+    script = join_modules(sources, "app.js")
+    assert re.findall(r'^modules\["(.*)"', script, re.M) == ["b.js", "x/a.js", "app.js"]
+    assert "Why" not in script and "(a).go();" in script and "return { a };" in script
+    for source in ("export default 1;\n", 'import { a } from "./x/a.js";\n'):
+        with pytest.raises(ValueError, match=r"\.js (has a form|imports itself)"):
+            join_modules(sources | {"b.js": source}, "app.js")
 
 
 def test_ice_servers():

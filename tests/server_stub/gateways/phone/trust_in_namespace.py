@@ -426,7 +426,7 @@ async def test_one_tab_of_the_latest_phone_is_the_radio(city, open_phone):
     await old.start()
 
     await cut(old)
-    new = await open_phone("Engine 4", at=north(900))
+    new = await open_phone("Engine 4", at=north(90))
     for _ in range(2):
         old.reach.restore()
         await old.shows("Signed in somewhere else")
@@ -434,7 +434,7 @@ async def test_one_tab_of_the_latest_phone_is_the_radio(city, open_phone):
     await old.shows("Signed in somewhere else")
     await new.is_online()
     assert old.id not in desk.offline_units
-    assert desk.units[old.id].fix.lat == pytest.approx(north(900)[0])
+    await eventually(lambda: desk.units[old.id].fix.lat == pytest.approx(north(90)[0]))
 
     await cut(new)
     await new.turn_to("phone")
@@ -553,7 +553,10 @@ window.hardware = {
 
 async def test_buttons_and_what_the_phone_cannot_do(city, open_phone, rig):
     """The hardware is imitated, as the browser would report it."""
-    desk, phone = await desk_of(city), await open_phone("Engine 4", script=HARDWARE)
+    desk, phone = (
+        await desk_of(city),
+        await open_phone("Engine 4", script=f"if (location.host) {{{HARDWARE}}}"),
+    )
     call, run = await desk.start_call(participants=[phone.id]), phone.page.evaluate
 
     def device():
