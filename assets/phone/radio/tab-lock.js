@@ -3,15 +3,27 @@
 import { nowMs } from "../state/clock.js";
 
 const NAME = "mcclient.phone";
-// After a reload, the page that went may hold the lock a moment longer.
-const PATIENCE_MS = 700;
-// Far longer than a reload takes, so that a tab that is reloading stays the radio.
+// Far longer than a reload takes.
 const VACANT_MS = 10000;
-const LOOK_MS = 1000;
+// A tab that was closed just before this one opened may hold the lock a moment longer.
+const JUST_OPENED_MS = 3000;
+const LOOK_MS = 500;
+
+/**
+ * Whether this tab was the radio, which a reload does not change.
+ * @param {boolean} [isOurs]
+ */
+function remembered(isOurs) {
+  try {
+    if (isOurs !== undefined) sessionStorage.setItem(NAME, isOurs ? "radio" : "");
+    return Boolean(sessionStorage.getItem(NAME));
+  } catch {
+    return false;
+  }
+}
 
 export class TabLock {
   #changed;
-  #timer = 0;
   #attempts = 0;
 
   /** @param {(isOurs: boolean) => void} changed */
@@ -21,35 +33,36 @@ export class TabLock {
 
   /** @param {boolean} steal Whether to take it from another tab. */
   async take(steal) {
-    clearTimeout(this.#timer);
-    this.#timer = 0;
     if (!navigator.locks) return this.#changed(true);
     const attempt = ++this.#attempts;
-    const waiting = new AbortController();
-    const timer = setTimeout(() => waiting.abort(), PATIENCE_MS);
-    try {
-      await navigator.locks.request(NAME, steal ? { steal } : { signal: waiting.signal }, () => {
-        clearTimeout(timer);
+    const isReload = performance.getEntriesByType("navigation").some((entry) => Reflect.get(entry, "type") === "reload");
+    const how = steal || (isReload && remembered()) ? { steal: true } : { ifAvailable: true };
+    const error = await navigator.locks
+      .request(NAME, how, (lock) => {
+        if (!lock) return null;
+        remembered(true);
         this.#changed(true);
         return new Promise(() => {});
-      });
-    } catch (error) {
-      if (attempt !== this.#attempts) return; // This tab has taken it from itself.
-      // A browser that stores nothing may have no locks either.
-      if (/** @type {Error} */ (error).name !== "AbortError") return this.#changed(true);
-      this.#changed(false);
-      this.#watch(nowMs());
-    }
+      })
+      .catch((thrown) => thrown);
+    if (attempt !== this.#attempts) return; // This tab has taken it from itself.
+    // A browser that stores nothing may have no locks either.
+    if (error && error.name !== "AbortError") return this.#changed(true);
+    remembered(false);
+    this.#changed(false);
+    this.#watch(attempt, attempt === 1 && !error ? nowMs() + JUST_OPENED_MS : 0);
   }
 
-  /** @param {number} heldAt */
-  #watch(heldAt) {
-    const timer = setTimeout(async () => {
+  /**
+   * @param {number} attempt
+   * @param {number} isNewUntil
+   */
+  async #watch(attempt, isNewUntil) {
+    for (let heldAt = nowMs(); attempt === this.#attempts; ) {
       const isHeld = (await navigator.locks.query()).held?.some(({ name }) => name === NAME);
-      if (timer !== this.#timer) return;
-      if (!isHeld && nowMs() - heldAt > VACANT_MS) this.take(false);
-      else this.#watch(isHeld ? nowMs() : heldAt);
-    }, LOOK_MS);
-    this.#timer = timer;
+      if (isHeld) heldAt = nowMs();
+      else if (attempt === this.#attempts && (heldAt < isNewUntil || nowMs() - heldAt > VACANT_MS)) this.take(false);
+      await new Promise((resolve) => setTimeout(resolve, LOOK_MS));
+    }
   }
 }
