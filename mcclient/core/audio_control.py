@@ -12,6 +12,8 @@ class AudioControl:
         self.present = present
         """Whether the client was asked to use a sound card."""
         self._subscribers = Subscribers[audio.AudioEvent]()
+        self.restarted = Subscribers[None]()
+        """Told when a new engine runs, which plays nothing and got no command while it started."""
         self._is_wanted = False
         self._may_talk = False
         self._is_armed = False
@@ -44,6 +46,11 @@ class AudioControl:
             case audio.PlaybackChanged():
                 self.playback = event if event.playing else None
         self._subscribers.notify(event)
+
+    def take_restart(self) -> None:
+        if self.playback:
+            self.take(audio.PlaybackChanged(False))
+        self.restarted.notify(None)
 
     def _rearm(self) -> None:
         armed = self._is_wanted or self._may_talk

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mcclient import events
-from mcclient.audio.interface import AudioEvent, PlaybackChanged, SelectCall, SetCallVolume
+from mcclient.audio.interface import AudioEvent, SelectCall, SetCallVolume
 from mcclient.core.audio_control import AudioControl
 from mcclient.core.connection import Connection
 from mcclient.core.event_bus import Emit, Subscribers
@@ -188,8 +188,7 @@ class MediaControl:
             case media.EngineRestarted():
                 self._emit(events.Notice("sound_restarted", event.text))
                 self._transmissions.abandon_receiving()
-                if self.audio.playback:
-                    self.audio.take(PlaybackChanged(False, self.audio.playback.transmission))
+                self.audio.take_restart()
                 self._connection.restart()
             case media.CallTrouble():
                 self._emit(events.Notice(event.reason, event.text))

@@ -35,6 +35,7 @@ class Player:
         self._late: deque[TransmissionRecord] = deque()
         if sound.present:
             sound.subscribe(self._take)
+            sound.restarted.add(lambda _: self._start_again())
             transmissions.just_missed.add(self._play_late)
 
     @property
@@ -89,6 +90,11 @@ class Player:
             self._sound.send(audio.PlayRecording(record.packets, record.number, is_late))
         else:
             self._spawn(self._fetch(record, is_late))
+
+    def _start_again(self) -> None:
+        """Or `current` would never end, and all late speech would wait behind it."""
+        if self.current:
+            self._start(self.current, is_late=self.is_late)
 
     async def _fetch(self, record: TransmissionRecord, is_late: bool) -> None:
         try:

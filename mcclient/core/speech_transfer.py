@@ -2,22 +2,21 @@
 
 import asyncio
 import contextlib
-from collections.abc import Callable, Coroutine
-from typing import Any, cast
+import weakref
+from typing import cast
 
 from mcclient import events
 from mcclient.core.event_bus import Emit
 from mcclient.core.local_user import LocalUser
 from mcclient.core.records import GroupRecord, TransmissionRecord
-from mcclient.core.requests import Requests
+from mcclient.core.requests import PASSING, RETRY_S, Requests, Spawn
 from mcclient.protocol.e2ee.group_cipher import GroupCipher
 from mcclient.protocol.e2ee.sframe import SFrameError
 from mcclient.protocol.messages import transmissions as flows
 from mcclient.protocol.refusal import Refused
 
-_RETRY_S = 0.5
 _MOST_FRAMES = 0x10000
-_PASSING = ("offline", "timeout", "busy", "partner_unreachable", "too_many_requests")
+_WORTH_WAITING = PASSING - {"storage", "server_error"}
 
 
 class SpeechTransfer:
@@ -26,20 +25,21 @@ class SpeechTransfer:
         user: LocalUser,
         requests: Requests,
         emit: Emit,
-        spawn: Callable[[Coroutine[Any, Any, None]], object],
+        spawn: Spawn,
     ) -> None:
         self._user, self._requests, self._emit, self._spawn = user, requests, emit, spawn
-        self._delivering = asyncio.Lock()
+        self._deliveries: set[asyncio.Task[None]] = set()
+        # In order within a group. One whose server is out of reach must not hold up the others.
+        self._turns = weakref.WeakValueDictionary[str, asyncio.Lock]()
 
     @property
     def is_delivering(self) -> bool:
-        return self._delivering.locked()
+        return bool(self._deliveries)
 
     async def delivered(self) -> None:
         """Returns when no late speech of this user's is waiting."""
-        await asyncio.sleep(0)  # One may have been spawned just now.
-        async with self._delivering:
-            return
+        while self._deliveries:
+            await asyncio.wait(self._deliveries)
 
     async def packets(self, record: TransmissionRecord) -> list[bytes]:
         """Raises `Refused`."""
@@ -67,7 +67,9 @@ class SpeechTransfer:
     def deliver_late(self, record: TransmissionRecord, packets: list[bytes]) -> None:
         lasted_s = max(0.0, self._user.now_s() - record.time_s)
         started_at = asyncio.get_running_loop().time() - lasted_s
-        self._spawn(self._deliver(record, packets, started_at, lasted_s))
+        delivery = self._spawn(self._deliver(record, packets, started_at, lasted_s))
+        self._deliveries.add(delivery)
+        delivery.add_done_callback(self._deliveries.discard)
 
     async def _deliver(
         self, record: TransmissionRecord, packets: list[bytes], started_at: float, lasted_s: float
@@ -75,14 +77,14 @@ class SpeechTransfer:
         """All of it goes, since only the server knows what it lacks."""
         loop, cipher = asyncio.get_running_loop(), _cipher_of(record.group)
         frames = [cipher.seal(packet) for packet in packets] if cipher else packets
-        async with self._delivering:
+        async with self._turns.setdefault(record.group.id, asyncio.Lock()):
             while True:
                 try:
                     await self._upload(record, frames, started_at, lasted_s)
                 except Refused as refused:
-                    is_passing = refused.reason in _PASSING
+                    is_passing = refused.reason in _WORTH_WAITING
                     if is_passing and loop.time() - started_at < flows.MAX_LATE_AGE_S:
-                        await asyncio.sleep(_RETRY_S)
+                        await asyncio.sleep(RETRY_S)
                         continue
                     text = (
                         f"What you said in “{record.group.name}” while cut off was not delivered."

@@ -95,7 +95,7 @@ class Transmissions:
 
     def take_count(self, notify: flows.HeardNotify) -> None:
         group = self._registry.known_group(notify.group_id)
-        record = self._speaking.get((group.id, notify.id)) or group.transmissions.get(notify.id)
+        record = self._find(group, notify.id)
         if record is None:
             return
         if notify.missed is not None and notify.unknown is not None:
@@ -149,7 +149,7 @@ class Transmissions:
                     group.id, notify.name, notify.key_id, (info,)
                 )
                 continue
-            known = group.transmissions.get(info.id)
+            known = self._find(group, info.id)
             was_missed = known is not None and known.missed
             record = self._take_info(group, known, info)
             if info.missed:
@@ -176,6 +176,10 @@ class Transmissions:
             self._bytes += self._with_packets[record]
         while self._bytes > MOST_BYTES:
             self.keep_packets(next(iter(self._with_packets)), [])
+
+    def _find(self, group: GroupRecord, transmission: int) -> TransmissionRecord | None:
+        """One that this user is still speaking is not listed yet."""
+        return self._speaking.get((group.id, transmission)) or group.transmissions.get(transmission)
 
     def _take_info(
         self, group: GroupRecord, known: TransmissionRecord | None, info: flows.TransmissionInfo

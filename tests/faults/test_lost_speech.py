@@ -8,9 +8,11 @@ import psutil
 import pytest
 
 from mcclient import events
+from mcclient.audio.interface import PlayRecording
 from mcclient.core import connection, transmissions
 from mcclient.formats.ogg import read_ogg
-from mcclient.internal import drop_connection
+from mcclient.internal import drop_connection, player_of
+from mcclient.media.interface import EngineRestarted
 from tests.rig.faults import (
     PATIENT,
     are_back,
@@ -109,6 +111,70 @@ async def test_a_tail_lost_to_a_stall_is_refused_and_delivered_late(system):
         assert (await talking).reason == "cut_off"
         (late,) = await eventually(lambda: waiting(desk))
         assert set(heard + read_ogg(await late.audio())) == set(said)
+
+
+async def test_a_talker_who_is_back_before_letting_go_has_it_listed_once(system):
+    async with relayed(system, "engine") as relay:
+        engine, desk = await system.connect("engine"), await system.connect("desk")
+        call, heard = await call_between(engine, desk), ear(desk)
+        (burst := call.press()).feed_opus(speech(100))
+        await eventually(lambda: len(heard) >= 10)
+        cut(relay)
+        await eventually(lambda: burst.warning and burst.warning.reason == "cut_off")
+        await eventually(lambda: desk.transmissions)
+        mend(relay)
+        await are_back(engine)
+        await eventually(lambda: call.state == "joined")
+        await are_back(engine)
+        burst.release()
+        await eventually(lambda: any(each.late for each in engine.transmissions))
+        assert [each for each in engine.transmissions if not each.late] == [burst.transmission]
+
+
+async def test_late_speech_for_a_lost_partner_holds_up_no_other(make_system):
+    city, county = make_system(PATIENT), make_system(PATIENT, name="county.example")
+    await pair(city, county)
+    async with relayed(city, "engine") as relay:
+        engine, desk = await city.connect("engine"), await city.connect("desk")
+        medic = await county.connect("medic")
+
+        async def cut_off_in(call, listener):
+            heard = ear(listener)
+            talking = asyncio.create_task(refused(call.talk_opus(speech(200))))
+            await eventually(lambda: len(heard) >= 10)
+            cut(relay)
+            assert "delivered late" in (await talking).text
+
+        await cut_off_in(engine.calls[(await call_between(medic, engine)).group_id], medic)
+        county.kill()
+        mend(relay)
+        await are_back(engine)
+        await cut_off_in(await call_between(engine, desk), desk)
+        mend(relay)
+        await eventually(lambda: any(each.late for each in desk.transmissions))
+
+
+async def test_late_speech_is_played_though_the_sound_engine_was_restarting(system, monkeypatch):
+    engines = []
+
+    async def start_engine(on_event, **_):
+        engines.append((Cab().engine(on_event), on_event))
+        return engines[0][0]
+
+    async with relayed(system, "engine") as relay:
+        desk, medic = await system.connect("desk"), await system.connect("medic")
+        monkeypatch.setattr("mcclient.core.media_control.start_engine", start_engine)
+        engine = await system.connect("engine", options={"sound_card": True})
+        call, ((sound, tell),), dropped = await call_between(desk, engine, medic), engines, []
+        cut(relay)
+        await eventually(lambda: engine.id not in call.participants)
+        sent, send = await call.talk_opus(speech(10)), sound.send
+        sound.send = lambda each: (dropped.append if type(each) is PlayRecording else send)(each)
+        mend(relay)
+        await eventually(lambda: dropped)
+        sound.send = send
+        tell(EngineRestarted("It has been started again."))
+        await eventually(lambda: engine.id in sent.heard_by and not player_of(engine).playing)
 
 
 async def test_a_listener_who_loses_only_udp_for_a_moment_is_told(system):
