@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from mcclient.alert import Alert
     from mcclient.burst import Burst
     from mcclient.call import Call, VoicePacket
-    from mcclient.client import Client, connect
+    from mcclient.client import Client
+    from mcclient.connecting import connect
     from mcclient.core.records import ServiceState
     from mcclient.criteria.unit import Fix, Unit
     from mcclient.data_session import DataSession
@@ -85,7 +86,7 @@ _HOMES = {
     "Unit": "criteria.unit",
     "UnsentMessage": "unsent_message",
     "VoicePacket": "call",
-    "connect": "client",
+    "connect": "connecting",
     "load_profile": "protocol.profile",
 }
 
