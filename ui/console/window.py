@@ -10,6 +10,7 @@ from mcclient import Alert, Cause, Client, Message, Right, events
 from mcclient.audio.interface import AudioEvent, PlaybackChanged
 from mcclient.internal import endings_of
 from ui import theme
+from ui.console.controls.banner_area import BannerArea
 from ui.console.controls.basic import caption, icon, rule
 from ui.console.dialogs.alert import AlertDialog
 from ui.console.dialogs.area_files import AreaFiles
@@ -183,7 +184,7 @@ class ConsoleWindow(QMainWindow):
         )
         self._across.setStretchFactor(1, 1)
         self.timeline.hide()
-        page = column(self.emergencies, self.top_bar, rule(), self.banners, spacing=0)
+        page = column(self.emergencies, self.top_bar, rule(), BannerArea(self.banners), spacing=0)
         page.addWidget(self._across, 1)
         page.addWidget(rule())
         page.addWidget(self.talk_bar)

@@ -100,6 +100,10 @@ class Banners(QWidget):
         for key in [key for key in self.shown if key.startswith("notice ")][:-_MOST_PASSING]:
             self.remove(key)
 
+    @property
+    def has_passing(self) -> bool:
+        return any(key.startswith("notice ") for key in self.shown)
+
     def text(self) -> str:
         return "\n".join(banner.label.text() for banner in self.shown.values())
 

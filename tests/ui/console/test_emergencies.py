@@ -179,3 +179,30 @@ async def test_damage_that_is_reported_at_sign_in_stays_until_it_is_dismissed(
     assert "“Missing”" in banner.label.text() and banner.property("tone") == "warning"
     await console.press("Dismiss", banner)
     assert not window.banners.shown
+
+
+async def test_banners_and_emergencies_leave_room_for_the_talk_bar(system, open_console):
+    console = await open_console(system)
+    window, bar = console.window, console.window.talk_bar
+    await qt.laid_out()
+    bar_box, map_height = bar.geometry(), console.map.height()
+    for each in await crew(system, engine1=0, engine2=5000, engine3=9000):
+        await each.raise_alert()
+    await qt.until(lambda: "1 more" in window.emergencies.rows[1].time.text())
+    window.named_actions["timeline"].setChecked(True)
+    first = window.banners.put("first", "The first.")
+    await qt.until(lambda: first.visibleRegion().boundingRect() == first.rect())
+    for number in range(12):
+        window.banners.put(str(number), "A stored item was set aside. " * number * 2)
+    window.link.tell("This one soon goes.")
+    passing = window.banners.shown["notice This one soon goes."]
+    await qt.until(lambda: passing.visibleRegion().boundingRect() == passing.rect())
+    await console.still()
+    assert (window.height(), bar.geometry()) == (720, bar_box) and console.map.height() >= 100
+    window.banners.remove("notice This one soon goes.")
+    await qt.until(lambda: first.visibleRegion().boundingRect() == first.rect())
+
+    for key in tuple(window.banners.shown):
+        window.banners.remove(key)
+    window.named_actions["timeline"].setChecked(False)
+    await qt.until(lambda: console.map.height() == map_height - window.emergencies.height())
