@@ -199,7 +199,14 @@ class Server:
         return trace
 
     def _keep_running(self, work: Coroutine[Any, Any, None]) -> None:
-        self._closing.callback(asyncio.create_task(work).cancel)
+        def note_end(task: asyncio.Task[None]) -> None:
+            # The task is kept, so asyncio itself would never say.
+            if not task.cancelled() and (error := task.exception()):
+                log.error("A part of the server has stopped.", exc_info=error)
+
+        task = asyncio.create_task(work)
+        task.add_done_callback(note_end)
+        self._closing.callback(task.cancel)
 
     def _every(self, interval_s: float, chore: Callable[[], Awaitable[None] | None]) -> None:
         async def repeat() -> None:
