@@ -3,7 +3,16 @@
 import click
 
 from mcclient.cli.command import COMMANDS
-from mcclient.cli.commands import e2ee_keys, files, modify, query, speech, start, talk
+from mcclient.cli.commands import (
+    e2ee_keys,
+    files,
+    interactive,  # noqa: F401  Registers the typed commands.
+    modify,
+    query,
+    speech,
+    start,
+    talk,
+)
 from mcclient.cli.standalone import standalone
 from mcclient.runtime.command_errors import Commands
 
