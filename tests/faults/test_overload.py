@@ -124,6 +124,8 @@ async def test_a_client_without_features_gets_an_alert_before_the_labels(distric
     await (await districts.connect("ann")).raise_alert()
     async with wire(districts, "old", dispatcher=True) as old:
         types = [each["type"] for each in old.received]
+    # These two go out on timers, which may fall due during the sign-in.
+    types = [each for each in types if each not in ("participants-notify", "group-notify")]
     assert types.index("alert-invitation") < types.index("labels-notify") == len(types) - 2
 
 
