@@ -25,10 +25,21 @@ function remembered(isOurs) {
 export class TabLock {
   #changed;
   #attempts = 0;
+  #isOurs = false;
+  #isNewUntil = 0;
+  #others = new BroadcastChannel(NAME);
 
   /** @param {(isOurs: boolean) => void} changed */
   constructor(changed) {
-    this.#changed = changed;
+    this.#changed = (/** @type {boolean} */ isOurs) => {
+      this.#isOurs = isOurs;
+      changed(isOurs);
+    };
+    // A holder that answers has not been closed, so a gap in its hold is a reload.
+    this.#others.onmessage = ({ data }) => {
+      if (data === "alive") this.#isNewUntil = 0;
+      else if (this.#isOurs) this.#others.postMessage("alive");
+    };
   }
 
   /** @param {boolean} steal Whether to take it from another tab. */
@@ -50,18 +61,18 @@ export class TabLock {
     if (error && error.name !== "AbortError") return this.#changed(true);
     remembered(false);
     this.#changed(false);
-    this.#watch(attempt, attempt === 1 && !error ? nowMs() + JUST_OPENED_MS : 0);
+    this.#isNewUntil = attempt === 1 && !error ? nowMs() + JUST_OPENED_MS : 0;
+    this.#others.postMessage("who");
+    this.#watch(attempt);
   }
 
-  /**
-   * @param {number} attempt
-   * @param {number} isNewUntil
-   */
-  async #watch(attempt, isNewUntil) {
+  /** @param {number} attempt */
+  async #watch(attempt) {
     for (let heldAt = nowMs(); attempt === this.#attempts; ) {
       const isHeld = (await navigator.locks.query()).held?.some(({ name }) => name === NAME);
+      const isVacant = heldAt < this.#isNewUntil || nowMs() - heldAt > VACANT_MS;
       if (isHeld) heldAt = nowMs();
-      else if (attempt === this.#attempts && (heldAt < isNewUntil || nowMs() - heldAt > VACANT_MS)) this.take(false);
+      else if (attempt === this.#attempts && isVacant) this.take(false);
       await new Promise((resolve) => setTimeout(resolve, LOOK_MS));
     }
   }
